@@ -1,0 +1,32 @@
+"""Superpixel hierarchies and embeddings for images with many channels.
+
+The names in ``__all__`` are the public interface. The modules behind them are private.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that the window and ``sph --help`` do not wait for numba.
+_HOMES = {
+    "ImageError": "image",
+    "read_image": "io.reading",
+    "Settings": "engine.settings",
+    "build_hierarchy": "engine.build",
+    "embed": "engine.embedding",
+    "refine": "engine.embedding",
+    "evaluate": "engine.metrics",
+    "load_project": "io.project",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,74 @@
+"""An image with many channels, and where it came from."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+Color = tuple[int, int, int]
+
+
+class ImageError(ValueError):
+    """A file cannot be read or written. The message is one line naming the file and the cause."""
+
+
+@dataclass(frozen=True)
+class Georeference:
+    """Map coordinates of the image as loaded, so after any crop or binning.
+
+    ``transform`` is (a, b, c, d, e, f) with x = a·column + b·row + c and y = d·column + e·row + f,
+    where (0, 0) is the outer corner of the top left pixel.
+    """
+
+    transform: tuple[float, float, float, float, float, float]
+    crs_wkt: str | None = None
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The user's choices on opening a file. None leaves the choice to the reader."""
+
+    series: int | None = None
+    plane: int | Literal["max"] | None = None
+    resolution: int = 0
+    binning: int = 1
+    crop: tuple[int, int, int, int] | None = None  # x, y, width, height in full-resolution pixels
+
+
+@dataclass(frozen=True)
+class Source:
+    """What it takes to read an image again."""
+
+    paths: tuple[Path, ...] = ()  # as opened: a file, a folder, or several channel files
+    files: tuple[Path, ...] = ()  # every file that was read, such as both halves of an ENVI pair
+    options: ReadOptions = ReadOptions()
+    sample: str | None = None  # the name of a built-in sample, in place of paths
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """Pixels as stored, with what the file says about them."""
+
+    data: np.ndarray  # (height, width, channels) in native byte order; may be mapped and strided
+    channel_names: list[str]
+    valid: np.ndarray  # (height, width) bool; valid pixels are finite in every usable channel
+    usable: np.ndarray  # (channels,) bool: False for bad, constant and wholly missing bands
+    wavelengths: np.ndarray | None = None  # nanometres
+    name: str = "image"
+    default_channels: tuple[int, ...] | None = None  # the file's own choice to show, from 0
+    georeference: Georeference | None = None
+    pixel_size: tuple[float, float] | None = None  # metres per loaded pixel, (x, y)
+    origin: tuple[float, float] = (0.0, 0.0)  # top left corner in full-resolution pixels, (x, y)
+    step: tuple[float, float] = (1.0, 1.0)  # full-resolution pixels per loaded pixel, (x, y)
+    notes: tuple[str, ...] = ()  # what was assumed while reading, a sentence each
+    source: Source = Source()
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Height and width."""
+        return self.data.shape[0], self.data.shape[1]
+
+    @property
+    def channel_count(self) -> int:
+        return self.data.shape[2]

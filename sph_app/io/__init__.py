@@ -1,0 +1,1 @@
+"""Readers and writers: one module per format, and the project file."""

@@ -1,0 +1,1 @@
+"""The window: Qt widgets and vispy views over the model."""
