@@ -63,6 +63,7 @@ class Image:
     step: tuple[float, float] = (1.0, 1.0)  # full-resolution pixels per loaded pixel, (x, y)
     notes: tuple[str, ...] = ()  # what was assumed while reading, a sentence each
     source: Source = Source()
+    full_shape: tuple[int, int] | None = None  # height and width before any crop or binning
 
     @property
     def shape(self) -> tuple[int, int]:

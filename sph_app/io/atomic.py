@@ -1,0 +1,109 @@
+"""Writing files so that a failure leaves the earlier file whole."""
+
+import errno
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from sph_app.io.errors import file_error
+
+_CAUSES = {
+    errno.ENOSPC: "the disk is full",
+    errno.ENOENT: "its folder does not exist",
+    errno.EACCES: "permission denied, or it is open in another program",
+}
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str], protected: Iterable[Path] = ()) -> Iterator[Path]:
+    """Yield an empty temporary file, which replaces ``path`` if the block succeeds.
+
+    It lies in the same folder and has the same extension. Close it before the block ends.
+    An OSError becomes an ImageError, as does a ``path`` that is one of the ``protected`` files.
+    """
+    with atomic_paths([Path(path)], protected) as (temporary,):
+        yield temporary
+
+
+@contextmanager
+def atomic_paths(paths: Sequence[Path], protected: Iterable[Path] = ()) -> Iterator[list[Path]]:
+    """Like ``atomic_path`` for files that belong together: all are complete before any moves."""
+    protected = tuple(protected)
+    temporaries: list[Path] = []
+    try:
+        for path in paths:
+            _require_writable(path, protected)
+        targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
+        for target in targets:
+            temporary = _beside(target)
+            temporary.touch(exist_ok=False)  # unlike mkstemp, this honours the umask
+            temporaries.append(temporary)
+        yield list(temporaries)
+        for temporary, target in zip(temporaries, targets, strict=True):
+            with temporary.open("r+b") as file:  # Windows syncs only writable handles
+                os.fsync(file.fileno())
+            with suppress(OSError):
+                shutil.copymode(target, temporary)
+        _replace_all(temporaries, targets)
+    except OSError as error:
+        cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
+        raise file_error(paths[0], f"cannot be written: {cause}") from error
+    finally:
+        for temporary in temporaries:
+            _discard(temporary)
+
+
+def _require_writable(path: Path, protected: tuple[Path, ...]) -> None:
+    if "\0" in str(path):
+        raise file_error(path, "cannot be written: this is not a valid file name")
+    if any(_same_file(path, other) for other in protected):
+        raise file_error(path, "this file is part of the source image; choose another name")
+    if path.exists() and not path.is_file():
+        raise file_error(path, "cannot be written: it is a folder or a device")
+    if path.exists() and not os.access(path, os.W_OK):
+        raise file_error(path, "cannot be written: it is read-only")
+
+
+def _same_file(path: Path, other: Path) -> bool:
+    try:
+        return path.samefile(other)
+    except OSError:
+        return os.path.realpath(path) == os.path.realpath(other)
+
+
+def _beside(target: Path) -> Path:
+    # Hidden, so that one left by a crash is not taken for a channel of a folder.
+    return target.with_name(f".sph-{secrets.token_hex(6)}{target.suffix}")
+
+
+def _discard(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
+
+
+def _replace_all(temporaries: list[Path], targets: list[Path]) -> None:
+    """Move the files into place, and move the earlier ones back if one of them fails."""
+    backups = {target: _beside(target) for target in targets[:-1] if target.exists()}
+    replaced = []
+    try:
+        for target, backup in backups.items():
+            try:
+                backup.hardlink_to(target)
+            except OSError:  # FAT and some network drives have no links
+                shutil.copy2(target, backup)
+        for temporary, target in zip(temporaries, targets, strict=True):
+            temporary.replace(target)
+            replaced.append(target)
+    except OSError:
+        for target in replaced:
+            if target in backups:
+                backups.pop(target).replace(target)
+            else:
+                _discard(target)
+        raise
+    finally:
+        for backup in backups.values():
+            _discard(backup)

@@ -1,0 +1,95 @@
+"""The text of an ENVI header, and which files make a pair."""
+
+import re
+from pathlib import Path
+
+from sph_app.io.errors import Refusal
+from sph_app.io.text import read_text
+
+DATA_SUFFIXES = (".img", "", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".bin", ".gz")
+_LAYOUT_KEYS = {"samples", "lines", "bands", "data type", "interleave", "byte order"}
+_COMMENT_LINE = re.compile(r"^[ \t]*;[^\n}]*$", re.M)
+_ENTRY = re.compile(r"^([^=\n]*)=[^\S\n]*", re.M)
+_OPENING = re.compile(r"\s*\{")
+_BRACE = re.compile(r"[{}]")
+
+
+def read_header(path: Path) -> dict[str, str]:
+    return parse_header(read_text(path))
+
+
+def parse_header(text: str) -> dict[str, str]:
+    """Values by lower-case key, without their braces. Blank values are left out."""
+    text = _COMMENT_LINE.sub("", text)
+    header: dict[str, str] = {}
+    position = 0
+    while entry := _ENTRY.search(text, position):
+        key = " ".join(entry[1].replace("_", " ").lower().split())
+        opening = None if key.startswith(";") else _OPENING.match(text, entry.end())
+        if opening:
+            position = _closing_brace(text, opening.end(), key)
+            value = text[opening.end() : position].strip()
+        else:
+            position = text.find("\n", entry.end())
+            position = len(text) if position < 0 else position
+            value = text[entry.end() : position].partition(";")[0].strip().strip("\"'")
+        if not value or key.startswith(";"):
+            continue
+        if key in _LAYOUT_KEYS and header.get(key, value).lower() != value.lower():
+            raise Refusal(f"the header gives “{key}” twice, as {header[key]} and {value}")
+        header[key] = value
+    if "samples" not in header and re.search(r"^[ \t]*(nrows|ncols)\b", text, re.I | re.M):
+        raise Refusal("this is an ESRI header, not an ENVI one; convert the image to GeoTIFF")
+    if not _LAYOUT_KEYS & header.keys():
+        raise Refusal("this is not an ENVI header: it gives no samples, lines or bands")
+    return header
+
+
+def _closing_brace(text: str, start: int, key: str) -> int:
+    depth = 1
+    for brace in _BRACE.finditer(text, start):
+        depth += 1 if brace[0] == "{" else -1
+        if depth == 0:
+            return brace.start()
+    raise Refusal(f"the brace after “{key}” is never closed; the header may be cut short")
+
+
+def split_list(value: str) -> list[str]:
+    """The items of a list. Blank ones count, except before the first and after the last."""
+    value = value.strip(", \t\n")
+    if not value:
+        return []
+    return [" ".join(item.split()) for item in value.split("," if "," in value else "\n")]
+
+
+def split_numbers(value: str) -> list[str]:
+    return value.replace(",", " ").split()
+
+
+def header_names(data: Path) -> list[str]:
+    """The names that the header of a data file may have, in order of precedence."""
+    names = [data.name + ".hdr", data.stem + ".hdr"]
+    if data.suffix.lower() == ".gz":
+        names.append(Path(data.stem).stem + ".hdr")
+    return list(dict.fromkeys(names))
+
+
+def data_names(header: Path) -> list[str]:
+    """The names that the data file of a header may have, in order of precedence."""
+    if Path(header.stem).suffix.lower() in set(DATA_SUFFIXES) - {""}:
+        return [header.stem, header.stem + ".gz"]
+    return [header.stem + suffix for suffix in DATA_SUFFIXES]
+
+
+def find_files(folder: Path, names: list[str]) -> list[Path]:
+    """Those of ``names`` that are files in ``folder``, in any letter case."""
+    wanted = {name.casefold() for name in names}
+    try:
+        present = sorted(path for path in folder.iterdir() if path.name.casefold() in wanted)
+    except PermissionError:  # a folder may let its files be read without being listed
+        present = [folder / name for name in names]
+    found = []
+    for name in names:
+        matches = [path for path in present if path.name.casefold() == name.casefold()]
+        found += sorted(matches, key=lambda path: path.stem != Path(name).stem)
+    return [path for path in found if path.is_file()]

@@ -1,0 +1,39 @@
+"""Turning whatever goes wrong with a file into one line that names it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from sph_app.engine.progress import Cancelled
+from sph_app.image import ImageError
+
+_LONGEST_CAUSE = 500
+
+
+class Refusal(Exception):
+    """Why a file cannot be used. The enclosing ``blaming`` adds the file's name."""
+
+
+def file_error(path: Path, cause: str) -> ImageError:
+    return ImageError(" ".join(f"{path.name or path}: {cause[:_LONGEST_CAUSE]}".split()))
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Report any failure to read ``path`` as an ImageError.
+
+    Decoders raise nearly every type of exception on damaged input, so all are caught.
+    """
+    try:
+        yield
+    except (ImageError, Cancelled):
+        raise
+    except Refusal as refusal:
+        raise file_error(path, str(refusal)) from None
+    except MemoryError as error:
+        raise file_error(path, "not enough memory to read it; crop or bin it") from error
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise file_error(path, f"cannot be read: {error.strerror.lower()}") from error
+        detail = str(error) or type(error).__name__
+        raise file_error(path, f"the file is damaged or not supported ({detail})") from error

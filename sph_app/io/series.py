@@ -1,0 +1,124 @@
+"""What every format's reader returns: images described, with their pixels not yet read.
+
+Nothing here holds a file open, so a series can be kept, dropped or read from any thread.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.image import Georeference
+from sph_app.io.errors import Refusal
+
+MOST_CHANNELS = 65_535
+LONGEST_SIDE = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Part:
+    """Neighbouring channels that are stored together, such as one TIFF page."""
+
+    channels: int
+    read: Callable[[int, slice, slice], np.ndarray]  # plane, rows, columns → (rows, columns, c)
+
+
+@dataclass(frozen=True)
+class Level:
+    """One resolution of a series. It has either ``parts`` or ``load``."""
+
+    height: int
+    width: int
+    parts: tuple[Part, ...] = ()
+    chunk: tuple[int, int] = (1, 1)  # the fewest rows and columns that a part can decode
+    load: Callable[[int, Progress], np.ndarray] | None = None  # plane → (height, width, channels)
+    mapped: bool = False  # ``load`` maps the file, and so costs no memory
+    direct: bool = False  # ...and the mapped values are aligned and in native byte order
+
+
+@dataclass
+class Metadata:
+    """What a file says about its pixels, at full resolution."""
+
+    channel_names: list[str] | None = None
+    wavelengths: np.ndarray | None = None
+    good_channels: np.ndarray | None = None
+    default_channels: tuple[int, ...] | None = None
+    alpha_channel: int | None = None
+    nodata: float | None = None
+    georeference: Georeference | None = None
+    pixel_size: tuple[float, float] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Series:
+    """One image in a file."""
+
+    name: str
+    levels: tuple[Level, ...]  # full resolution first
+    channels: int
+    dtype: np.dtype
+    files: tuple[Path, ...]
+    metadata: Metadata = field(default_factory=Metadata)
+    plane_axes: tuple[tuple[str, int], ...] = ()  # such as (("T", 2), ("Z", 5)), slowest first
+    auxiliary: bool = False  # a thumbnail or the like: on offer, but no reason to ask the user
+
+    def __post_init__(self) -> None:
+        require_real(self.dtype)
+        require_sane_size(self.height, self.width, self.channels)
+
+    @property
+    def height(self) -> int:
+        return self.levels[0].height
+
+    @property
+    def width(self) -> int:
+        return self.levels[0].width
+
+    @property
+    def planes(self) -> int:
+        return int(np.prod([size for _, size in self.plane_axes]))
+
+    def plane_name(self, plane: int) -> str:
+        """The position of a plane on the file's own axes, such as "T 0, Z 3"."""
+        position = np.unravel_index(plane, [size for _, size in self.plane_axes])
+        return ", ".join(
+            f"{axis} {index}" for (axis, _), index in zip(self.plane_axes, position, strict=True)
+        )
+
+
+def require_real(dtype: np.dtype) -> None:
+    if dtype.kind not in "biuf" or dtype.itemsize > 8:
+        raise Refusal(f"its values are of type {dtype.name}, and only real numbers can be read")
+
+
+def require_sane_size(height: int, width: int, channels: int) -> None:
+    size = f"{width:,} × {height:,} pixels and {channels:,} channels"
+    if min(height, width, channels) < 1:
+        raise Refusal(f"it is empty ({size})")
+    if max(height, width) > LONGEST_SIDE or channels > MOST_CHANNELS:
+        raise Refusal(
+            f"it claims {size}; the limits are {LONGEST_SIDE:,} pixels a side "
+            f"and {MOST_CHANNELS:,} channels"
+        )
+
+
+def require_length(path: Path, expected: int) -> None:
+    actual = path.stat().st_size
+    if actual < expected:
+        raise Refusal(
+            f"the data is cut short: expected {expected:,} bytes, but {path.name} has {actual:,}"
+        )
+
+
+def map_file(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> np.ndarray:
+    """A read-only array backed by the file."""
+    return np.asarray(np.memmap(path, dtype, "r", offset, shape))
+
+
+def is_direct(dtype: np.dtype, offset: int) -> bool:
+    """Whether values mapped from this offset can be computed on as they are."""
+    return dtype.isnative and dtype.kind != "b" and offset % dtype.itemsize == 0
