@@ -18,7 +18,7 @@ def representable(nodata: float | None, dtype: np.dtype) -> float | None:
 
 
 def is_also_a_measurement(nodata: float | None, dtype: np.dtype) -> bool:
-    """Black and 8-bit white occur in real pixels, so they mean no data only in all bands at once."""
+    """Black and 8-bit white occur in real pixels, so they mean no data only in every band."""
     return nodata == 0 or (nodata == 255 and dtype == np.uint8)
 
 

@@ -46,7 +46,9 @@ def _sample(
 ) -> np.ndarray:
     if level.load:
         decoded = level.height * level.width * series.channels * series.planes
-        require_memory(0 if level.mapped else decoded * series.dtype.itemsize, "no preview")
+        require_memory(
+            0 if level.mapped else decoded * series.dtype.itemsize, "it is too large to preview"
+        )
         return level.load(plane, progress)[::stride, ::stride][..., channels]
     owners = [
         (number, sample)
@@ -66,7 +68,7 @@ def _sample_part(
     """Read only the chunks that hold a wanted row."""
     chunk = level.chunk[0]
     values = chunk * level.width * part.channels
-    require_memory(values * 8 if values > _BAND_VALUES else 0, "no preview")
+    require_memory(values * 8 if values > _BAND_VALUES else 0, "it is too large to preview")
     bands = []
     row = 0
     while row < level.height:

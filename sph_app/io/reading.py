@@ -4,8 +4,6 @@ from collections import Counter
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions, Source
 from sph_app.io import georeferencing
@@ -104,17 +102,17 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
 
 def _plain(options: ReadOptions) -> ReadOptions:
     """The options as Python's own types, which a project file can store."""
-    series, plane, resolution, binning, *crop = (
-        value.item() if isinstance(value, np.generic) else value
-        for value in (
-            options.series,
-            options.plane,
-            options.resolution,
-            options.binning,
-            *(() if options.crop is None else options.crop),
-        )
+    crop = None
+    if options.crop is not None:
+        x, y, width, height = map(int, options.crop)
+        crop = x, y, width, height
+    return ReadOptions(
+        None if options.series is None else int(options.series),
+        options.plane if options.plane is None or options.plane == "max" else int(options.plane),
+        int(options.resolution),
+        int(options.binning),
+        crop,
     )
-    return ReadOptions(series, plane, resolution, binning, tuple(crop) or None)  # type: ignore[arg-type]
 
 
 def _channel_names(series: Series) -> list[str]:

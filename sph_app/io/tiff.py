@@ -111,19 +111,30 @@ def _describe_file(
     tiff: tifffile.TiffFile, images: list[OmeImage], flags: dict[str, Any]
 ) -> list[Series]:
     stored = list(tiff.series)
-    promised = (tiff.imagej_metadata or {}).get("images", 1)
-    if not images and stored[0].kind == "generic" and len(tiff.pages) == 1 < promised:
-        require_length(Path(tiff.filehandle.path), promised * stored[0].nbytes)
+    notes = _check_imagej_count(tiff)
     largest = max(map(_area, stored))
     if not images:
         stored = _join_single_pages(stored, largest)
     found = []
     for index, series in enumerate(stored):
         described = _describe(tiff, series, images[index] if images else None, flags)
+        described.metadata.notes.extend(notes)
         found.append(replace(described, auxiliary=_is_auxiliary(series, largest)))
     if len(stored) == 1 and stored[0].kind == "shaped" and stored[0].axes == "QYX":
         found += _channels_last(tiff, stored[0], flags)
     return found
+
+
+def _check_imagej_count(tiff: tifffile.TiffFile) -> list[str]:
+    """A large ImageJ stack has one page, which is all that tifffile finds if it is cut short."""
+    promised = (tiff.imagej_metadata or {}).get("images", 1)
+    if tiff.series[0].kind != "generic" or len(tiff.pages) >= promised:
+        return []
+    page = tiff.pages.first
+    if page.is_final and tiff.filehandle.size >= page.dataoffsets[0] + 2 * page.nbytes:
+        require_length(Path(tiff.filehandle.path), page.dataoffsets[0] + promised * page.nbytes)
+    # A slice saved by another program may just have kept the description of its stack.
+    return [f"The file describes {promised} ImageJ images but holds only {len(tiff.pages)}."]
 
 
 def _area(series: tifffile.TiffPageSeries) -> int:
@@ -186,8 +197,8 @@ def _describe(
         for file in others:
             file.open()
         levels = tuple(
-            _level(tiff, level, (series.index, depth), flags)
-            for depth, level in enumerate(series.levels)
+            _level(tiff, level, flags)
+            for level in series.levels
             if level.axes == names and all(page is not None for page in _stored_pages(level))
         )
         grid = _page_grid(series, axes)
@@ -240,7 +251,6 @@ def _page_grid(series: tifffile.TiffPageSeries, axes: _Axes) -> np.ndarray | Non
 def _level(
     tiff: tifffile.TiffFile,
     series: tifffile.TiffPageSeries,
-    position: tuple[int, int],
     flags: dict[str, Any],
     axes: _Axes | None = None,
 ) -> Level:
@@ -267,9 +277,16 @@ def _level(
         )
         return Level(height, width, parts, readers[0].chunk)
 
+    index, depth = next(
+        (index, depth)
+        for index, other in enumerate(tiff.series)
+        for depth, level in enumerate(other.levels)
+        if level is series
+    )
+
     def decode_plane(plane: int, _progress: Progress) -> np.ndarray:
         with tifffile.TiffFile(path, **flags) as reopened:
-            whole = reopened.series[position[0]].levels[position[1]].asarray()
+            whole = reopened.series[index].levels[depth].asarray()
         return roles.arrange(whole.reshape(shape), plane)
 
     return Level(height, width, load=decode_plane)
@@ -286,7 +303,7 @@ def _channels_last(
     height, width, channels = series.shape
     if channels >= height or channels == width:
         return []
-    level = _level(tiff, series, (0, 0), flags, _Axes([], 0, 1, [2]))
+    level = _level(tiff, series, flags, _Axes([], 0, 1, [2]))
     files = (Path(tiff.filehandle.path),)
     unlikely = channels * 2 > min(height, width)
     return [
