@@ -21,7 +21,9 @@ _FALLBACK_HEADINGS = ("channel", "channels", "band", "bands")
 _NUMBER_HEADINGS = ("channelnumber", "channelindex", "channelid", "index", *_FALLBACK_HEADINGS)
 _KEEP_HEADINGS = ("keep", "full")
 _METAL = re.compile(r"([a-z]{1,2})[ -]?(\d{2,3})(?:di)?|(\d{2,3})[ -]?([a-z]{1,2})", re.I)
-_METAL_HEADINGS = ("metaltag", "metal", "tag", "isotope", "conjugate", "channel", "channelname")
+_METAL_HEADING = re.compile("metal|tag|isotope|conjugate|channel|element|label")
+_METAL_MASSES = range(69, 210)
+_ADVICE = "use a list of just the names, in channel order"
 
 _Table = dict[str, list[str]]
 
@@ -35,9 +37,15 @@ def read_channel_names(path: str | os.PathLike[str], image: Image) -> list[str]:
     path = Path(path)
     with blaming(path):
         table = _read_table(path)
-        names = table[_name_heading(table)]
-        rows = _match_names(table, image.channel_names)
-        rows = rows or _match_metals(table, image) or _match_order(table, image.channel_count)
+        heading = _name_heading(table)
+        names = table[heading]
+        keys = [cells for other, cells in table.items() if other != heading]
+        if keys and not _channel_numbers(table):  # a bare or numbered list states the order
+            keys.append(names)
+        rows = _match_names(keys, image.channel_names) or _match_metals(table, image)
+        if not rows:
+            rows = _match_order(table, image.channel_count)
+            _require_agreement(keys, rows, image.channel_names)
     present = image.channel_names
     return distinct_names([names[row] or old for row, old in zip(rows, present, strict=True)])
 
@@ -108,47 +116,72 @@ def _numbers(cells: list[str]) -> list[int] | None:
     return list(map(int, digits)) if all(map(str.isdecimal, digits)) else None
 
 
-def _match_names(table: _Table, present: list[str]) -> list[int] | None:
-    wanted = [name.casefold() for name in present]
-    for cells in table.values():
-        folded = [cell.casefold() for cell in cells]
-        if all(folded.count(name) == 1 for name in wanted):
-            return [folded.index(name) for name in wanted]
+def _channel_numbers(table: _Table) -> list[int] | None:
+    for heading in _NUMBER_HEADINGS:
+        numbers = _numbers(table.get(heading, [""]))
+        if numbers and len(set(numbers)) == len(numbers):  # repeats count within a cycle
+            return numbers
     return None
 
 
-def _metal_tags(table: _Table) -> list[tuple[str, int]] | None:
-    """The element and mass of each row of a mass cytometry panel."""
-    for heading in _METAL_HEADINGS:
-        found = [_METAL.fullmatch(cell) for cell in table.get(heading, [])]
-        tags = [(tag[1] or tag[4], int(tag[2] or tag[3])) for tag in found if tag]
-        if tags and len(tags) == len(found) and all(69 <= mass <= 209 for _, mass in tags):
+def _rows_named(cells: list[str], present: list[str]) -> list[int | None]:
+    """For each present name, the one row that holds it."""
+    rows: dict[str, int | None] = {}
+    for row, cell in enumerate(map(str.casefold, cells)):
+        rows[cell] = None if cell in rows else row
+    return [rows.get(name.casefold()) for name in present]
+
+
+def _match_names(keys: list[list[str]], present: list[str]) -> list[int] | None:
+    for cells in keys:
+        rows = [row for row in _rows_named(cells, present) if row is not None]
+        if len(rows) == len(present):
+            return rows
+    return None
+
+
+def _require_agreement(keys: list[list[str]], rows: list[int], present: list[str]) -> None:
+    for cells in keys:
+        for name, named, row in zip(present, _rows_named(cells, present), rows, strict=True):
+            if named not in (None, row):
+                raise Refusal(f"“{name}” is listed out of channel order; {_ADVICE}")
+
+
+def _metal_tags(table: _Table) -> dict[int, tuple[str, int]]:
+    """The element and mass by row, if this is a mass cytometry panel."""
+    for heading, cells in table.items():
+        tags = {}
+        for row, cell in enumerate(cells if _METAL_HEADING.search(heading) else []):
+            tag = _METAL.fullmatch(cell)
+            if tag and not cell.startswith("CD") and int(tag[2] or tag[3]) in _METAL_MASSES:
+                tags[row] = tag[1] or tag[4], int(tag[2] or tag[3])
+        if 2 * len(tags) > len(cells):
             return tags
-    return None
+    return {}
 
 
 def _match_metals(table: _Table, image: Image) -> list[int] | None:
     tags = _metal_tags(table)
     if not tags:
         return None
-    patterns = [
-        re.compile(
+    patterns = {
+        row: re.compile(
             rf"(?<![a-z]){element}[ -]?{mass}(?!\d)|(?<!\d){mass}[ -]?{element}(?![a-z])", re.I
         )
-        for element, mass in tags
-    ]
+        for row, (element, mass) in tags.items()
+    }
     for present in (image.channel_names, _listed_beside(image)):
-        hits = [[row for row, tag in enumerate(patterns) if tag.search(name)] for name in present]
+        hits = [[row for row, tag in patterns.items() if tag.search(name)] for name in present]
         if hits and all(len(rows) == 1 for rows in hits):
             return [rows[0] for rows in hits]
         if any(hits):
             lost = next(name for name, rows in zip(present, hits, strict=True) if len(rows) != 1)
             raise Refusal(f"no single row has the metal tag of the channel “{lost}”")
-    masses = [tags[row][1] for row in _match_order(table, image.channel_count)]
-    if masses != sorted(masses):
+    masses = [tags[row][1] for row in _match_order(table, image.channel_count) if row in tags]
+    if masses != sorted(masses) and not _channel_numbers(table):
         raise Refusal(
             "its rows are not in order of mass and the image names no metals, so the order of "
-            "the channels is unknown; use a list of just the names, in channel order"
+            f"the channels is unknown; {_ADVICE}"
         )
     return None
 
@@ -164,11 +197,8 @@ def _listed_beside(image: Image) -> list[str]:
 
 def _match_order(table: _Table, count: int) -> list[int]:
     rows = list(range(len(next(iter(table.values())))))
-    for heading in _NUMBER_HEADINGS:
-        numbers = _numbers(table.get(heading, [""]))
-        if numbers and len(set(numbers)) == len(numbers):  # repeats count within a cycle
-            rows.sort(key=numbers.__getitem__)
-            break
+    if numbers := _channel_numbers(table):
+        rows.sort(key=numbers.__getitem__)
     if len(rows) == count:
         return rows
     for heading in _KEEP_HEADINGS:

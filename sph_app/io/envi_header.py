@@ -10,7 +10,8 @@ DATA_SUFFIXES = (".img", "", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".
 _LAYOUT_KEYS = {"samples", "lines", "bands", "data type", "interleave", "byte order"}
 _COMMENT_LINE = re.compile(r"^[ \t]*;[^\n}]*$", re.M)
 _ENTRY = re.compile(r"^([^=\n]*)=[^\S\n]*", re.M)
-_OPENING = re.compile(r"\s*\{")
+_OPENING = re.compile(r"\s*[\"']?\{")
+_TRAILING_COMMENT = re.compile(r";|\s#")
 _BRACE = re.compile(r"[{}]")
 
 
@@ -32,7 +33,8 @@ def parse_header(text: str) -> dict[str, str]:
         else:
             position = text.find("\n", entry.end())
             position = len(text) if position < 0 else position
-            value = text[entry.end() : position].partition(";")[0].strip().strip("\"'")
+            value = text[entry.end() : position]
+            value = _TRAILING_COMMENT.split(value)[0].strip().strip("\"'")
         if not value or key.startswith(";"):
             continue
         if key in _LAYOUT_KEYS and header.get(key, value).lower() != value.lower():

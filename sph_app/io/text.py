@@ -1,6 +1,7 @@
 """Reading small text files in whichever encoding they were saved."""
 
 import codecs
+import locale
 from pathlib import Path
 
 from sph_app.io.errors import Refusal
@@ -41,7 +42,12 @@ def _decode(content: bytes) -> str:
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 40:
         return content.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
-    for encoding in ("utf-8", "cp1252"):
+    lenient = content.decode("utf-8", errors="replace")
+    faults = lenient.count("\ufffd")
+    if 2 * faults < len(lenient) - len(lenient.encode("ascii", errors="ignore")):
+        return lenient  # UTF-8, but for a stray byte
+    # A file does not name its code page; the likeliest is the one that this computer writes.
+    for encoding in ("utf-8", locale.getencoding(), "cp1252"):
         try:
             return content.decode(encoding)
         except UnicodeDecodeError:

@@ -112,6 +112,8 @@ def _describe_file(
 ) -> list[Series]:
     stored = list(tiff.series)
     notes = _check_imagej_count(tiff)
+    if any(series.keyframe.is_mask for series in stored):
+        notes.append("The file's transparency mask was not applied; masked pixels are analysed.")
     largest = max(map(_area, stored))
     if not images:
         stored = _join_single_pages(stored, largest)

@@ -51,6 +51,10 @@ def test_rows_are_matched_by_metal_or_by_present_name(names_from):
     assert names_from("dye,marker\nBlue,CD3\nred,DNA\nGreen,Béta 2") == NAMES
 
 
+def test_a_bare_list_can_correct_the_order(names_from):
+    assert names_from("\n".join(NAMES), NAMES[::-1]) == NAMES
+
+
 def test_metals_listed_beside_the_image_give_the_order(tmp_path, names_from):
     (tmp_path / "x.csv").write_text("Ag107\nPr141\nYb172\n")
     assert names_from(PANEL) == NAMES
@@ -62,6 +66,8 @@ def test_metals_listed_beside_the_image_give_the_order(tmp_path, names_from):
         ("marker\na\nb", None, "2 names, but the image has 3"),
         (PANEL.replace("2,Ir191,unused\n", ""), None, "order of the channels is unknown"),
         (PANEL, ["Ag107", "Pr141", "Sm147"], "Sm147"),
+        (PANEL.replace("Ag107", "silver"), ["Ag107", "Pr141", "Yb172"], "Ag107"),
+        ("dye,marker\nBlue,a\nCy3,b\nCy5,c", None, "“Blue” is listed out of channel order"),
         ("a,b\nc,d\ne,f", None, "no column of names"),
         ("\n,,\n", None, "empty"),
     ],

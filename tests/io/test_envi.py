@@ -99,7 +99,7 @@ def test_an_untidy_header_reads_like_a_clean_one(
     cube, write_envi, case, equals, comma, edges, newline, encoding, order
 ):
     entries = [
-        ("samples", "9"),
+        ("samples", '"9" # checked'),
         ("lines", "6 ; scanned"),
         ("bands", "2"),
         ("data type", "12"),
@@ -218,6 +218,12 @@ def test_a_faulty_header_is_refused_with_the_cause(cube, write_envi, refusal, ol
 def test_other_kinds_of_hdr_are_named(tmp_path, refusal, content, cause):
     (tmp_path / "x.hdr").write_bytes(content)
     assert cause in refusal(tmp_path / "x.hdr")
+
+
+def test_a_stray_byte_does_not_garble_the_names(cube, write_envi):
+    header = write_envi(cube[..., :2], "band names = {Grün, Béta}")
+    header.write_bytes(header.read_bytes() + b"; 20 \xb0C\n")
+    assert read_image(header).channel_names == ["Grün", "Béta"]
 
 
 def test_surplus_data_is_noted(cube, write_envi):
