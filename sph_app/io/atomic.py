@@ -35,7 +35,7 @@ def atomic_paths(paths: Sequence[Path], protected: Iterable[Path] = ()) -> Itera
     temporaries: list[Path] = []
     try:
         for path in paths:
-            _require_writable(path, protected)
+            require_writable(path, protected)
         targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
         for target in targets:
             temporary = _beside(target)
@@ -56,14 +56,21 @@ def atomic_paths(paths: Sequence[Path], protected: Iterable[Path] = ()) -> Itera
             _discard(temporary)
 
 
-def _require_writable(path: Path, protected: tuple[Path, ...]) -> None:
+def require_writable(path: Path, protected: Iterable[Path]) -> None:
+    """Refuse a target that is sure to fail or must be spared."""
     if "\0" in str(path):
         raise file_error(path, "cannot be written: this is not a valid file name")
     if any(_same_file(path, other) for other in protected):
         raise file_error(path, "this file is part of the source image; choose another name")
-    if path.exists() and not path.is_file():
+    if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises for a long name)
+        raise file_error(path, f"cannot be written: {_CAUSES[errno.ENOENT]}")
+    if not os.path.exists(path):  # noqa: PTH110
+        if not os.access(path.parent, os.W_OK):
+            raise file_error(path, "cannot be written: permission denied")
+        return
+    if not path.is_file():
         raise file_error(path, "cannot be written: it is a folder or a device")
-    if path.exists() and not os.access(path, os.W_OK):
+    if not os.access(path, os.W_OK):
         raise file_error(path, "cannot be written: it is read-only")
 
 

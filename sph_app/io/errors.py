@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from sph_app.engine.memory import format_bytes, free_memory
 from sph_app.engine.progress import Cancelled
 from sph_app.image import ImageError
 
@@ -37,3 +38,12 @@ def blaming(path: Path) -> Iterator[None]:
             raise file_error(path, f"cannot be read: {error.strerror.lower()}") from error
         detail = str(error) or type(error).__name__
         raise file_error(path, f"the file is damaged or not supported ({detail})") from error
+
+
+def require_memory(needed: int, advice: str) -> None:
+    free = free_memory()
+    if needed > free:
+        raise Refusal(
+            f"reading needs {format_bytes(needed)} of memory and {format_bytes(free)} is free; "
+            f"{advice}"
+        )

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io.memory import require_memory
+from sph_app.io.errors import require_memory
 from sph_app.io.nodata import find_missing, is_also_a_measurement, representable
 from sph_app.io.series import Part
 from sph_app.io.window import Window

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io.memory import require_memory
+from sph_app.io.errors import require_memory
 from sph_app.io.nodata import find_missing, representable
 from sph_app.io.series import Level, Part, Series
 

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.memory import free_memory
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, ReadOptions
 from sph_app.io import pixels
 from sph_app.io.channel_files import open_files
 from sph_app.io.errors import blaming
 from sph_app.io.formats import OPEN_SUFFIXES, open_file
-from sph_app.io.memory import free_memory
 from sph_app.io.preview import render_preview
 from sph_app.io.series import Series
 from sph_app.io.window import Window, choose_window, default_series

@@ -26,9 +26,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+from sph_app.engine.memory import format_bytes, free_memory
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.image import ImageError, ReadOptions
-from sph_app.io.memory import format_bytes, free_memory
 from sph_app.io.series import Series
 from sph_app.io.survey import Survey
 from sph_app.ui.open_dialog_preview import CropPreview

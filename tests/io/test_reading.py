@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.image import ImageError, ReadOptions
-from sph_app.io import memory, samples, survey
+from sph_app.io import errors, samples, survey
 from sph_app.io.envi import read_metadata
 from sph_app.io.envi_header import read_header
 from sph_app.io.reading import read_image, read_source
@@ -67,7 +67,7 @@ def test_options_that_do_not_fit_are_refused(cube, write_envi, refusal, options,
 
 def test_too_little_memory_asks_for_a_choice_and_refuses(cube, write_envi, refusal, monkeypatch):
     header = write_envi(cube)
-    for module in (memory, survey):
+    for module in (errors, survey):
         monkeypatch.setattr(module, "free_memory", lambda: 500)
     assert survey.survey(header).needs_choice
     assert "crop it" in refusal(header)

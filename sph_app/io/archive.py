@@ -1,0 +1,87 @@
+"""A zip file of one JSON document and some arrays: the container of a project."""
+
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from sph_app.engine.progress import Progress
+from sph_app.io.errors import Refusal, require_memory
+
+_DOCUMENT = "project.json"
+_LARGEST_DOCUMENT = 32 << 20
+_BLOCK = 16 << 20
+
+
+def write_archive(
+    path: Path, document: Mapping[str, Any], arrays: Mapping[str, np.ndarray], progress: Progress
+) -> None:
+    total, written = sum(array.nbytes for array in arrays.values()), 0
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document, indent=1))
+        for name, array in arrays.items():
+            array = np.ascontiguousarray(array)
+            content = array.reshape(-1).view(np.uint8)
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
+                for start in range(0, len(content), _BLOCK):
+                    progress.update(written / total)
+                    written += member.write(content[start : start + _BLOCK].data)
+
+
+class ArchiveReader:
+    """Reads only what is asked for, and only in the type and shape that the caller expects."""
+
+    def __init__(self, archive: zipfile.ZipFile, progress: Progress) -> None:
+        self._archive, self._progress = archive, progress
+        self._total, self._read = sum(info.file_size for info in archive.infolist()), 0
+        require_memory(self._total, "close other programs")
+
+    def __contains__(self, name: str) -> bool:
+        return f"{name}.npy" in self._archive.NameToInfo
+
+    def document(self) -> Any:
+        info = self._archive.NameToInfo.get(_DOCUMENT)
+        if info is None or info.file_size > _LARGEST_DOCUMENT:
+            raise Refusal("it is not an SPH project")
+        return json.loads(self._archive.read(info))
+
+    def array(
+        self, name: str, dtype: type, shape: tuple[int | None, ...], below: int | None = None
+    ) -> np.ndarray:
+        """None in ``shape`` allows any length. With ``below``, values must be in 0..below-1."""
+        require(name in self, f"{name} is missing")
+        with self._archive.open(f"{name}.npy") as member:
+            npy.read_magic(member)
+            found, fortran, found_type = npy.read_array_header_1_0(member)
+            size = self._archive.getinfo(f"{name}.npy").file_size - member.tell()
+            require(
+                found_type == np.dtype(dtype)
+                and not fortran
+                and len(found) == len(shape)
+                and all(wanted in (None, real) for wanted, real in zip(shape, found, strict=True))
+                and math.prod(found) * found_type.itemsize == size,
+                f"{name} has the wrong size or type",
+            )
+            array: np.ndarray = np.empty(found, dtype)
+            content = array.reshape(-1).view(np.uint8)
+            for start in range(0, size, _BLOCK):
+                self._progress.update(self._read / self._total)
+                block = np.frombuffer(member.read(_BLOCK), np.uint8)
+                content[start : start + _BLOCK] = block
+                self._read += len(block)
+        if array.size and below is not None:
+            require(0 <= array.min() <= array.max() < below, f"{name} points outside the data")
+        if array.size and array.dtype.kind == "f":
+            require(np.isfinite([array.min(), array.max()]).all(), f"{name} is not finite")
+        return array
+
+
+def require(condition: Any, fault: str) -> None:
+    if not condition:
+        raise Refusal(f"the project is damaged ({fault})")
