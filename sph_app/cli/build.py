@@ -1,0 +1,31 @@
+"""``sph build``."""
+
+from argparse import Namespace
+from dataclasses import replace
+
+from sph_app.cli.bar import progress_bar
+from sph_app.cli.inputs import image_from, region_from, settings_from
+from sph_app.engine.build import build_hierarchy
+from sph_app.io.atomic import require_writable
+from sph_app.io.errors import file_error
+from sph_app.io.origin import Origin, checksum
+from sph_app.io.project import save_project
+from sph_app.io.work import Work
+
+
+def run(options: Namespace) -> None:
+    if options.output.suffix.lower() != ".sph":
+        raise file_error(options.output, "a project's name must end in .sph")
+    with progress_bar() as progress:
+        image = image_from(options, progress.part(0, 0.03))
+        require_writable(options.output, image.source.files)  # before the long part
+        settings, region = settings_from(options, image), region_from(options, image)
+        building = progress.part(0.03, 0.95)
+        hierarchy = build_hierarchy(image, settings, region=region, progress=building)
+        origin = Origin(image, checksum(image, progress.part(0.95, 0.97, "Saving")))
+        work = replace(Work.blank(image.shape, settings), region=region)
+        save_project(options.output, hierarchy, origin, work, progress.part(0.97, 1))
+    for note in (*image.notes, *hierarchy.notes):
+        print(note)
+    print(f"Superpixels per level: {', '.join(map(str, hierarchy.counts))}")
+    print(f"Saved {options.output}")

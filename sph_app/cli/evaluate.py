@@ -1,0 +1,60 @@
+"""``sph evaluate``."""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+
+from sph_app.cli import inputs
+from sph_app.cli.bar import progress_bar
+from sph_app.engine.baselines import score_with_baselines
+from sph_app.engine.build import build_hierarchy
+from sph_app.engine.metrics import Scores
+from sph_app.engine.settings import AnalysisError
+from sph_app.io.atomic import require_writable
+from sph_app.io.masks import read_labels
+from sph_app.io.project import load_project
+from sph_app.io.samples import sample_truth
+from sph_app.model.reports import area_rows, level_rows
+
+
+def run(options: Namespace) -> None:
+    if options.plot:
+        require_writable(options.plot, ())
+    with progress_bar() as progress:
+        project = load_project(options.paths[0]) if inputs.is_project(options) else None
+        if project and (inputs.overrides_from(options) or options.preset != "auto"):
+            raise AnalysisError(
+                "a project is scored as it was built; give its image to change that"
+            )
+        image = project.read_image() if project else inputs.image_from(options, progress.part(0, 0))
+        truth = sample_truth(image.source.sample) if image.source.sample else None
+        if options.truth:
+            truth = read_labels(options.truth, image)
+        if project:
+            hierarchy = project.hierarchy
+        else:
+            settings, region = (
+                inputs.settings_from(options, image),
+                inputs.region_from(options, image),
+            )
+            building = progress.part(0, 0.3)
+            hierarchy = build_hierarchy(image, settings, region=region, progress=building)
+        scoring = progress.part(0.3, 1)
+        scores = score_with_baselines(hierarchy, image, truth, not options.no_baselines, scoring)
+    if options.json:
+        others = {name: asdict(each) for name, each in scores.items() if name != "SPH"}
+        print(json.dumps(asdict(scores["SPH"]) | {"baselines": others}, indent=1))
+    else:
+        _print_tables(scores)
+    if options.plot:
+        from sph_app.model.figures import save_figure, score_figure
+
+        save_figure(score_figure(scores), options.plot, image.source.files)
+
+
+def _print_tables(scores: dict[str, Scores]) -> None:
+    for rows in (level_rows(scores["SPH"]), area_rows(scores)):
+        for first, *rest in rows:
+            print(f"{first:13}" + "".join(f"{cell:>13}" for cell in rest))
+        print()
+    print("The areas are in %; lower is better.")

@@ -1,0 +1,81 @@
+"""From parsed flags to an image, its settings and its region."""
+
+import re
+from argparse import Namespace
+from dataclasses import fields, replace
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import DESCRIPTIONS, AnalysisError, Settings
+from sph_app.image import Image, ImageError, ReadOptions
+from sph_app.io.channel_names import read_channel_names
+from sph_app.io.masks import read_labels
+from sph_app.io.reading import read_image
+from sph_app.io.samples import load_sample
+
+
+def is_project(options: Namespace) -> bool:
+    return len(options.paths) == 1 and options.paths[0].suffix.lower() == ".sph"
+
+
+def read_options(options: Namespace) -> ReadOptions:
+    chosen = ReadOptions(**{each.name: getattr(options, each.name) for each in fields(ReadOptions)})
+    if chosen != ReadOptions() and (options.sample or is_project(options)):
+        raise ImageError("--series, --plane, --resolution, --bin and --crop are for image files")
+    return chosen
+
+
+def image_from(options: Namespace, progress: Progress) -> Image:
+    chosen = read_options(options)
+    if options.sample:
+        image = load_sample(options.sample)
+    else:
+        image = read_image(options.paths, **vars(chosen), progress=progress)
+    if options.channel_names:
+        image = replace(image, channel_names=read_channel_names(options.channel_names, image))
+    return image
+
+
+def overrides_from(options: Namespace) -> dict[str, object]:
+    return {
+        name: getattr(options, name) for name in DESCRIPTIONS if getattr(options, name) is not None
+    }
+
+
+def settings_from(options: Namespace, image: Image) -> Settings:
+    channels = None
+    if options.channels is not None:
+        names = {name: number for number, name in enumerate(image.channel_names, 1)}
+        numbers = number_list(options.channels, "--channels", range(1, len(names) + 1), names)
+        channels = [number - 1 for number in numbers]
+    return Settings.preset(options.preset, **overrides_from(options), channels=channels)
+
+
+def region_from(options: Namespace, image: Image) -> np.ndarray | None:
+    region = read_labels(options.region, image) > 0 if options.region else None
+    if options.background:
+        from sph_app.model.statistics import same_spectrum
+
+        column, row = options.background
+        if row >= image.shape[0] or column >= image.shape[1]:
+            size = f"{image.shape[1]} × {image.shape[0]}"
+            raise AnalysisError(f"--background {column},{row} is outside the image of {size}")
+        rest = ~same_spectrum(image, row, column, Progress())
+        region = rest if region is None else region & rest
+    return region
+
+
+def number_list(text: str, flag: str, allowed: range, names: dict[str, int]) -> list[int]:
+    """Numbers, ranges such as 3-7, and names, separated by commas."""
+    numbers: list[int] = []
+    for part in map(str.strip, text.split(",")):
+        match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
+        first, last = (
+            (int(match[1]), int(match[2] or match[1])) if match else (names.get(part, -1),) * 2
+        )
+        if first not in allowed or last not in allowed or last < first:
+            known = "a channel's name or " if names else ""
+            raise AnalysisError(f"{flag}: {part!r} is not {known}within {allowed[0]}-{allowed[-1]}")
+        numbers += range(first, last + 1)
+    return numbers

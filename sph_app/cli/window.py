@@ -1,0 +1,17 @@
+"""``sph`` without a command."""
+
+from argparse import Namespace
+
+from sph_app.cli.inputs import read_options
+from sph_app.engine.settings import AnalysisError
+from sph_app.image import ReadOptions
+
+
+def run(options: Namespace) -> int:
+    chosen = read_options(options)
+    try:
+        from sph_app.ui.application import run_window
+    except (ImportError, OSError) as error:
+        cause = str(error).splitlines()[0]
+        raise AnalysisError(f"the window needs a library that is missing: {cause}") from error
+    return run_window(options.paths, options.sample, None if chosen == ReadOptions() else chosen)
