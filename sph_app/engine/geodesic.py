@@ -137,7 +137,7 @@ def _hausdorff(
         for side in range(2):
             own, other = pairs[index, side], pairs[index, 1 - side]
             for i in nodes[starts[own] : starts[own + 1]]:
-                nearest = np.uint16(_STEPS)
+                nearest = steps[i, nodes[starts[other]]]
                 for j in nodes[starts[other] : starts[other + 1]]:
                     nearest = min(nearest, steps[i, j])
                 result[index] = max(result[index], nearest)

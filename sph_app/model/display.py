@@ -13,7 +13,7 @@ class Display:
     markers: tuple[Layer, ...]
     mode: str  # which of the two is shown: "rgb" or "markers"
     coloring: str = "position"  # a key of coloring.COLORINGS
-    colormap: str = "Ziegler"  # for "position"
+    colormap: str = "Bremm"  # for "position"
     channel: int = 0  # for "channel"
     overlay: bool = True
     opacity: float = 0.7

@@ -84,6 +84,14 @@ class Explorer:
         if self.place and 0 <= number < len(self.trail):
             self._visit(self.place[0], number)
 
+    def back(self) -> None:
+        if self.place:
+            self.show_step(self.place[1] - 1)
+
+    def shift_level(self, by: int) -> None:
+        if self.place and self.hierarchy and 0 <= self.place[0] + by < len(self.hierarchy.counts):
+            self.show_level(self.place[0] + by)
+
     def refine(self) -> None:
         hierarchy, selected, known = self.hierarchy, self.selected, self.refinement
         if not (hierarchy and selected and self.scene and self.place):

@@ -23,9 +23,9 @@ from sph_app.model.coloring import Colors, Legend, class_table, colormap_bounds,
 from sph_app.model.density import density_picture
 from sph_app.model.display import Display
 from sph_app.model.marks import State
-from sph_app.model.scale_bar import round_length
 from sph_app.model.scene import Scene
 from sph_app.model.shapes import Bounds
+from sph_app.model.units import round_length
 
 _DPI = 300
 _SIDE = 2400  # pixels along a figure's longer side, at least
@@ -150,7 +150,8 @@ def embedding_figure(shot: Snapshot) -> Figure:
             (selected, "o", 0.5),
         ):
             axes.scatter(
-                layout.positions[points, 0], layout.positions[points, 1], s=(unit * scene.diameters[points]) ** 2,
+                layout.positions[points, 0], layout.positions[points, 1],
+                s=(unit * scene.diameters[points]) ** 2,
                 c=fill[points], marker=marker, linewidths=edge, edgecolors="black",
                 rasterized=len(scene) > _MOST_VECTOR_POINTS,
             )  # fmt: skip

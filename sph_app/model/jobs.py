@@ -83,8 +83,14 @@ class Jobs:
                 job.progress.cancel()
                 self.changed.emit()
 
-    def cancel_all(self) -> None:
+    def close(self) -> None:
+        """Cancel everything, and let go of the observers."""
+        self.changed, self.failed = Signal(), Signal()
         self.cancel(*self.running)
+
+    @property
+    def has_threads(self) -> bool:
+        return any(thread.is_alive() for thread in self._threads)
 
     def join(self) -> None:
         """Wait until every thread has ended, the cancelled ones too."""

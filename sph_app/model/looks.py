@@ -38,7 +38,7 @@ def image_legends(
 ) -> list[Legend]:
     overlay = colors.legend if colors and display.overlay else None
     channels = None
-    if not (colors and display.overlay and display.opacity > 0.95):
+    if not (colors and display.overlay and display.opacity > 0.5):
         entries = tuple((image.channel_names[each.channel], each.color) for each in display.layers)
         channels = Legend("Channels", entries=entries)
     classes = None if overlay and display.coloring == "class" else class_legend(marks)

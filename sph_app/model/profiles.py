@@ -44,10 +44,10 @@ class Profiles:
 
     def of_point(self, scene: Scene, point: int) -> np.ndarray:
         """A superpixel's mean spectrum; of a large one, from an even sample of its pixels."""
-        pixels = np.flatnonzero(scene.points == point)
-        rows, columns = np.divmod(pixels[:: len(pixels) // _HOVER_PIXELS + 1], self._image.shape[1])
+        rows, columns = scene.pixels_of(point)
+        step = len(rows) // _HOVER_PIXELS + 1
         with np.errstate(all="ignore"):
-            return self._image.data[rows, columns].mean(axis=0, dtype=np.float64)
+            return self._image.data[rows[::step], columns[::step]].mean(axis=0, dtype=np.float64)
 
     def _follow_marks(self) -> None:
         state = self._marks.state

@@ -4,6 +4,7 @@ A recovery file has no hierarchy, which makes it small; the same settings build 
 Its name holds the process that owns it, so a second window does not offer work that is still open.
 """
 
+import re
 import secrets
 from contextlib import suppress
 from pathlib import Path
@@ -35,7 +36,8 @@ def abandoned(folder: Path) -> list[Path]:
 class Autosave:
     def __init__(self, session: Session, folder: Path, recovered: Path | None = None) -> None:
         self._session, self._recovered = session, recovered
-        self._path = folder / f"{_owner(psutil.Process())}-{secrets.token_hex(3)}.sph"
+        name = re.sub(r"[^\w -]", "_", session.image.name)[:50]
+        self._path = folder / f"{_owner(psutil.Process())}-{secrets.token_hex(3)}-{name}.sph"
         self._is_due = session.is_unsaved
         self._is_wanted = False  # tells a write that ends after discard() to remove its file
         self.failed = Signal()  # (exception)

@@ -42,6 +42,10 @@ class Scene:
         """The part of each point's pixels that lies in a mask."""
         return np.bincount(self.points[mask] + 1, minlength=len(self) + 1)[1:] / self.sizes
 
+    def pixels_of(self, point: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rows and columns."""
+        return np.divmod(np.flatnonzero(self.points == point), self.points.shape[1])
+
     def point_at(self, place: Point) -> int:
         """The point that has the pixel at (x, y), or -1."""
         column, row = math.floor(place[0]), math.floor(place[1])

@@ -66,3 +66,15 @@ def same_spectrum(image: Image, row: int, column: int, progress: Progress) -> np
     for top, bottom in loop_chunks(len(same), 4_000_000 // image.data[0].size + 1, progress):
         same[top:bottom] = ((image.data[top:bottom] == spectrum) | ~image.usable).all(axis=2)
     return same
+
+
+def curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
+    """A spectrum's x values, and the channel at each: -1 for a gap, at bad or missing bands."""
+    x = np.arange(1.0, image.channel_count + 1) if image.wavelengths is None else image.wavelengths
+    order = np.argsort(x, kind="stable")
+    x, channels = x[order], np.where(image.usable[order], order, -1)
+    if len(x) < 30:  # the few bands of a multispectral sensor are far apart by design
+        return x, channels
+    steps = np.diff(x)
+    jumps = np.flatnonzero(steps > 4 * np.percentile(steps, 75)) + 1
+    return np.insert(x, jumps, x[jumps]), np.insert(channels, jumps, -1)

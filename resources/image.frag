@@ -1,0 +1,59 @@
+// The image with its overlay, outlines, classes and selection. Outlines are found by looking one
+// screen pixel away, so they keep their width at any zoom.
+uniform sampler2D u_picture;
+uniform sampler2D u_overlay;
+uniform sampler2D u_points;   // rgb: the point's number + 1; a: its role + 1, or 0 for no point
+uniform sampler2D u_classes;
+uniform sampler2D u_marks;    // 1 where selected, 0.5 where gamma would add
+uniform vec2 u_step;          // one logical screen pixel, in texture coordinates
+uniform float u_ratio;        // device pixels per logical pixel
+uniform float u_opacity;
+uniform float u_outlines;
+uniform float u_class_tint;   // 0 hides the classes
+uniform vec3 u_dimming;       // of pixels without a point, of context, and of the unselected
+uniform vec3 u_selection;
+uniform vec3 u_hovered;
+varying vec2 v_place;
+
+bool differs(vec4 a, vec4 b) {
+    return distance(a, b) > 0.001;
+}
+
+bool is_edge(sampler2D labels, vec4 own, vec2 reach) {
+    return differs(own, texture2D(labels, v_place + vec2(reach.x, 0.0)))
+        || differs(own, texture2D(labels, v_place + vec2(0.0, reach.y)));
+}
+
+bool is_rim(sampler2D labels, vec4 own, float width) {
+    return is_edge(labels, own, width * u_step) || is_edge(labels, own, -width * u_step);
+}
+
+void main() {
+    vec4 picture = texture2D(u_picture, v_place);
+    vec4 overlay = texture2D(u_overlay, v_place);
+    vec4 point = texture2D(u_points, v_place);
+    vec4 mark = texture2D(u_marks, v_place);
+    float role = floor(point.a * 255.0 + 0.5);
+    bool is_selected = mark.r > 0.75;
+    bool is_proposed = mark.r > 0.25 && !is_selected;
+
+    vec3 color = mix(picture.rgb, overlay.rgb, overlay.a * u_opacity);
+    color *= 1.0 - (role == 0.0 ? u_dimming.x : role == 3.0 ? u_dimming.y : 0.0);
+    if (u_outlines > 0.0) {
+        if (is_edge(u_points, point, u_step)) color *= 1.0 - u_outlines;
+    }
+    if (u_class_tint > 0.0) {
+        vec4 tint = texture2D(u_classes, v_place);
+        color = mix(color, tint.rgb, tint.a * (is_rim(u_classes, tint, 1.0) ? 1.0 : u_class_tint));
+    }
+    if (!is_selected && !is_proposed) color *= 1.0 - u_dimming.z;
+    if (role == 2.0 || is_proposed) {
+        float stripe = mod((gl_FragCoord.x + gl_FragCoord.y) / u_ratio, 6.0);
+        color = stripe < 2.0 ? mix(color, vec3(1.0), 0.6) : color * 0.75;
+    }
+    if (u_dimming.z > 0.0) {
+        if (is_selected && is_rim(u_marks, mark, 1.3)) color = u_selection;
+    }
+    if (role > 0.0 && distance(point.rgb, u_hovered) < 0.001) color = mix(color, vec3(1.0), 0.6);
+    gl_FragColor = vec4(color, picture.a);
+}

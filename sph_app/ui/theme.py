@@ -1,0 +1,119 @@
+"""Light and dark looks, and icons that follow them."""
+
+from dataclasses import dataclass
+
+import qtawesome
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QColor, QGuiApplication, QPalette
+from PySide6.QtWidgets import QAbstractButton, QApplication
+
+from sph_app.assets import asset
+
+THEMES = ("system", "light", "dark")
+
+
+@dataclass(frozen=True)
+class Theme:
+    window: str
+    base: str
+    button: str
+    canvas: str
+    line: str
+    text: str
+    faint: str
+    accent: str
+    selection: str  # the selection's colour where it must be read against ``base``
+    warning: str
+
+
+_DARK = Theme(
+    "#24272c", "#1b1d21", "#32363d", "#131518", "#3d424a",
+    "#e3e5e8", "#979da6", "#3b7ddd", "#ffd632", "#5a2b2b",
+)  # fmt: skip
+_LIGHT = Theme(
+    "#f1f2f4", "#ffffff", "#fafbfc", "#fcfcfd", "#cfd3d9",
+    "#1f2329", "#68707b", "#2769c9", "#d98a00", "#fbe0de",
+)  # fmt: skip
+
+_SHEET = """
+QToolBar {{ border: none; border-bottom: 1px solid {line}; padding: 3px 6px; spacing: 3px; }}
+QToolBar::separator {{ background: {line}; width: 1px; margin: 5px 6px; }}
+QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 3px; }}
+QToolButton:hover {{ border-color: {line}; background: {button}; }}
+QToolButton:checked {{ border-color: {accent}; background: {tint}; }}
+QToolButton::menu-indicator {{ image: none; }}
+QPushButton[primary="true"] {{
+    background: {accent}; color: white; border: none; border-radius: 4px; padding: 5px 14px;
+    font-weight: 600;
+}}
+QPushButton[primary="true"]:disabled {{ background: {button}; color: {faint}; }}
+QLabel[role="heading"] {{ font-weight: 600; }}
+QLabel[role="faint"] {{ color: {faint}; }}
+QSplitter::handle {{ background: {line}; }}
+QStatusBar {{ border-top: 1px solid {line}; }}
+QStatusBar::item {{ border: none; }}
+QTabWidget::pane {{ border: none; border-top: 1px solid {line}; }}
+QTabBar::tab {{
+    border: none; border-bottom: 2px solid transparent; padding: 6px 8px; color: {faint};
+}}
+QTabBar::tab:selected {{ border-color: {accent}; color: {text}; }}
+QTabBar::tab:hover {{ color: {text}; }}
+QListWidget, QTreeWidget, QTextBrowser {{ border: 1px solid {line}; border-radius: 4px; }}
+QListWidget::item, QTreeWidget::item {{ height: 20px; }}
+QCheckBox::indicator, QListWidget::indicator, QTreeWidget::indicator {{
+    width: 12px; height: 12px; border: 1px solid {faint}; border-radius: 3px; background: {base};
+}}
+QCheckBox::indicator:checked, QListWidget::indicator:checked, QTreeWidget::indicator:checked {{
+    border-color: {accent}; background: {accent}; image: url("{tick}");
+}}
+QProgressBar {{ border: none; border-radius: 3px; background: {line}; max-height: 6px; }}
+QProgressBar::chunk {{ border-radius: 3px; background: {accent}; }}
+QFrame#banner {{ background: {tint}; }}
+QFrame#banner[error="true"] {{ background: {warning}; }}
+QFrame#dropzone {{ border: 2px dashed {line}; border-radius: 14px; }}
+"""
+
+_current = _DARK
+
+
+def current() -> Theme:
+    return _current
+
+
+def apply(name: str) -> None:
+    global _current
+    is_light = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Light
+    theme = _current = _LIGHT if name == "light" or (name == "system" and is_light) else _DARK
+    role, palette = QPalette.ColorRole, QPalette(QColor(theme.button), QColor(theme.window))
+    for color, roles in (
+        (theme.base, (role.Base, role.ToolTipBase)),
+        (theme.text, (role.Text, role.WindowText, role.ButtonText, role.ToolTipText)),
+        (theme.accent, (role.Highlight, role.Link, role.Accent)),
+        (theme.faint, (role.PlaceholderText,)),
+        (theme.line, (role.Mid,)),
+        ("white", (role.HighlightedText,)),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(color))
+    for each in (role.Text, role.WindowText, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
+    application = QApplication.instance()
+    assert isinstance(application, QApplication)
+    application.setStyle("Fusion")
+    application.setPalette(palette)
+    extras = {"tint": "#38" + theme.accent[1:], "tick": asset("tick.svg").as_posix()}
+    application.setStyleSheet(_SHEET.format(**vars(theme), **extras))
+    for window in application.topLevelWidgets():
+        targets: list[QAction | QAbstractButton] = [*window.findChildren(QAction)]
+        for target in [*targets, *window.findChildren(QAbstractButton)]:
+            if icon := target.property("icon_name"):
+                set_icon(target, icon)
+        window.update()
+
+
+def set_icon(target: QAction | QAbstractButton, name: str) -> None:
+    """``name`` is a Material Design icon."""
+    target.setProperty("icon_name", name)
+    faint = QColor(_current.faint)
+    faint.setAlpha(110)
+    target.setIcon(qtawesome.icon(f"mdi6.{name}", color=_current.text, color_disabled=faint))
