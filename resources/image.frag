@@ -8,7 +8,7 @@ uniform sampler2D u_marks;    // 1 where selected, 0.5 where gamma would add
 uniform vec2 u_step;          // one logical screen pixel, in texture coordinates
 uniform float u_ratio;        // device pixels per logical pixel
 uniform float u_opacity;
-uniform float u_outlines;
+uniform vec2 u_outlines;      // their brightness and opacity
 uniform float u_class_tint;   // 0 hides the classes
 uniform vec3 u_dimming;       // of pixels without a point, of context, and of the unselected
 uniform vec3 u_selection;
@@ -39,8 +39,8 @@ void main() {
 
     vec3 color = mix(picture.rgb, overlay.rgb, overlay.a * u_opacity);
     color *= 1.0 - (role == 0.0 ? u_dimming.x : role == 3.0 ? u_dimming.y : 0.0);
-    if (u_outlines > 0.0) {
-        if (is_edge(u_points, point, u_step)) color *= 1.0 - u_outlines;
+    if (u_outlines.y > 0.0) {
+        if (is_edge(u_points, point, u_step)) color = mix(color, vec3(u_outlines.x), u_outlines.y);
     }
     if (u_class_tint > 0.0) {
         vec4 tint = texture2D(u_classes, v_place);

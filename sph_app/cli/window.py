@@ -1,5 +1,6 @@
 """``sph`` without a command."""
 
+import gc
 from argparse import Namespace
 
 from sph_app.cli.inputs import read_options
@@ -9,6 +10,7 @@ from sph_app.image import ReadOptions
 
 def run(options: Namespace) -> int:
     chosen = read_options(options)
+    gc.disable()  # until everything is imported: collecting meanwhile costs a fifth of the time
     try:
         from sph_app.ui.application import run_window
     except (ImportError, OSError) as error:

@@ -18,7 +18,7 @@ from sph_app.engine.tsne import ITERATIONS, run_tsne
 from sph_app.engine.umap import default_epochs, run_umap
 
 INITS = ("pca", "random")
-_FRAME_SECONDS = 0.08
+_FRAME_SECONDS = 0.1
 
 
 @dataclass(frozen=True, eq=False)

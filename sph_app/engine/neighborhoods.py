@@ -25,7 +25,9 @@ def perplexity(count: int) -> float:
 
 def walker_for(partition: Partition) -> Walker:
     """The more superpixels, the fewer walks each: the wait stays at a second or two."""
-    return partition.walker(int(min(100_000 / np.sqrt(partition.count), 10_000)))
+    return partition.walker(
+        int(min(100_000 / partition.count**0.5, 45e6 / partition.count, 10_000))
+    )
 
 
 def most_similar(partition: Partition, ids: np.ndarray, progress: Progress) -> Rows:
@@ -79,6 +81,7 @@ def _by_walks(partition: Partition, ids: np.ndarray, wanted: int, progress: Prog
         wishes = _without_self(everyone(len(ids), partition.count), ids)
     else:
         wishes = _candidates(partition, features, ids, wanted, progress.silent())
+        features = Rows(*_thin(*features, max(int(200_000 / partition.count**0.5), 256)))
     overlaps = overlaps_with(features, wishes, partition, progress.part(0.25, 1))
     return overlaps._replace(values=dissimilarity(overlaps.values))
 
@@ -132,6 +135,31 @@ def _keep_nearest(
         keep_smallest(values[old:], columns[old:], starts[row + 1] - old, wanted, wanted)
         for at in range(wanted):
             columns[new + at], values[new + at] = columns[old + at], values[old + at]
+
+
+@kernel
+def _thin(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, most: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Shorten long rows in place, without biasing their products with other rows.
+
+    Large entries stay. Small ones are pooled until they reach a unit, which the last one takes.
+    """
+    new_starts, count = np.zeros_like(starts), 0
+    for row in range(len(starts) - 1):
+        unit = np.float32(0)
+        if starts[row + 1] - starts[row] > most:
+            for entry in range(starts[row], starts[row + 1]):
+                unit += values[entry] / np.float32(most)
+        pool = unit / np.float32(2)
+        for entry in range(starts[row], starts[row + 1]):
+            value = values[entry]
+            columns[count], values[count] = columns[entry], max(value, unit)
+            pool += min(value, unit)
+            if pool >= unit:
+                count, pool = count + 1, pool - unit
+        new_starts[row + 1] = count
+    return new_starts, columns[:count], values[:count]
 
 
 @kernel

@@ -10,6 +10,8 @@ from sph_app.engine.compiled import HUGE, kernel
 from sph_app.engine.simd import LANES, load, splat, store
 
 _OPENING = np.float32(0.5**2)  # a box counts as one mass if its diagonal is under half its distance
+_FLAT = np.float32(0.16)  # added to squared distances there: the kernel is flat near zero
+_SPREADING = 1.15
 _FAR = np.float32(1e9)  # where the last leaf's empty lanes are put
 _LEFT, _RIGHT, _BOTTOM, _TOP, _X, _Y, _MASS = range(7)
 
@@ -22,15 +24,17 @@ class Tree:
         self.leaves = sizes[0]
         self.tiers = np.cumsum([0, *sizes])  # where each tier of boxes begins
         self.boxes = np.empty((self.tiers[-1], 8), np.float32)
-        self.order = np.arange(count)
+        self.order, self._sorted_extent = np.arange(count), -1.0
         self.sorted = np.full((2, self.leaves * LANES), _FAR, np.float32)
 
-    def sort(self, positions: np.ndarray) -> None:
-        """A stale order costs time but no accuracy, so this need not follow every move."""
-        self.order = np.sort(_hilbert_keys(positions)) & 0x7FFFFFFF
-
     def fit(self, positions: np.ndarray) -> None:
-        _fit(positions, self.order, self.tiers, self.sorted, self.boxes)
+        """A stale order costs time but no accuracy, so it is kept until the leaves have spread."""
+        if self._refit(positions) > _SPREADING * self._sorted_extent:
+            self.order = np.argsort(_hilbert_keys(positions))
+            self._sorted_extent = self._refit(positions)
+
+    def _refit(self, positions: np.ndarray) -> float:
+        return _fit(positions, self.order, self.tiers, self.sorted, self.boxes)
 
     def repel(self, first_leaf: int, last_leaf: int, forces: np.ndarray) -> float:
         """Write Σⱼ wᵢⱼ²(yᵢ − yⱼ) for some leaves' points and return their Σ wᵢⱼ, w = 1/(1 + d²)."""
@@ -41,31 +45,33 @@ class Tree:
 
 @kernel
 def _hilbert_keys(positions: np.ndarray) -> np.ndarray:
-    """The place on the curve in the high bits, and the point's number in the low 31."""
+    """Each point's place on the curve, fine enough for a dense core among distant strays."""
     low, high = HUGE, -HUGE
     for point in range(len(positions)):
         low = min(low, positions[point, 0], positions[point, 1])
         high = max(high, positions[point, 0], positions[point, 1])
-    scale = 65535 / max(np.float64(high - low), 1e-30)
+    scale = (2**24 - 1) / max(np.float64(high - low), 1e-30)
     keys = np.empty(len(positions), np.int64)
     for point in range(len(positions)):
         x = np.int64((positions[point, 0] - low) * scale)
         y = np.int64((positions[point, 1] - low) * scale)
         key = np.int64(0)
-        for bit in range(15, -1, -1):
+        for bit in range(23, -1, -1):
             right, upper = (x >> bit) & 1, (y >> bit) & 1
             key = key * 4 + ((3 * right) ^ upper)
             mirror = -(right & (1 - upper))
             swap = (x ^ y) & (upper - 1)
             x, y = x ^ mirror ^ swap, y ^ mirror ^ swap
-        keys[point] = key << 31 | point
+        keys[point] = key
     return keys
 
 
 @kernel
 def _fit(
     positions: np.ndarray, order: np.ndarray, tiers: np.ndarray, xy: np.ndarray, boxes: np.ndarray
-) -> None:
+) -> float:
+    """Fill the boxes, and return the sum of the leaves' widths and heights."""
+    extent = 0.0
     for tier in range(len(tiers) - 1):
         for number in range(tiers[tier + 1] - tiers[tier]):
             left, right, bottom, top = HUGE, -HUGE, HUGE, -HUGE
@@ -81,6 +87,7 @@ def _fit(
                         max(top, y),
                     )
                     sum_x, sum_y, mass = sum_x + x, sum_y + y, mass + np.float32(1)
+                extent += float(right - left + top - bottom)
             else:
                 first = tiers[tier - 1] + 4 * number
                 for child in range(first, min(first + 4, tiers[tier])):
@@ -93,6 +100,7 @@ def _fit(
                 (left, right, bottom, top, sum_x / mass, sum_y / mass, mass)
             ):
                 boxes[tiers[tier] + number, at] = value
+    return extent
 
 
 @kernel
@@ -120,8 +128,7 @@ def _repel(
             gap_y = max(boxes[leaf, _BOTTOM] - y, y - boxes[leaf, _TOP], np.float32(0))
             width = boxes[box, _RIGHT] - boxes[box, _LEFT]
             height = boxes[box, _TOP] - boxes[box, _BOTTOM]
-            # The 0.01: the kernel is flat near zero, so a tiny box is one mass at any distance.
-            room = gap_x * gap_x + gap_y * gap_y + np.float32(0.01)
+            room = gap_x * gap_x + gap_y * gap_y + _FLAT
             if width * width + height * height < _OPENING * room:
                 dx, dy = own_x - splat(x), own_y - splat(y)
                 near = one / (one + dx * dx + dy * dy)

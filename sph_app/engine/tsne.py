@@ -14,7 +14,6 @@ from sph_app.engine.simd import LANES, gather_pairs, load, splat, total
 
 ITERATIONS = 750
 _EARLY_SHARE, _MOST_EARLY = 1 / 3, 250
-_SORT_EVERY = 8
 
 Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
 
@@ -61,14 +60,10 @@ class Gradient:
     def __init__(self, joint: Rows, progress: Progress) -> None:
         self._joint, self._progress = joint, progress
         self._tree = Tree(joint.size)
-        self._calls = 0
         self._shares = int(np.clip(joint.size // 400, 1, 8) + joint.size // 20_000)
 
     def __call__(self, layout: np.ndarray, *_: Any, **_options: Any) -> tuple[float, np.ndarray]:
         positions, tree = np.array(layout, np.float32), self._tree
-        if self._calls % _SORT_EVERY == 0:
-            tree.sort(positions)
-        self._calls += 1
         tree.fit(positions)
         pull, push = np.empty_like(positions), np.empty_like(positions)
 

@@ -52,7 +52,8 @@ def assess(
     if (fill := _border_fill(data, valid, usable)) is not None:
         notes.append(
             f"Part of the border is {fill:g} in every channel and may be fill. The file does not "
-            "declare it, so it is analysed unless you mark it as background."
+            "declare it, so it is analysed unless you mark it as background: right-click it in "
+            "the image, or use --background."
         )
     return valid, usable, notes
 

@@ -1,7 +1,6 @@
 """A crowded embedding as a picture: opacity shows how many points, hue their mean colour."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
 
 from sph_app.model.looks import SELECTION
 from sph_app.model.shapes import Bounds
@@ -17,6 +16,8 @@ def density_picture(
     size: tuple[int, int],
 ) -> np.ndarray:
     """RGBA of ``size`` (width, height) over the bounds."""
+    from scipy.ndimage import gaussian_filter  # not before the window is up
+
     left, top, right, bottom = bounds
     width, height = size
     x = (positions[:, 0] - left) * (width / (right - left))

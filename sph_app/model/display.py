@@ -16,7 +16,7 @@ class Display:
     colormap: str = "Bremm"  # for "position"
     channel: int = 0  # for "channel"
     overlay: bool = True
-    opacity: float = 0.7
+    opacity: float = 0.8
     outlines: bool = False
     backdrop: bool = False  # the 2D colormap behind the points
     density: bool | None = None  # None: when the points are too many to draw

@@ -100,7 +100,7 @@ def _compose(shot: Snapshot, window: tuple[np.ndarray, ...]) -> np.ndarray:
             np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
         ])  # fmt: skip
         if display.outlines:
-            blend((0, 0, 0), _edges(points, 1) * 0.7)
+            blend(np.full(3, 255 * looks.outline_brightness(display)), _edges(points, 1) * 0.7)
     if display.coloring != "class" or not display.overlay:
         numbers = shot.marks.class_map[window]
         tint = class_table(shot.marks)[numbers]

@@ -25,6 +25,11 @@ def point_diameter(count: int, side: float) -> float:
     return min(max(0.55 / math.sqrt(count), 0.004), 0.028) * side
 
 
+def outline_brightness(display: Display) -> float:
+    """Black on the overlay's colours; white on the image, which is often mostly black."""
+    return 0.0 if display.overlay and display.opacity > 0.5 else 1.0
+
+
 def shows_density(display: Display, positions: np.ndarray, bounds: Bounds) -> bool:
     if display.density is not None:
         return display.density

@@ -56,7 +56,6 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
             window.documents.open_sample(sample)
         window.documents.open(paths, options)
 
-    gc.freeze()
     QTimer.singleShot(0, begin)
     status = application.exec()
     window.documents.join()
@@ -96,5 +95,8 @@ def _start_qt() -> _Application:
 
 def _warm_up() -> None:
     """Load what the first layout needs while the user is still choosing a file."""
-    import_module("openTSNE")
-    gc.freeze()  # or each full collection would stall the window while it visits all modules
+    try:
+        import_module("openTSNE")
+    finally:
+        gc.freeze()  # or each full collection would stall the window while it visits all modules
+        gc.enable()

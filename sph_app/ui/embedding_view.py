@@ -32,16 +32,16 @@ class EmbeddingView(View):
         super().bind(session)
         explorer, appearance = session.explorer, session.appearance
         explorer.scene_changed.connect(self.camera.fit)
-        for signal in (explorer.scene_changed, explorer.moved):
-            signal.connect(self._follow_layout)
+        explorer.scene_changed.connect(self._follow_layout)
+        explorer.moved.connect(self._follow_layout)
         for signal in (
             appearance.colors_changed,
             appearance.display_changed,
             explorer.shares_changed,
         ):
             signal.connect(lambda: self.refresh("points"))
-        for signal in (explorer.hover_changed, session.jobs.changed):
-            signal.connect(self.surface.update)
+        explorer.hover_changed.connect(self.surface.update)
+        session.jobs.changed.connect(lambda: None if explorer.layout else self.surface.update())
         self.refresh("points")
 
     def touched(self, shape: Shape) -> np.ndarray:
@@ -108,7 +108,9 @@ class EmbeddingView(View):
         if layout := self.session.explorer.layout:
             x, y = layout.positions.T
             self.camera.follow((float(x.min()), float(y.min()), float(x.max()), float(y.max())))
-        self.refresh("points")
+        # New colours are on their way then, and one frame for both is enough.
+        if not (layout and self.session.appearance.display.coloring == "position"):
+            self.refresh("points")
 
     def _prepare(self, positions: np.ndarray) -> None:
         explorer, appearance = self.session.explorer, self.session.appearance

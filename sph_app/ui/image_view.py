@@ -103,7 +103,7 @@ class ImageView(View):
         session = self.session
         scene, display = session.explorer.scene, session.appearance.display
         outlines = 0.0
-        if scene and display.outlines:  # fainter as they crowd, or the image would turn black
+        if scene and display.outlines:  # fainter as they crowd, or they would hide the image
             outlines = float(
                 np.clip(np.sqrt(scene.sizes.mean()) * self.camera.scale / 12, 0.2, 0.7)
             )
@@ -111,7 +111,7 @@ class ImageView(View):
         return {
             "u_ratio": self.devicePixelRatioF(),
             "u_opacity": display.opacity * display.overlay,
-            "u_outlines": outlines,
+            "u_outlines": (looks.outline_brightness(display), outlines),
             "u_class_tint": looks.CLASS_TINT if has_tint else 0.0,
             "u_dimming": (
                 looks.OUTSIDE_DIMMING if scene else 0.0,

@@ -60,7 +60,9 @@ class SpectrumPlot(pg.PlotWidget):
         count = image.channel_count
         self._x, self._order = curve_axis(image) if self._is_curve else (np.arange(count),) * 2
         self._axis.names = () if self._is_curve else tuple(image.channel_names)
-        self._axis.setTicks(None if self._is_curve else [[]])
+        ticks = list(zip(self._x, image.channel_names, strict=False)) if self._is_curve else []
+        is_named = not self._is_curve or (image.wavelengths is None and count <= 16)
+        self._axis.setTicks([ticks] if is_named else None)
         self._axis.setHeight(22 if self._is_curve else 54)
         font = self.font()
         font.setPointSizeF(font.pointSizeF() * 0.9)
@@ -69,7 +71,7 @@ class SpectrumPlot(pg.PlotWidget):
             axis.setTextPen(text)
             axis.setTickFont(font)
         margin = 0 if self._is_curve else 0.6
-        self.setXRange(self._x.min() - margin, self._x.max() + margin, padding=0.01)
+        self.setXRange(self._x.min() - margin, self._x.max() + margin, padding=0.015)
         self._hover.setZValue(10)
         self.addItem(self._hover, ignoreBounds=True)
 

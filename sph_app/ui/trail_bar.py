@@ -31,6 +31,7 @@ class TrailBar(w.Part):
             "The level of the hierarchy: higher levels have fewer, larger superpixels",
             lambda level: self.session.explorer.show_level(level),
         ).at_least(17)
+        self.level.setPlaceholderText("No levels yet")
         self.crumbs = QTabBar(drawBase=False, expanding=False)
         self.crumbs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.crumbs.currentChanged.connect(lambda number: self.session.explorer.show_step(number))

@@ -161,6 +161,7 @@ class _Surface(QWidget):
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._view.zoom(1.25 ** (event.angleDelta().y() / 120), event.position())
+        self._view.session.explorer.hover(-1)
 
     def event(self, event: QEvent) -> bool:
         pinch = Qt.NativeGestureType.ZoomNativeGesture

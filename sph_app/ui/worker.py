@@ -35,12 +35,12 @@ class JobMonitor(QWidget):
         super().__init__()
         self._sources = sources
         self.stage = label()
-        self.bar = QProgressBar(maximum=1000, textVisible=False)
+        self.bar = QProgressBar(maximum=100, textVisible=False)
         self.bar.setFixedWidth(150)
         self.cancel = button("Cancel", "Stop this work", self._cancel)
         self.cancel.setFixedHeight(22)
         self.setLayout(row(self.stage, self.bar, self.cancel, spacing=10))
-        self._timer = QTimer(self, interval=100)
+        self._timer = QTimer(self, interval=250)
         self._timer.timeout.connect(self.refresh)
         self.hide()
 
@@ -51,7 +51,11 @@ class JobMonitor(QWidget):
             self._timer.stop()
             return
         self.stage.setText(f"{FIRST_RUN if is_compiling() else shown[1].stage}…")
-        self.bar.setValue(int(1000 * shown[1].fraction))
+        if (value := int(100 * shown[1].fraction)) != self.bar.value():
+            # Left to itself the bar repaints at once, and composes the window with the GIL held.
+            self.bar.setUpdatesEnabled(False)
+            self.bar.setValue(value)
+            self.bar.setUpdatesEnabled(True)
         if not self._timer.isActive():
             self._timer.start()
 

@@ -1,0 +1,39 @@
+"""Measure speed, memory and quality beside the peers: python tests/benchmarks/run.py [PART ...]
+
+Needs the extra "benchmark" and an otherwise idle Linux or macOS machine. All parts take about
+half an hour on two cores.
+"""
+
+import argparse
+import platform
+import tempfile
+from importlib import import_module
+from pathlib import Path
+
+import psutil
+from scenes import Scenes
+
+PARTS = ("builds", "layouts", "responses", "window", "quality")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parser.add_argument(
+        "--data",
+        type=Path,
+        default=Path(__file__).parents[3] / "shared",
+        help="the folder with data/scenes and tools/make_scene.py",
+    )
+    parser.add_argument(
+        "--scratch",
+        type=Path,
+        default=Path(tempfile.gettempdir(), "sph-benchmarks"),
+        help="for the synthetic scenes and projects, about 5 GB",
+    )
+    parser.add_argument("--no-peers", action="store_true", help="skip faiss and pynndescent")
+    options = parser.parse_args()
+    memory = psutil.virtual_memory().total / 1e9
+    print(f"{platform.platform()}, {psutil.cpu_count()} cores, {memory:.0f} GB")
+    scenes = Scenes(options.data, options.scratch)
+    for part in options.parts or PARTS:
+        import_module(part).measure(scenes, options)

@@ -1,0 +1,138 @@
+"""The real window: start-up, stalls of the event loop, and brushing.
+
+Rasterising is timed apart: everything inside Qt's repaint of the window except the views' own
+drawing code. Without a graphics card it dominates.
+"""
+
+import os
+import sys
+import tempfile
+import time
+
+from report import answer, child, row, table
+
+
+def measure(scenes, _options):
+    prefix = (
+        ()
+        if os.environ.get("DISPLAY") or sys.platform != "linux"
+        else ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24")
+    )
+
+    def run(*arguments, **environment):
+        with tempfile.TemporaryDirectory() as home:
+            return child(__file__, *arguments, prefix=prefix, SPH_HOME=home, **environment)[2]
+
+    table("From launch", "Run", "Window s", "Settled s", "Longest stall ms", "Without rasterising")
+    with tempfile.TemporaryDirectory() as cache:
+        runs = {"Pines, first run ever": run("--sample", "pines", NUMBA_CACHE_DIR=cache)}
+    run("--sample", "pines")
+    runs["Pines, median of 3"] = sorted(
+        (run("--sample", "pines") for _ in range(3)), key=lambda r: r["settled"]
+    )[1]
+    runs["large"] = run(scenes.path("large"))
+    for name, result in runs.items():
+        row(
+            name,
+            result["shown"],
+            result["settled"],
+            round(result["stall"]),
+            round(result["own_stall"]),
+        )
+    table("A mouse move of a stroke on the large scene, until both views are drawn",
+          "Stroke", "Median ms", "Longest ms", "Rasterising, median ms")  # fmt: skip
+    for stroke, figures in runs["large"]["strokes"].items():
+        row(stroke, *map(round, figures))
+
+
+def drive(arguments):
+    from PySide6.QtCore import QEvent, QPoint, Qt, QTimer
+    from PySide6.QtTest import QTest
+
+    from sph_app.cli import main
+    from sph_app.ui import application
+    from sph_app.ui.view import View
+
+    result, raster = {"stall": 0, "own_stall": 0, "strokes": {}}, [0.0]
+
+    def since_launch():
+        return time.time() - float(os.environ["STARTED"])
+
+    def counted(method, sign, when=lambda *_: True):
+        def wrapper(*values):
+            start, counts = time.perf_counter(), when(*values)
+            outcome = method(*values)
+            raster[0] += sign * counts * (time.perf_counter() - start)
+            return outcome
+
+        return wrapper
+
+    for view in View.__subclasses__():
+        view.draw, view.annotate = counted(view.draw, -1), counted(view.annotate, -1)
+
+    class Window(application.MainWindow):
+        event = counted(
+            application.MainWindow.event, 1, lambda _, e: e.type() == QEvent.Type.UpdateRequest
+        )
+
+        def paintEvent(self, _):
+            if "shown" not in result:
+                result["shown"], self.last = since_launch(), None
+                self.timer = QTimer(self, interval=5, timeout=self.tick)
+                self.timer.start()
+
+        def tick(self):
+            now = (time.perf_counter(), raster[0])
+            if self.last:
+                stall, rasterising = (1000 * (a - b) for a, b in zip(now, self.last, strict=True))
+                result["stall"] = max(result["stall"], stall)
+                result["own_stall"] = max(result["own_stall"], stall - rasterising)
+            self.last = (
+                now if self.session and self.session.appearance.picture is not None else None
+            )
+            if self.session and self.session.explorer.layout and not self.session.jobs.running:
+                self.timer.stop()
+                result["settled"] = since_launch()
+                for tool in ("brush", "lasso"):
+                    for name, view in zip(
+                        ("image", "embedding"), self.workbench.views, strict=True
+                    ):
+                        self.commands[tool].trigger()
+                        result["strokes"][f"{tool} in the {name}"] = self.stroke(view)
+                answer(**result)
+                os._exit(0)
+
+        def stroke(self, view):
+            import numpy as np
+
+            box = view.camera.rectangle(view.camera._subject)
+            angles = np.linspace(0, 6, 40)
+            path = [
+                QPoint(
+                    int(box.center().x() + 0.4 * box.width() * np.cos(a)),
+                    int(box.center().y() + 0.4 * box.height() * np.sin(a)),
+                )
+                for a in angles
+            ]
+            QTest.mousePress(view.surface, Qt.MouseButton.LeftButton, pos=path[0])
+            times = []
+            for place in path:
+                start, before = time.perf_counter(), raster[0]
+                QTest.mouseMove(view.surface, place)
+                application.QApplication.processEvents()
+                times.append(
+                    (time.perf_counter() - start - (raster[0] - before), raster[0] - before)
+                )
+            QTest.mouseRelease(view.surface, Qt.MouseButton.LeftButton, pos=path[-1])
+            assert self.session.marks.selection.any()
+            while self.session.jobs.running:
+                QTest.qWait(10)
+            own, rasterising = 1000 * np.array(times).T
+            return np.median(own), own.max(), np.median(rasterising)
+
+    application.MainWindow = Window
+    main(arguments)
+
+
+if __name__ == "__main__":
+    drive(sys.argv[1:])
