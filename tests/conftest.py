@@ -1,7 +1,11 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+import tifffile
 from hypothesis import HealthCheck, settings
+
+import sph_app as sph
 
 settings.register_profile(
     "seeded",
@@ -20,3 +24,35 @@ def shared_data():
     if not folder.is_dir():
         pytest.skip("the real data files (../shared/data) are not here")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def private_home(tmp_path_factory, monkeypatch):
+    """Preferences, logs and desktop entries stay out of the real home."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("SPH_HOME", str(home))
+    monkeypatch.setenv("XDG_DATA_HOME", str(home / "data"))
+    return home
+
+
+@pytest.fixture(scope="session")
+def fields():
+    """A 48 × 64 × 6 scene of noisy fields, and its class map. Class 0 has two separate fields."""
+    rng = np.random.default_rng(0)
+    truth = np.array([[0, 1], [2, 0]]).repeat(24, axis=0).repeat(32, axis=1)
+    spectra = np.array([[9, 7, 5, 3, 2, 2], [2, 3, 5, 7, 9, 2], [4, 4, 5, 4, 4, 12]]) * 100.0
+    return (spectra[truth] + rng.normal(0, 20, (48, 64, 6))).astype(np.float32), truth
+
+
+@pytest.fixture(scope="session")
+def hierarchy(fields):
+    return sph.build_hierarchy(fields[0], sph.Settings.preset("paper", k=30))
+
+
+@pytest.fixture
+def fields_file(fields, tmp_path):
+    path = tmp_path / "fields.ome.tif"
+    metadata = {"axes": "CYX", "Channel": {"Name": ["DNA", "CD3", "=1+1", "<b>é", "$x^$", "CD45"]}}
+    metadata |= {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
+    tifffile.imwrite(path, fields[0].transpose(2, 0, 1), metadata=metadata)
+    return path

@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
+from PySide6.QtWidgets import QApplication, QFileDialog
+
+from sph_app.ui import main_window, prompts
+
+LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+
+
+class User:
+    """Works a real window with mouse and keys, and answers its questions."""
+
+    def __init__(self, qtbot, monkeypatch):
+        self.qtbot, self.answers, self.questions, self.paths = qtbot, [], [], []
+        self.faults, self.windows = [], []
+        monkeypatch.setattr(prompts, "ask", self._answer)
+        monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(self.paths.pop(0)), ""))
+        monkeypatch.setattr(
+            QFileDialog, "getOpenFileNames", lambda *_: ([str(self.paths.pop(0))], "")
+        )
+        self.launch()
+
+    def launch(self):
+        self.window = main_window.MainWindow()
+        self.windows.append(self.window)
+        self.window.setWindowState(Qt.WindowState.WindowNoState)
+        self.window.resize(1366, 700)
+        self.bench = self.window.workbench
+        self.image, self.embedding = self.bench.views
+        with self.qtbot.waitExposed(self.window):
+            self.window.show()
+        self.window.activateWindow()
+        self.qtbot.waitUntil(self.window.isActiveWindow)
+
+    def _answer(self, _parent, question, _detail, *offered):
+        self.questions.append(question)
+        answer = self.answers.pop(0)
+        assert answer in offered
+        return answer
+
+    @property
+    def session(self):
+        return self.window.session
+
+    @property
+    def explorer(self):
+        return self.session.explorer
+
+    @property
+    def selection(self):
+        return self.session.marks.selection
+
+    def wait(self):
+        def is_idle():
+            return not self.window.documents.jobs.running and not (
+                self.session and self.session.jobs.running
+            )
+
+        QApplication.processEvents()
+        self.qtbot.waitUntil(is_idle, timeout=120_000)
+        QApplication.processEvents()
+
+    def drop(self, *paths, wait=True):
+        data = QMimeData()
+        data.setUrls([QUrl.fromLocalFile(str(path)) for path in paths])
+        for kind in (QDragEnterEvent, QDropEvent):
+            event = kind(QPointF(300, 300), Qt.DropAction.CopyAction, data, LEFT, PLAIN)
+            QApplication.sendEvent(self.window, event)
+            assert event.isAccepted()
+        if wait:
+            self.wait()
+
+    def do(self, command, path=None):
+        self.paths += [path] if path else []
+        assert self.window.commands[command].isEnabled()
+        self.window.commands[command].trigger()
+        self.wait()
+
+    def press(self, key, modifier=PLAIN):
+        self.qtbot.keyClick(self.window.windowHandle(), key, modifier)
+        self.wait()
+
+    def click(self, widget):
+        assert widget.isEnabled()
+        self.qtbot.mouseClick(widget, LEFT, pos=QPoint(8, widget.height() // 2))
+        self.wait()
+
+    def choose(self, box, text):
+        index = box.findText(text, Qt.MatchFlag.MatchStartsWith)
+        assert index >= 0
+        box.setCurrentIndex(index)
+        box.activated.emit(index)
+        self.wait()
+
+    def drag(self, view, *places, modifier=PLAIN, button=LEFT, release=True):
+        """Through places in the view's own coordinates."""
+        path = [view.camera.to_screen(place).toPoint() for place in places]
+        assert view.childAt(path[0]) is view.surface
+        self.qtbot.mousePress(view.surface, button, modifier, path[0])
+        for place in path[1:]:
+            self.qtbot.mouseMove(view.surface, place)
+        if release:
+            self.qtbot.mouseRelease(view.surface, button, modifier, path[-1])
+            self.wait()
+
+    def box(self, left, top, right, bottom, **options):
+        self.do("rectangle")
+        self.drag(self.image, (left, top), (right, bottom), **options)
+
+    def rendered(self, view):
+        picture = view.canvas.native.grabFramebuffer().convertToFormat(
+            QImage.Format.Format_RGBA8888
+        )
+        return np.array(picture.constBits()).reshape(picture.height(), -1, 4)[..., :3].astype(int)
+
+    def color_at(self, view, place):
+        spot = view.camera.to_screen(place) * view.devicePixelRatioF()
+        return self.rendered(view)[int(spot.y()), int(spot.x())]
+
+
+@pytest.fixture
+def user(qtbot, monkeypatch):
+    user = User(qtbot, monkeypatch)
+    monkeypatch.setattr(
+        "sph_app.ui.failures.show_error", lambda _, text, _log: user.faults.append(text)
+    )
+    yield user
+    user.answers = ["Discard"] * len(user.windows)
+    for window in user.windows:
+        window.close()
+        window.documents.join()
+        window.deleteLater()
+    assert not user.faults, user.faults[0]
+
+
+@pytest.fixture
+def analyst(user, fields_file):
+    """A user who has dropped the fields and sees their level 2."""
+    user.drop(fields_file)
+    user.choose(user.bench.trail.level, "Level 2")
+    return user
