@@ -85,6 +85,7 @@ def _start_qt() -> _Application:
     is_headless = application.platformName() in ("offscreen", "minimal")
     context = QOpenGLContext()
     if is_headless or not context.create() or context.format().majorVersion() < 2:
+        logging.getLogger("sph").error(_NO_OPENGL)
         if not is_headless and not sys.stderr.isatty():  # after a double click nobody sees stderr
             box = QMessageBox(QMessageBox.Icon.Critical, "SPH", f"Sorry, {_NO_OPENGL}.")
             QTimer.singleShot(15_000, box.close)

@@ -1,0 +1,68 @@
+"""Build the self-contained app for this platform, as an archive in dist/."""
+
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import licenses
+import start
+
+BUILD, DIST = start.ROOT / "build", start.ROOT / "dist"
+_READ_ME = """Double-click SPH, and drop an image on its window.
+
+The first analysis takes some seconds longer, while SPH prepares itself for your computer.
+Help > Add SPH to this computer's menus adds a launcher and "open with"; the same menu removes them.
+sph-cli is the command line. The manual is in docs, beginning with guide.md.
+"""
+
+
+def main() -> None:
+    if Path(sys.prefix).resolve() != start.ENVIRONMENT:
+        if sys.platform == "linux":
+            start.install_system_packages(start.missing_packages(needs_xvfb=False))
+        start.install_project("bundle")
+        sys.exit(subprocess.call([start.PYTHON, __file__]))
+    from sph_app import __version__
+
+    BUILD.mkdir(exist_ok=True)
+    draw_icon()
+    recipe = start.ROOT / "packaging" / "sph.spec"
+    command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level", "WARN", recipe]
+    subprocess.run(command, check=True, cwd=start.ROOT, env=os.environ | {"QT_API": "pyside6"})
+
+    folder = DIST / "SPH"
+    if sys.platform == "darwin":
+        shutil.rmtree(folder)
+        folder.mkdir()
+        shutil.move(DIST / "SPH.app", folder)
+        (folder / "sph-cli").symlink_to("SPH.app/Contents/MacOS/sph-cli")
+    shipped = json.loads((BUILD / "shipped.json").read_text())
+    licenses.collect([Path(name).absolute() for name in shipped], folder / "licenses")
+    shutil.copytree(start.ROOT / "docs", folder / "docs")
+    (folder / "Read me.txt").write_text(_READ_ME)
+    stem = DIST / f"SPH-{__version__}-{platform.system()}-{platform.machine()}".lower()
+    # Only tar keeps the links and permissions that Linux and macOS need.
+    archive = Path(
+        shutil.make_archive(str(stem), "zip" if os.name == "nt" else "gztar", DIST, "SPH")
+    )
+    print(f"{archive}: {archive.stat().st_size / 1e6:.0f} MB")
+
+
+def draw_icon() -> None:
+    """PyInstaller turns it into the .ico or .icns that Windows or macOS wants."""
+    from PySide6.QtGui import QImage, QPainter
+    from PySide6.QtSvg import QSvgRenderer
+
+    icon = QImage(1024, 1024, QImage.Format.Format_ARGB32)
+    icon.fill(0)
+    with QPainter(icon) as painter:
+        QSvgRenderer(str(start.ROOT / "resources" / "icon.svg")).render(painter)
+    icon.save(str(BUILD / "icon.png"))
+
+
+if __name__ == "__main__":
+    main()

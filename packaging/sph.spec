@@ -1,0 +1,95 @@
+# The PyInstaller recipe for Linux, Windows and macOS. Run it through bundle.py.
+import json
+import re
+import sys
+from importlib.metadata import distribution
+from pathlib import Path
+
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
+
+ROOT = Path(SPECPATH).parent
+sys.path.insert(0, str(ROOT))
+from sph_app import __version__
+
+ICON = str(ROOT / "build" / "icon.png") if sys.platform != "linux" else None
+pines = Path(distribution("tensorly").locate_file("tensorly/datasets/data"))
+
+analysis = Analysis(
+    [str(ROOT / "packaging" / "entry.py")],
+    pathex=[str(ROOT)],
+    datas=[
+        (str(ROOT / "resources"), "sph_app/resources"),
+        (str(pines / "Indian_pines_*.npy"), "tensorly/datasets/data"),
+        *collect_data_files("vispy", includes=["glsl/**"]),
+        *collect_data_files("rasterio"),
+        *collect_data_files("pycolormap_2d"),
+        *collect_data_files("cmap"),
+        *copy_metadata("pynndescent"),
+    ],
+    hiddenimports=[
+        *collect_submodules("sph_app"),
+        *collect_submodules("imagecodecs"),
+        *collect_submodules("rasterio", lambda name: ".rio" not in name),
+        *collect_submodules("cmap.data"),
+        "vispy.app.backends._pyside6",
+        "vispy.gloo.gl.gl2",
+        "openTSNE",
+        "pycolormap_2d",
+        "PySide6.QtSvg",
+        "matplotlib.backends.backend_svg",
+        *(["winreg"] if sys.platform == "win32" else []),
+    ],
+    hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
+    excludes=[
+        *("tensorly", "skimage", "umap", "faiss", "spectral", "imageio", "networkx", "tkinter"),
+        *("pytest", "hypothesis", "mypy", "IPython", "rich", "pygments", "setuptools"),
+        *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "UiTools", "DBus")),
+    ],
+    # numba keys its cache on the paths of source files, so these stay source.
+    module_collection_mode={"sph_app.engine": "py", "pynndescent": "py"},
+)
+
+# The system's C++ runtime must serve its graphics driver, which may be newer than ours.
+UNUSED = re.compile(
+    r"Qt6?(Qml|Quick|Pdf|VirtualKeyboard|Network|EglFS|Designer|UiTools)|/translations/"
+    r"|plugins/(tls|networkinformation|egldeviceintegrations|generic|platformthemes)/"
+    r"|q(pdf|vnc|eglfs|linuxfb|minimalegl|vkkhrdisplay|tvirtualkeyboardplugin)\b"
+    r"|^lib(stdc\+\+|gcc_s|gbm|drm|gtk-3|gdk-3)\."
+)
+binaries, datas = (
+    [entry for entry in entries if not UNUSED.search(Path(entry[0]).as_posix())]
+    for entries in (analysis.binaries, analysis.datas)
+)
+shipped = [entry[1] for entry in (*analysis.pure, *binaries, *datas) if entry[1]]
+(ROOT / "build" / "shipped.json").write_text(json.dumps(shipped))
+
+modules = PYZ(analysis.pure)
+executables = [
+    EXE(modules, analysis.scripts, exclude_binaries=True, name=name, console=console, icon=ICON)
+    for name, console in (("sph-cli", True), ("SPH", False))
+]
+folder = COLLECT(*executables, binaries, datas, name="SPH")
+
+if sys.platform == "darwin":
+    kinds = {"SPH project": ["sph"], "ENVI header": ["hdr"], "TIFF image": ["tif", "tiff"]}
+    BUNDLE(
+        folder,
+        name="SPH.app",
+        icon=ICON,
+        bundle_identifier="app.sph.SPH",
+        version=__version__,
+        info_plist={
+            "CFBundleExecutable": "SPH",
+            "LSBackgroundOnly": False,
+            "NSHighResolutionCapable": True,
+            "CFBundleDocumentTypes": [
+                {
+                    "CFBundleTypeName": name,
+                    "CFBundleTypeExtensions": extensions,
+                    "CFBundleTypeRole": "Editor" if "sph" in extensions else "Viewer",
+                    "LSHandlerRank": "Owner" if "sph" in extensions else "Alternate",
+                }
+                for name, extensions in kinds.items()
+            ],
+        },
+    )

@@ -1,0 +1,121 @@
+"""Set SPH up in this checkout and open Indian Pines; with --test, run the tests instead.
+
+Needs only Python 3.11 or later. Further arguments go to ``sph``, or with --test to pytest.
+"""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+ENVIRONMENT = ROOT / ".venv"
+PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# What Qt and OpenGL need on Linux: a library, its Debian package, and its Fedora package.
+LIBRARIES = (
+    ("libGL.so.1", "libgl1", "mesa-libGL"),
+    ("libEGL.so.1", "libegl1", "mesa-libEGL"),
+    ("libdbus-1.so.3", "libdbus-1-3", "dbus-libs"),
+    ("libfontconfig.so.1", "libfontconfig1", "fontconfig"),
+    ("libglib-2.0.so.0", "libglib2.0-0", "glib2"),
+    ("libxkbcommon-x11.so.0", "libxkbcommon-x11-0", "libxkbcommon-x11"),
+    ("libxcb-cursor.so.0", "libxcb-cursor0", "xcb-util-cursor"),
+    ("libxcb-icccm.so.4", "libxcb-icccm4", "xcb-util-wm"),
+    ("libxcb-image.so.0", "libxcb-image0", "xcb-util-image"),
+    ("libxcb-keysyms.so.1", "libxcb-keysyms1", "xcb-util-keysyms"),
+    ("libxcb-render-util.so.0", "libxcb-render-util0", "xcb-util-renderutil"),
+    ("libxcb-shape.so.0", "libxcb-shape0", "libxcb"),
+    ("libxcb-xinerama.so.0", "libxcb-xinerama0", "libxcb"),
+)
+
+
+def main(arguments: list[str]) -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an old Python meets first)
+        sys.exit(f"SPH needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    testing = arguments[:1] == ["--test"]
+    has_display = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+    needs_xvfb = testing and sys.platform == "linux" and not has_display
+    if sys.platform == "linux":
+        install_system_packages(missing_packages(needs_xvfb))
+    install_project("test,lint" if testing else "sample")
+    if not testing:
+        return subprocess.call([PYTHON, "-m", "sph_app", *(arguments or ["--sample", "pines"])])
+    screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"] if needs_xvfb else []
+    environment = os.environ | ({"QT_QPA_PLATFORM": "xcb"} if needs_xvfb else {})
+    command = [*screen, str(PYTHON), "-m", "pytest", *arguments[1:]]
+    return subprocess.call(command, cwd=ROOT, env=environment)
+
+
+def missing_packages(needs_xvfb: bool) -> list[tuple[str, str]]:
+    """Each as its Debian and its Fedora name."""
+    missing = [(debian, fedora) for library, debian, fedora in LIBRARIES if not loads(library)]
+    if not any(Path("/usr").glob("lib*/dri/*_dri.so")) and not any(
+        Path("/usr").glob("lib/*/dri/*_dri.so")
+    ):
+        missing.append(("libgl1-mesa-dri", "mesa-dri-drivers"))
+    if not any(Path("/usr/share/fonts").rglob("*.[ot]t[fc]")):
+        missing.append(("fonts-dejavu-core", "dejavu-sans-fonts"))
+    if not PYTHON.exists() and not find_spec("ensurepip"):
+        missing.append(("python3-venv", "python3-pip"))
+    if needs_xvfb and not all(map(shutil.which, ("xvfb-run", "xauth"))):
+        missing += [("xvfb", "xorg-x11-server-Xvfb"), ("xauth", "xorg-x11-xauth")]
+    return missing
+
+
+def loads(library: str) -> bool:
+    try:
+        ctypes.CDLL(library)
+    except OSError:
+        return False
+    return True
+
+
+def install_system_packages(missing: list[tuple[str, str]]) -> None:
+    if not missing:
+        return
+    debian, fedora = (" ".join(dict.fromkeys(names)) for names in zip(*missing, strict=True))
+    if shutil.which("apt-get"):
+        command = f"apt-get update && apt-get install -y {debian}"
+    elif shutil.which("dnf"):
+        command = f"dnf install -y {fedora}"
+    else:
+        print(f"SPH may need your system's equivalents of these Debian packages: {debian}")
+        return
+    sudo = [] if os.geteuid() == 0 else ["sudo", "-n"]
+    if sudo and (
+        not shutil.which("sudo") or subprocess.call([*sudo, "true"], stderr=subprocess.DEVNULL)
+    ):
+        sys.exit(
+            f"SPH needs some system libraries. Install them, then try again:\n\n  sudo sh -c '{command}'\n"
+        )
+    run([*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "sh", "-c", command], "system libraries")
+
+
+def install_project(extras: str) -> None:
+    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
+    stamp = ENVIRONMENT / f"installed-{extras}-{hashlib.sha256(recipe).hexdigest()[:12]}"
+    if stamp.exists() and PYTHON.exists():
+        return
+    if not any(PYTHON.parent.glob("pip*")) or not PYTHON.exists():
+        run([sys.executable, "-m", "venv", "--clear", str(ENVIRONMENT)], "a Python environment")
+    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    run(
+        [*pip, "--editable", f"{ROOT}[{extras}]"],
+        "SPH and its libraries (about 1.5 GB, a few minutes)",
+    )
+    stamp.touch()
+
+
+def run(command: list[str], what: str) -> None:
+    print(f"Installing {what}...", flush=True)
+    if subprocess.call(command):
+        sys.exit(f"Installing {what} failed; the messages above say why.")
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
