@@ -31,7 +31,15 @@ def main() -> None:
     BUILD.mkdir(exist_ok=True)
     draw_icon()
     recipe = start.ROOT / "packaging" / "sph.spec"
-    command = [sys.executable, "-m", "PyInstaller", "--noconfirm", "--log-level", "WARN", recipe]
+    command = [
+        sys.executable,
+        "-m",
+        "PyInstaller",
+        "--noconfirm",
+        "--log-level",
+        "WARN",
+        str(recipe),
+    ]
     subprocess.run(command, check=True, cwd=start.ROOT, env=os.environ | {"QT_API": "pyside6"})
 
     folder = DIST / "SPH"
@@ -40,16 +48,25 @@ def main() -> None:
         folder.mkdir()
         shutil.move(DIST / "SPH.app", folder)
         (folder / "sph-cli").symlink_to("SPH.app/Contents/MacOS/sph-cli")
+    elif sys.platform == "linux":
+        (folder / "sph-cli").symlink_to("SPH")
     shipped = json.loads((BUILD / "shipped.json").read_text())
     licenses.collect([Path(name).absolute() for name in shipped], folder / "licenses")
     shutil.copytree(start.ROOT / "docs", folder / "docs")
     (folder / "Read me.txt").write_text(_READ_ME)
     stem = DIST / f"SPH-{__version__}-{platform.system()}-{platform.machine()}".lower()
-    # Only tar keeps the links and permissions that Linux and macOS need.
-    archive = Path(
-        shutil.make_archive(str(stem), "zip" if os.name == "nt" else "gztar", DIST, "SPH")
-    )
+    archive = pack(folder, stem)
     print(f"{archive}: {archive.stat().st_size / 1e6:.0f} MB")
+
+
+def pack(folder: Path, stem: Path) -> Path:
+    """Only tar keeps the links and permissions that Linux and macOS need."""
+    if os.name == "nt" or not shutil.which("xz"):
+        kind = "zip" if os.name == "nt" else "xztar"
+        return Path(shutil.make_archive(str(stem), kind, folder.parent, folder.name))
+    plain = shutil.make_archive(str(stem), "tar", folder.parent, folder.name)
+    subprocess.run(["xz", "--force", "--threads=0", "-4", plain], check=True)  # on all cores
+    return Path(f"{plain}.xz")
 
 
 def draw_icon() -> None:

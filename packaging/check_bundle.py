@@ -119,12 +119,13 @@ def work_window(app: Installation, name: str) -> float:
         ).stdout
 
     def has_window(title: str) -> bool:
+        if process.poll() is not None:
+            sys.exit(f"Check failed: the app ended early with status {process.returncode}")
         return bool(xdotool("search", "--onlyvisible", "--name", title))
 
     def brush() -> bool:
-        xdotool(
-            *["mousemove", "200", "300", "mousedown", "1", "sleep", "0.1", "mousemove", "330", "400", "sleep", "0.1", "mouseup", "1", "sleep", "1"]
-        )
+        xdotool("mousemove", "200", "300", "mousedown", "1", "sleep", "0.1")
+        xdotool("mousemove", "330", "400", "sleep", "0.1", "mouseup", "1", "sleep", "1")
         return has_window(r"Pines\*")  # the star of unsaved work
 
     started, process = time.monotonic(), app.launch()

@@ -38,6 +38,8 @@ def collect(shipped: list[Path], folder: Path) -> None:
             is_text = _LICENSE_FILE.search(file.as_posix()) or file.name == "METADATA"
             if is_text and path.is_file() and path.suffix not in (".py", ".pyc"):
                 _copy(path, folder.joinpath(package.name, *file.parts[1:-1]))
+    # PySide6's wheels come without the texts of their licence.
+    shutil.copytree(Path(__file__).with_name("qt-license"), folder / "Qt")
     for name in _debian_packages(remaining):
         lines.append(f"{name} (system library)")
         _copy(Path("/usr/share/doc", name, "copyright"), folder / "system" / name)

@@ -42,7 +42,7 @@ analysis = Analysis(
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
     excludes=[
         *("tensorly", "skimage", "umap", "faiss", "spectral", "imageio", "networkx", "tkinter"),
-        *("pytest", "hypothesis", "mypy", "IPython", "rich", "pygments", "setuptools"),
+        *("pytest", "hypothesis", "mypy", "IPython", "rich", "setuptools"),
         *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "UiTools", "DBus")),
     ],
     # numba keys its cache on the paths of source files, so these stay source.
@@ -51,7 +51,7 @@ analysis = Analysis(
 
 # The system's C++ runtime must serve its graphics driver, which may be newer than ours.
 UNUSED = re.compile(
-    r"Qt6?(Qml|Quick|Pdf|VirtualKeyboard|Network|EglFS|Designer|UiTools)|/translations/"
+    r"Qt6?(Qml|Quick|Pdf|VirtualKeyboard|Network|EglF[Ss]|Designer|UiTools)|/translations/"
     r"|plugins/(tls|networkinformation|egldeviceintegrations|generic|platformthemes)/"
     r"|q(pdf|vnc|eglfs|linuxfb|minimalegl|vkkhrdisplay|tvirtualkeyboardplugin)\b"
     r"|^lib(stdc\+\+|gcc_s|gbm|drm|gtk-3|gdk-3)\."
@@ -64,9 +64,11 @@ shipped = [entry[1] for entry in (*analysis.pure, *binaries, *datas) if entry[1]
 (ROOT / "build" / "shipped.json").write_text(json.dumps(shipped))
 
 modules = PYZ(analysis.pure)
+# Linux makes no difference between the two kinds of program, so bundle.py links the second.
+programs = {"SPH": False} if sys.platform == "linux" else {"sph-cli": True, "SPH": False}
 executables = [
     EXE(modules, analysis.scripts, exclude_binaries=True, name=name, console=console, icon=ICON)
-    for name, console in (("sph-cli", True), ("SPH", False))
+    for name, console in programs.items()
 ]
 folder = COLLECT(*executables, binaries, datas, name="SPH")
 

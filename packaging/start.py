@@ -90,9 +90,7 @@ def install_system_packages(missing: list[tuple[str, str]]) -> None:
     if sudo and (
         not shutil.which("sudo") or subprocess.call([*sudo, "true"], stderr=subprocess.DEVNULL)
     ):
-        sys.exit(
-            f"SPH needs some system libraries. Install them, then try again:\n\n  sudo sh -c '{command}'\n"
-        )
+        sys.exit(f"SPH needs system libraries. Run this, then try again:\nsudo sh -c '{command}'")
     run([*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "sh", "-c", command], "system libraries")
 
 

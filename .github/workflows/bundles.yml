@@ -30,5 +30,5 @@ jobs:
         with:
           name: sph-${{ matrix.os }}
           path: |
-            dist/*.tar.gz
+            dist/*.tar.xz
             dist/*.zip
