@@ -29,11 +29,11 @@ analysis = Analysis(
     hiddenimports=[
         *collect_submodules("sph_app"),
         *collect_submodules("imagecodecs"),
+        *collect_submodules("openTSNE"),
         *collect_submodules("rasterio", lambda name: ".rio" not in name),
         *collect_submodules("cmap.data"),
         "vispy.app.backends._pyside6",
         "vispy.gloo.gl.gl2",
-        "openTSNE",
         "pycolormap_2d",
         "PySide6.QtSvg",
         "matplotlib.backends.backend_svg",

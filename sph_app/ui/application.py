@@ -48,7 +48,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     sys.setswitchinterval(0.001)
     window.show()
 
-    def begin() -> None:
+    def begin(_: None) -> None:
         threading.Thread(target=_warm_up, daemon=True).start()
         if window.documents.offer_recovery():
             return
@@ -56,7 +56,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
             window.documents.open_sample(sample)
         window.documents.open(paths, options)
 
-    QTimer.singleShot(0, begin)
+    QTimer.singleShot(0, lambda: window.documents.jobs.start("import", _import_shared, begin))
     status = application.exec()
     window.documents.join()
     return status
@@ -92,6 +92,12 @@ def _start_qt() -> _Application:
             box.exec()
         raise AnalysisError(_NO_OPENGL)
     return application
+
+
+def _import_shared(_: object) -> None:
+    """Before any other job: two threads that import one package at once can deadlock."""
+    for name in ("linalg", "special", "spatial", "ndimage"):
+        import_module(f"scipy.{name}")
 
 
 def _warm_up() -> None:

@@ -39,7 +39,7 @@ class View(Part):
         super().__init__()
         self.tools, self.camera = tools, Camera(margin)
         self.stale: set[str] = set()
-        self.canvas = app.Canvas(app="pyside6", parent=self, config={"depth_size": 0})
+        self.canvas = app.Canvas(app="pyside6", parent=self, dpi=96, config={"depth_size": 0})
         self.canvas.events.draw.ignore_callback_errors = False
         self.canvas.events.draw.connect(self._draw)
         self.canvas.native.setFocusPolicy(Qt.FocusPolicy.NoFocus)
