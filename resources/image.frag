@@ -49,7 +49,7 @@ void main() {
     if (!is_selected && !is_proposed) color *= 1.0 - u_dimming.z;
     if (role == 2.0 || is_proposed) {
         float stripe = mod((gl_FragCoord.x + gl_FragCoord.y) / u_ratio, 6.0);
-        color = stripe < 2.0 ? mix(color, vec3(1.0), 0.6) : color * 0.75;
+        if (stripe < 2.0) color = mix(color, vec3(1.0), is_proposed ? 0.6 : 0.25);
     }
     if (u_dimming.z > 0.0) {
         if (is_selected && is_rim(u_marks, mark, 1.3)) color = u_selection;

@@ -1,6 +1,6 @@
 #version 120
-// A disc; for a point that gamma added, a hollow diamond. Selected points have a rim.
-uniform vec3 u_rim;
+// A disc; for a point that gamma added, a hollow diamond. Selected and classified points have a rim.
+varying vec3 v_rim;
 varying vec4 v_color;
 varying vec3 v_style;
 
@@ -11,5 +11,5 @@ void main() {
     float opacity = clamp(depth + 0.5, 0.0, 1.0);
     if (is_added) opacity *= 1.0 - 0.85 * clamp(depth - v_style.z - 0.2 * v_style.x + 0.5, 0.0, 1.0);
     float inside = v_style.z > 0.0 ? clamp(depth - v_style.z + 0.5, 0.0, 1.0) : 1.0;
-    gl_FragColor = vec4(mix(u_rim, v_color.rgb, inside), v_color.a * opacity);
+    gl_FragColor = vec4(mix(v_rim, v_color.rgb, inside), v_color.a * opacity);
 }

@@ -5,13 +5,16 @@ uniform float u_ratio;     // device pixels per logical pixel
 uniform float u_fade;      // the opacity of unselected points
 attribute vec2 a_position;
 attribute vec4 a_color;
+attribute vec4 a_rim;      // of the selection or the class; transparent for none
 attribute vec3 a_style;    // relative diameter; role; the share that is selected
 varying vec4 v_color;
+varying vec3 v_rim;
 varying vec3 v_style;      // diameter in device pixels; role; rim width
 
 void main() {
     float share = a_style.z;
-    float rim = share > 0.0 ? (share >= 0.5 ? 1.2 : 0.6) * u_ratio : 0.0;
+    float rim = a_rim.a * (share > 0.0 && share < 0.5 ? 0.6 : 1.2) * u_ratio;
+    v_rim = a_rim.rgb;
     float diameter = u_diameter * a_style.x * (a_style.y == 1.0 ? 1.35 : 1.0);
     diameter = max(diameter, 1.6 * u_ratio) + 2.0 * rim;
     v_color = vec4(a_color.rgb, share > 0.0 ? 1.0 : u_fade);

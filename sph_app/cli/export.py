@@ -35,6 +35,8 @@ def run(options: Namespace) -> None:
         project = load_project(options.project, progress=progress.part(0, 0.1))
         for path in paths:
             require_writable(path, (*project.origin.for_export().source.files, options.project))
+            if options.select and path.resolve() == options.select.resolve():
+                raise AnalysisError(f"{path} is the mask given to --select; choose another name")
         _write(project, options, progress.part(0.1, 1))
     for path in paths:
         print(f"Saved {path}")

@@ -61,7 +61,7 @@ def region_from(options: Namespace, image: Image) -> np.ndarray | None:
         if row >= image.shape[0] or column >= image.shape[1]:
             size = f"{image.shape[1]} × {image.shape[0]}"
             raise AnalysisError(f"--background {column},{row} is outside the image of {size}")
-        rest = ~same_spectrum(image, row, column, Progress())
+        rest = ~same_spectrum(image, image.data[row, column], Progress())
         region = rest if region is None else region & rest
     return region
 

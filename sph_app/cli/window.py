@@ -1,15 +1,19 @@
 """``sph`` without a command."""
 
 import gc
+import os
 from argparse import Namespace
 
 from sph_app.cli.inputs import read_options
 from sph_app.engine.settings import AnalysisError
-from sph_app.image import ReadOptions
+from sph_app.image import ImageError, ReadOptions
 
 
 def run(options: Namespace) -> int:
     chosen = read_options(options)
+    for path in options.paths:
+        if not os.path.lexists(path):
+            raise ImageError(f"{path}: there is no such file or command (see sph --help)")
     gc.disable()  # until everything is imported: collecting meanwhile costs a fifth of the time
     try:
         from sph_app.ui.application import run_window

@@ -98,11 +98,16 @@ class Affinities:
         self._recent = (ids, rows) if len(ids) <= _KEPT_ROWS else None
         return rows
 
-    def _require_room(self, rows: int) -> None:
+    def bytes_for(self, rows: int) -> int:
+        """The peak memory of embedding so many."""
         k = self.partition.settings.k
-        length = 1.4 * k if self._is_pixels else 3 * perplexity(self.partition.count)
+        return int(
+            36 * rows * (1.4 * k if self._is_pixels else 3 * perplexity(self.partition.count))
+        )
+
+    def _require_room(self, rows: int) -> None:
         require_free(
-            int(rows * length * 36),
+            self.bytes_for(rows),
             f"embedding {rows:,} superpixels",
             "start from a coarser level and refine a part of it",
         )

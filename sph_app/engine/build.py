@@ -62,7 +62,8 @@ def rebuild(
         geodesics = Geodesics(manifold, settings)
     parents = list(_merge(manifold, geodesics, valid, settings, progress.part(0.6, 1)))
     progress.update(1.0)
-    return Hierarchy(valid, parents, settings, manifold, geodesics, (picked,) if picked else ())
+    notes = (picked, "All pixels are alike, so the superpixels mean nothing." * (len(nodes) == 1))
+    return Hierarchy(valid, parents, settings, manifold, geodesics, tuple(filter(None, notes)))
 
 
 def _merge(

@@ -1,6 +1,7 @@
 """Embedding a level and refining a selection, each in one call."""
 
 from collections.abc import Iterable
+from numbers import Integral
 
 import numpy as np
 
@@ -53,7 +54,7 @@ def refine(
         True keeps the rest of the level in the layout; an embedding keeps the rest of its points.
     """
     progress = progress or Progress()
-    chosen = np.asarray(ids if isinstance(ids, np.ndarray) else list(ids)).ravel()
+    chosen = np.asarray(ids if isinstance(ids, np.ndarray | Integral) else list(ids)).ravel()
     if chosen.size and (
         chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < 2**31
     ):

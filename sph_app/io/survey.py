@@ -96,6 +96,9 @@ def survey(path: Paths, progress: Progress | None = None) -> Survey:
     progress = progress or Progress()
     with blaming(_location(paths)):
         if len(paths) > 1:
+            for member in paths:
+                with blaming(member):
+                    member.stat()
             found = open_files(paths, progress)
         elif paths[0].is_dir():
             found = open_files(list(paths[0].iterdir()), progress)

@@ -49,11 +49,10 @@ def assess(
     if not valid.any():
         raise Refusal("no pixel has data: all are transparent, NaN or the no-data value")
     leave_out(_constant_channels(data, valid, usable, progress.part(0.8, 1)), "constant")
-    if (fill := _border_fill(data, valid, usable)) is not None:
+    if (fill := border_fill(data, valid, usable)) is not None:
         notes.append(
             f"Part of the border is {fill:g} in every channel and may be fill. The file does not "
-            "declare it, so it is analysed unless you mark it as background: right-click it in "
-            "the image, or use --background."
+            "declare it, so it is analysed unless you mark it as background."
         )
     return valid, usable, notes
 
@@ -108,7 +107,7 @@ def _constant_channels(
     return constant
 
 
-def _border_fill(data: np.ndarray, valid: np.ndarray, usable: np.ndarray) -> float | None:
+def border_fill(data: np.ndarray, valid: np.ndarray, usable: np.ndarray) -> float | None:
     """The value of a run along an edge, from a corner, that is the same in every channel."""
     if usable.sum() < 2:
         return None

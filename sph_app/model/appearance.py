@@ -26,12 +26,14 @@ class Appearance:
         self.display = display
         self.picture: np.ndarray | None = None
         self.colors: Colors | None = None  # None until those of the scene on show are ready
+        self.class_rims: np.ndarray | None = None  # RGBA for each point
         self._outdated: set[str] = set()
         self.display_changed, self.picture_changed = Signal(), Signal()
         self.colors_changed = Signal()
         explorer.scene_changed.connect(self._follow_scene)
         explorer.moved.connect(partial(self._recolor_if, "position"))
         marks.classes_changed.connect(partial(self._recolor_if, "class"))
+        marks.classes_changed.connect(self._find_rims)
         self.picture_changed.connect(partial(self._recolor_if, "mean"))
 
     def set_image(self, image: Image) -> None:
@@ -67,9 +69,23 @@ class Appearance:
         self._jobs.start("picture", lambda job: render(image, layers, job.progress), show)
 
     def _follow_scene(self) -> None:
+        self.colors = self.class_rims = None
         self._jobs.cancel("colors")
-        self.colors = None
         self._recolor()
+        self._find_rims()
+
+    def _find_rims(self) -> None:
+        scene, state = self._explorer.scene, self._marks.state
+
+        def show(rims: np.ndarray | None) -> None:
+            self.class_rims = rims
+            self.colors_changed.emit()
+
+        if scene and state.classes:
+            self._jobs.start("rims", lambda _: coloring.point_classes(scene, state), show)
+        else:
+            self._jobs.cancel("rims")
+            show(None)
 
     def _recolor_if(self, kind: str) -> None:
         if self.display.coloring == kind:
@@ -91,7 +107,7 @@ class Appearance:
         if not (scene and layout):
             return None
         recipes: dict[str, Callable[[], Colors]] = {
-            "position": partial(coloring.by_position, scene, layout.positions, display.colormap),
+            "position": partial(coloring.by_position, scene, layout, display.colormap),
             "channel": partial(coloring.by_channel, scene, self._image, display.channel),
             "class": partial(coloring.by_class, scene, self._marks.state),
             "size": partial(coloring.by_size, scene),

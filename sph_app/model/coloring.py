@@ -1,11 +1,12 @@
 """A colour for each point, the same in both views, and the legend that explains it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 
 import numpy as np
 
+from sph_app.engine.layout import Embedding
 from sph_app.image import Color, Image
 from sph_app.model.marks import State
 from sph_app.model.scene import Scene
@@ -47,6 +48,7 @@ class Colors:
     points: np.ndarray  # (points, 4) uint8
     pixels: np.ndarray  # (height, width, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
+    values: np.ndarray | None = None  # each point's mean, when a channel is shown
 
 
 def opaque(rgb: np.ndarray) -> np.ndarray:
@@ -80,16 +82,19 @@ def _ramp() -> np.ndarray:
     return opaque(np.rint(Colormap("viridis").lut(256)[:, :3] * 255))
 
 
-def colormap_bounds(positions: np.ndarray) -> Bounds:
-    """A few strays must not squeeze everything else into one colour."""
+def colormap_bounds(layout: Embedding) -> Bounds:
+    """Neither the context nor a few strays may squeeze the rest into one colour."""
+    positions = layout.positions[~layout.context] if layout.context.any() else layout.positions
     low, high = np.percentile(positions[:: len(positions) // 5000 + 1], [0.5, 99.5], axis=0)
     return float(low[0]), float(low[1]), float(high[0]), float(high[1])
 
 
-def by_position(scene: Scene, positions: np.ndarray, colormap: str) -> Colors:
-    square, bounds = colormap_square(colormap), colormap_bounds(positions)
+def by_position(scene: Scene, layout: Embedding, colormap: str) -> Colors:
+    square, bounds = colormap_square(colormap), colormap_bounds(layout)
     x, y = (
-        (_shares(positions[:, axis], bounds[axis], bounds[axis + 2]) * (size - 1)).astype(np.intp)
+        (_shares(layout.positions[:, axis], bounds[axis], bounds[axis + 2]) * (size - 1)).astype(
+            np.intp
+        )
         for axis, size in enumerate(square.shape[1::-1])
     )
     legend = Legend("Embedding position", square=square)
@@ -108,7 +113,8 @@ def by_channel(scene: Scene, image: Image, channel: int) -> Colors:
     low, high = np.percentile(means, [1, 99])
     high = high if high > low else means.max()
     legend = Legend(image.channel_names[channel], _ramp(), (float(low), float(high)))
-    return _spread(scene, _ramp()[(_shares(means, low, high) * 255).astype(int)], legend)
+    colors = _spread(scene, _ramp()[(_shares(means, low, high) * 255).astype(int)], legend)
+    return replace(colors, values=means)
 
 
 def by_size(scene: Scene) -> Colors:
@@ -129,16 +135,22 @@ def class_table(state: State) -> np.ndarray:
     return np.array([(0, 0, 0, 0), *rows], np.uint8)
 
 
-def by_class(scene: Scene, state: State) -> Colors:
-    """Pixels show their own class. A point shows the class of most of its pixels."""
+def point_classes(scene: Scene, state: State) -> np.ndarray:
+    """For each point the RGBA of the class of most of its pixels; transparent for none."""
     table = class_table(state)
     numbers = np.where(table[:, 3] > 0, np.arange(len(table)), 0)[state.class_map[scene.covered]]
     pairs, votes = np.unique(scene.points[scene.covered] << 16 | numbers, return_counts=True)
     pairs = pairs[np.argsort(votes, kind="stable")]
     winners = np.zeros(len(scene), np.intp)
     winners[pairs >> 16] = pairs & 0xFFFF  # the last, which has the most votes, stays
-    points = np.where(winners[:, None] > 0, table[winners], opaque(np.array(UNCLASSIFIED)))
-    return Colors(points, look_up(table, state.class_map), class_legend(state))
+    return table[winners]
+
+
+def by_class(scene: Scene, state: State) -> Colors:
+    """Pixels show their own class, whatever their superpixel's."""
+    points = point_classes(scene, state)
+    points[points[:, 3] == 0] = (*UNCLASSIFIED, 255)
+    return Colors(points, look_up(class_table(state), state.class_map), class_legend(state))
 
 
 def class_legend(state: State) -> Legend | None:

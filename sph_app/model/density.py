@@ -38,5 +38,5 @@ def density_picture(
         mean = spread(colors[inside, part]) / counts
         picture[..., part] = mean + (SELECTION[part] - mean) * chosen
     crowded = np.percentile(counts.ravel()[bins[::8]], 95) if len(bins) else 1
-    picture[..., 3] = 255 * np.minimum(counts / crowded, 1) ** 0.6
+    picture[..., 3] = 255 * np.minimum(counts / crowded, 1) ** 0.4
     return picture

@@ -7,6 +7,7 @@ import numpy as np
 
 from sph_app.engine.hierarchy import Hierarchy
 from sph_app.engine.layout import Embedding, begin, settle
+from sph_app.engine.memory import format_bytes
 from sph_app.engine.progress import Progress
 from sph_app.engine.scope import Refinement, Scope
 from sph_app.io.work import Step
@@ -18,7 +19,10 @@ from sph_app.model.scene import Scene
 OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
 _FURTHER_ITERATIONS = 250
 
+_MANY = 100_000
+
 Trails = dict[int, list[Step]]
+Confirm = Callable[[str, str, str], bool]  # puts a question, its detail and its "yes" to the user
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,8 @@ class LayoutOptions:
 class Explorer:
     """Every level keeps its own trail of refinements, so looking at another loses nothing."""
 
-    def __init__(self, jobs: Jobs, marks: Marks, options: LayoutOptions) -> None:
+    def __init__(self, jobs: Jobs, marks: Marks, options: LayoutOptions, confirm: Confirm) -> None:
+        self._confirm = confirm
         self._jobs, self._marks, self.options = jobs, marks, options
         self.hierarchy: Hierarchy | None = None
         self.trails: Trails = {}
@@ -77,7 +82,7 @@ class Explorer:
         if hierarchy := self.hierarchy:
             if level in self.trails:
                 self._visit(level, 0)
-            else:
+            elif self._is_worth_waiting(hierarchy, level):
                 self._lay_out((level, 0), lambda _: Step(Scope.whole(hierarchy, level)))
 
     def show_step(self, number: int) -> None:
@@ -145,6 +150,20 @@ class Explorer:
         added = self.refinement.added(self.options.gamma)
         return self.hierarchy.as_image(added.point_of_pixel(self.hierarchy) >= 0, False)
 
+    def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
+        count = hierarchy.counts[level]
+        memory = format_bytes(hierarchy.level(level).bytes_for(count))
+        return (
+            count <= _MANY
+            or not self.scene
+            or self._confirm(
+                f"Embed all {count:,} superpixels of level {level}?",
+                f"That takes minutes and about {memory} of "
+                "memory. Refining a selection gets to the same detail in seconds.",
+                "Embed",
+            )
+        )
+
     def _visit(self, level: int, number: int) -> None:
         step = self.trails[level][number]
         if (layout := step.layouts.get(self.options.method)) and self.hierarchy:
@@ -202,9 +221,9 @@ class Explorer:
         self._preview()
 
     def _announce_scene(self) -> None:
-        self._jobs.cancel("preview")
         self.hovered, self.refinement = -1, None
         self.shares = self.scene.shares(self._marks.selection) if self.scene else np.empty(0)
+        self._jobs.cancel("preview")  # last, because observers of the jobs read all of the above
         self.scene_changed.emit()
 
     def _move(self, layout: Embedding) -> None:

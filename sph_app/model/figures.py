@@ -130,7 +130,7 @@ def embedding_figure(shot: Snapshot) -> Figure:
     figure = Figure((inches[0], inches[1]))
     axes = figure.add_axes((0, 0, 1, 1))
     if shot.display.backdrop and shot.display.coloring == "position":
-        x0, y0, x1, y1 = colormap_bounds(layout.positions)
+        x0, y0, x1, y1 = colormap_bounds(layout)
         square = colormap_square(shot.display.colormap)
         axes.imshow(square, extent=(x0, x1, y1, y0), alpha=looks.BACKDROP_OPACITY)
     selected = scene.shares(shot.marks.selection) > 0
@@ -158,7 +158,10 @@ def embedding_figure(shot: Snapshot) -> Figure:
     name = looks.METHOD_NAMES[layout.method]
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
     axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2")
-    axes.set_title(f"{shot.image.name}: {len(scene):,} superpixels, level {layout.level}")
+    title = f"{shot.image.name}: {(~layout.context).sum():,} superpixels, level {layout.level}"
+    keys = {"diamonds: added by γ": layout.added, "faint: coarser context": layout.context}
+    key = "; ".join(text for text, points in keys.items() if points.any())
+    axes.set_title(f"{title}\n({key})" if key else title)
     _add_legends(figure, axes, [colors.legend] if colors.legend else [])
     return figure
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from sph_app.engine.settings import AnalysisError
 from sph_app.image import Color
+from sph_app.io.reading import distinct_names
 from sph_app.io.work import PixelClass
 from sph_app.model.events import Signal
 
@@ -115,6 +116,9 @@ class Marks:
 
     def edit_class(self, index: int, **changes: Any) -> None:
         """Change ``name``, ``color`` or ``hidden``."""
+        if "name" in changes:  # exports tell classes apart by name
+            others = [each.name for i, each in enumerate(self.classes) if i != index]
+            changes["name"] = distinct_names([*others, changes["name"]])[-1]
         if replace(self.classes[index], **changes) != self.classes[index]:
             adopted = {} if set(changes) == {"hidden"} else {"suggested": False}
             self._commit(self._edited(index, **changes, **adopted), "Edit class")
@@ -151,7 +155,10 @@ class Marks:
 
     def _assign(self, state: State, index: int, label: str) -> None:
         class_map = np.where(self.selection, np.uint16(index + 1), state.class_map)
-        self._commit(State(np.zeros_like(self.selection), class_map, state.classes), label)
+        state = State(np.zeros_like(self.selection), class_map, state.classes)
+        sizes = np.bincount(class_map.ravel(), minlength=len(state.classes) + 1)[1:]
+        spent = [i for i, each in enumerate(state.classes) if each.suggested and not sizes[i]]
+        self._commit(state.without(spent), label)
 
     def _commit(self, state: State, label: str, run: object = None) -> None:
         """Steps in a row with the same ``run``, such as the moves of a slider, undo as one."""

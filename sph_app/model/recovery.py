@@ -43,6 +43,7 @@ class Autosave:
         self.failed = Signal()  # (exception)
         session.edited.connect(self._note_edit)
         session.explorer.moved.connect(self._note_edit)
+        session.explorer.scene_changed.connect(self._note_edit)
         session.saved.connect(lambda: None if session.is_unsaved else self.discard())
 
     def tick(self) -> None:

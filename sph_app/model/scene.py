@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sph_app.engine.hierarchy import Hierarchy
-from sph_app.engine.scope import Scope
-from sph_app.model.shapes import Point, Shape
+from sph_app.engine.scope import ADDED, Scope
+from sph_app.model.shapes import Bounds, Point, Shape
 
 
 class Scene:
@@ -28,6 +28,16 @@ class Scene:
     def diameters(self) -> np.ndarray:
         """Relative sizes of the points' markers."""
         return np.clip((self.sizes / np.median(self.sizes)) ** 0.35, 0.6, 2.6).astype(np.float32)
+
+    @cached_property
+    def focus_bounds(self) -> Bounds:
+        """Around the points' pixels, with a margin; those that γ added may lie anywhere outside."""
+        focus = self.paint(self.scope.roles != ADDED)
+        rows, columns = (np.flatnonzero(focus.any(axis=axis)) for axis in (1, 0))
+        margin, (height, width) = 0.1 * max(np.ptp(rows), np.ptp(columns)) + 2, focus.shape
+        left, top = max(columns[0] - margin, 0), max(rows[0] - margin, 0)
+        right, bottom = min(columns[-1] + 1 + margin, width), min(rows[-1] + 1 + margin, height)
+        return float(left), float(top), float(right), float(bottom)
 
     def totals(self, values: np.ndarray | None) -> np.ndarray:
         """The sum of a (height, width) array over each point's pixels; their count for None."""

@@ -17,7 +17,7 @@ from sph_app.model.appearance import Appearance
 from sph_app.model.assistants import ClusterSuggester, SimilarSelector
 from sph_app.model.display import Display
 from sph_app.model.events import Signal
-from sph_app.model.explorer import Explorer, LayoutOptions
+from sph_app.model.explorer import Confirm, Explorer, LayoutOptions
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.marks import Marks, State
 from sph_app.model.profiles import Profiles
@@ -42,21 +42,24 @@ class Opened:
 
 
 class Session:
-    def __init__(self, opened: Opened, post: Post) -> None:
+    def __init__(self, opened: Opened, post: Post, confirm: Confirm) -> None:
+        self._confirm = confirm
         work = opened.work
         self.source_image, self.region = opened.image, work.region
-        self.image = self._within_region()
+        self.image = self._within(self.region)
         self.settings, self.path, self.is_unsaved = work.settings, opened.path, opened.is_unsaved
         self.built_with: Settings | None = None
         self._opened: Opened | None = opened
         self._checksum: int | None = None
         self._edits = 0
         self.image_changed, self.settings_changed, self.built = Signal(), Signal(), Signal()
-        self.edited, self.saved = Signal(), Signal()
+        self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
 
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(State(work.selection, work.class_map, work.classes))
-        self.explorer = Explorer(jobs, marks, LayoutOptions(**work.preferences.get("layout", {})))
+        self.explorer = Explorer(
+            jobs, marks, LayoutOptions(**work.preferences.get("layout", {})), confirm
+        )
         self.appearance = Appearance(jobs, self.image, marks, self.explorer, opened.display)
         self.profiles = Profiles(jobs, self.image, marks)
         self.similar = SimilarSelector(jobs, marks, self.explorer)
@@ -75,12 +78,7 @@ class Session:
 
     @property
     def needs_rebuild(self) -> bool:
-        hierarchy = self.hierarchy
-        return (
-            not hierarchy
-            or self.settings != self.built_with
-            or not np.array_equal(hierarchy.valid, self.image.valid)
-        )
+        return self.settings != self.built_with
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -100,31 +98,52 @@ class Session:
         self.settings_changed.emit()
 
     def build(self) -> None:
-        image, settings, earlier = self.image, self.settings, self.hierarchy
+        """Build with the present settings, unless the hierarchy has them already."""
+        if self.needs_rebuild:
+            self.set_region(self.region)
+
+    def set_region(self, region: np.ndarray | None) -> None:
+        """Build on only these pixels, or all for None. Nothing changes unless the build ends."""
+        image, settings, earlier = self._within(region), self.settings, self.hierarchy
+        if not image.valid.any() and region is not None:
+            raise AnalysisError("that would leave no pixels to analyse")
+        if any(len(trail) > 1 for trail in self.explorer.trails.values()) and not self._confirm(
+            "Build a new hierarchy?",
+            "The refinements belong to the present one and will be gone. The classes and the "
+            "selection are kept.",
+            "Rebuild",
+        ):
+            return
+
+        def done(hierarchy: Hierarchy) -> None:
+            if region is not self.region:
+                self.region = region
+                self._replace_image()
+                self.region_changed.emit()
+            self._adopt(hierarchy, settings)
+
         self.jobs.start(
             "build",
             lambda job: rebuild(image, settings, None, earlier, job.progress),
-            lambda hierarchy: self._adopt(hierarchy, settings),
+            done,
             "Building the hierarchy",
         )
 
-    def set_region(self, region: np.ndarray | None) -> None:
-        """Analyse only these pixels, or all for None."""
-        if region is not None and not (region & self.source_image.valid).any():
-            raise AnalysisError("that would leave no pixels to analyse")
-        self.region = region
-        self._replace_image()
-        self.build()
-
-    def mark_background(self, row: int, column: int) -> None:
-        """Leave out every pixel that has exactly this pixel's spectrum."""
+    def mark_background(self, spectrum: np.ndarray | float) -> None:
+        """Leave out every pixel that has exactly this spectrum."""
         image, region = self.source_image, self.image.valid
         self.jobs.start(
             "background",
-            lambda job: region & ~same_spectrum(image, row, column, job.progress),
+            lambda job: region & ~same_spectrum(image, spectrum, job.progress),
             self.set_region,
             "Finding the background",
         )
+
+    def select_at_least(self, least: float, run: object) -> None:
+        """The superpixels whose mean of the channel on show reaches a value."""
+        scene, colors = self.explorer.scene, self.appearance.colors
+        if scene and colors and colors.values is not None:
+            self.marks.select(scene.paint(colors.values >= least), "Select by channel", run)
 
     def rename_channels(self, names: list[str]) -> None:
         self.source_image = replace(self.source_image, channel_names=names)
@@ -196,12 +215,12 @@ class Session:
             self._touch()
         self.built.emit()
 
-    def _within_region(self) -> Image:
+    def _within(self, region: np.ndarray | None) -> Image:
         image = self.source_image
-        return image if self.region is None else replace(image, valid=image.valid & self.region)
+        return image if region is None else replace(image, valid=image.valid & region)
 
     def _replace_image(self) -> None:
-        self.image = self._within_region()
+        self.image = self._within(self.region)
         self._announce_image()
         self._touch()
 

@@ -46,23 +46,18 @@ def measure(image: Image, labels: np.ndarray, count: int, progress: Progress) ->
 
 
 def separation(selected: Spectra, whole: Spectra) -> np.ndarray:
-    """For each channel, how far the selection's mean lies from the rest's, in pooled SDs."""
+    """For each channel, how far the selection's mean lies from the rest's, in the image's SDs."""
     inside, outside = int(selected.sizes[0]), int(whole.sizes[0] - selected.sizes[0])
     if not inside or outside <= 0:
         return np.zeros(whole.means.shape[1])
     with np.errstate(all="ignore"):
-        offset = selected.means[0] - whole.means[0]
-        rest_offset = -offset * inside / outside
-        own = selected.deviations[0] ** 2
-        total = whole.deviations[0] ** 2 * (inside + outside)
-        rest = np.maximum((total - inside * (own + offset**2)) / outside - rest_offset**2, 0)
-        spread = np.maximum(np.sqrt((own + rest) / 2), 1e-3 * whole.deviations[0])
-        return np.nan_to_num((offset - rest_offset) / spread, posinf=0, neginf=0)
+        offset = (selected.means[0] - whole.means[0]) * (inside + outside) / outside
+        return np.nan_to_num(offset / whole.deviations[0], posinf=0, neginf=0)
 
 
-def same_spectrum(image: Image, row: int, column: int, progress: Progress) -> np.ndarray:
-    """The pixels that equal one pixel in every usable channel."""
-    same, spectrum = np.empty(image.shape, bool), image.data[row, column]
+def same_spectrum(image: Image, spectrum: np.ndarray | float, progress: Progress) -> np.ndarray:
+    """The pixels that equal a spectrum in every usable channel."""
+    same = np.empty(image.shape, bool)
     for top, bottom in loop_chunks(len(same), 4_000_000 // image.data[0].size + 1, progress):
         same[top:bottom] = ((image.data[top:bottom] == spectrum) | ~image.usable).all(axis=2)
     return same

@@ -29,6 +29,7 @@ class ChannelsPanel(w.Part):
         self.list.itemDoubleClicked.connect(self._color_by)
         self.list.currentRowChanged.connect(self._enable_buttons)
         self.color_by = w.button("Colour by", "Colour both views by this channel", self._color_by)
+        self.search.returnPressed.connect(self.color_by.click)
         self.show_it = w.button(
             "Show",
             "Add this channel to the marker composite",

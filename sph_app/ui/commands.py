@@ -12,6 +12,7 @@ from sph_app.ui.widgets import explain
 
 _CONDITIONS: dict[str, Callable[[Session], object]] = {
     "image": lambda session: session.appearance.picture is not None,
+    "changes": lambda session: session.needs_rebuild,
     "file": lambda session: session.image.source.paths,
     "scene": lambda session: session.explorer.scene,
     "colors": lambda session: session.appearance.colors,
@@ -75,12 +76,12 @@ COMMANDS = {
     "coarser": _C("Coarser level", "Show the level above", "PgUp", needs="scene"),
     "finer": _C("Finer level", "Show the level below", "PgDown", needs="scene"),
     "run": _C("Stop or continue the layout", "Pause the layout, or run it further", "Space", needs="scene"),
-    "rebuild": _C("Rebuild", "Build the hierarchy with the present settings", "Ctrl+R"),
+    "rebuild": _C("Rebuild", "Build the hierarchy with the present settings", "Ctrl+R", needs="changes"),
     "only_selection": _C("Analyse only the selection", "Rebuild on the selected pixels", needs="selection"),
     "whole_image": _C("Analyse the whole image", "Drop the region and the background, and rebuild", needs="region"),
     "evaluate": _C("Score the superpixels…", "Measure how well each level keeps the image", needs="scene"),
     "fit": _C("Fit both views", "Show everything", "F"),
-    "fit_image": _C("Fit", "Show the whole image (F)", "", "fit-to-screen-outline"),
+    "fit_image": _C("Fit", "Fit the image, or its refined part, to the view (F)", "", "fit-to-screen-outline"),
     "fit_embedding": _C("Fit", "Show the whole embedding (F)", "", "fit-to-screen-outline"),
     "zoom_in": _C("Zoom in", "Zoom the view under the pointer", "Ctrl++; Ctrl+="),
     "zoom_out": _C("Zoom out", "Zoom the view under the pointer", "Ctrl+-"),

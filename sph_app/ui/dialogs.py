@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QPlainTextEdit, QTextBr
 from sph_app import __version__
 from sph_app.assets import asset
 from sph_app.ui import widgets as w
+from sph_app.ui.commands import COMMANDS
 
 CITATION = (
     "A. Vieth, B. Lelieveldt, E. Eisemann, A. Vilanova and T. Höllt: Manifold-Preserving "
@@ -55,7 +56,7 @@ def html_table(rows: list[list[str]], align: str = "left") -> str:
 
 def show_shortcuts(parent: QWidget, actions: dict[str, QAction]) -> None:
     native = QKeySequence.SequenceFormat.NativeText
-    keys = [[a.shortcut().toString(native), a.text().rstrip("… ")] for a in actions.values()]
+    keys = [[a.shortcut().toString(native), COMMANDS[name].hint] for name, a in actions.items()]
     table = QTextBrowser()
     table.setHtml(
         html_table([*map(list, _MOUSE.items()), ["", ""], *(row for row in keys if row[0])])

@@ -136,7 +136,7 @@ class Documents:
                     self._find_image(project, found)
             elif isinstance(error, SourceChanged):
                 detail = "SPH can build the hierarchy again. The classes are kept; layouts are not."
-                if prompts.ask(self._window, f"{error}.", detail, "Rebuild", "Cancel") == "Rebuild":
+                if self._confirm(f"{error}.", detail, "Rebuild"):
                     image = error.image
                     self.jobs.start(
                         "open", lambda _: project.open_changed(image), arrived, "Opening"
@@ -150,7 +150,7 @@ class Documents:
 
     def _ask_for_image(self, project: SavedProject, message: str) -> Path | None:
         detail = "A project refers to its image and does not contain it."
-        if prompts.ask(self._window, f"{message}.", detail, "Locate…", "Cancel") == "Cancel":
+        if not self._confirm(f"{message}.", detail, "Locate…"):
             return None
         source, title = project.origin.outline.source, f"Where is {project.origin.outline.name}?"
         if len(source.paths) == 1 and source.paths[0] in source.files:
@@ -164,7 +164,7 @@ class Documents:
 
     def _begin(self, opened: Opened, recovered: Path | None) -> None:
         self._end_session()
-        session = self.session = Session(opened, self._mailbox.post)
+        session = self.session = Session(opened, self._mailbox.post, self._confirm)
         self.autosave = Autosave(session, state_folder() / "recovery", recovered)
         self.autosave.failed.connect(self.jobs.failed.emit)
         session.saved.connect(lambda: self._remember(session.path))
@@ -172,6 +172,9 @@ class Documents:
         self._remember(opened.path or (paths[0] if len(paths) == 1 else None))
         self.opened.emit(session)
         session.start()
+
+    def _confirm(self, question: str, detail: str, yes: str) -> bool:
+        return prompts.ask(self._window, question, detail, yes, "Cancel") == yes
 
     def _end_session(self) -> None:
         if self.session and self.autosave:

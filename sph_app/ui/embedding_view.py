@@ -16,7 +16,9 @@ from sph_app.ui.shading import Quad, program, set_uniforms
 from sph_app.ui.view import View
 
 _DENSITY_CELLS = 90_000
-_VERTEX = np.dtype([("a_position", "f4", 2), ("a_color", "f4", 4), ("a_style", "f4", 3)])
+_VERTEX = np.dtype(
+    [("a_position", "f4", 2), ("a_color", "f4", 4), ("a_rim", "f4", 4), ("a_style", "f4", 3)]
+)
 
 
 class EmbeddingView(View):
@@ -61,7 +63,7 @@ class EmbeddingView(View):
             return
         if display.backdrop and display.coloring == "position":
             self._backdrop.upload("u_picture", colormap_square(display.colormap), "linear")
-            bounds = colormap_bounds(layout.positions)
+            bounds = colormap_bounds(layout)
             self._backdrop.draw(self.camera, bounds, u_opacity=looks.BACKDROP_OPACITY)
         if self.stale:
             self._prepare(layout.positions)
@@ -75,7 +77,6 @@ class EmbeddingView(View):
                 u_diameter=self._diameter() * ratio,
                 u_ratio=ratio,
                 u_fade=0.4 if self.session.explorer.shares.any() else 0.9,
-                u_rim=QColor(theme.current().selection).getRgbF()[:3],  # type: ignore[index]
             )
             self._points.draw("points")
 
@@ -142,5 +143,10 @@ class EmbeddingView(View):
             )
             styles = (scene.diameters, scene.scope.roles, explorer.shares)
             vertices["a_style"] = np.column_stack([style[shown] for style in styles])
+            rims = 0 if appearance.class_rims is None else appearance.class_rims[shown] / 255
+            # Yellow would be lost on the bright end of a colour bar.
+            has_bar = appearance.display.coloring in ("channel", "size")
+            rim = QColor(theme.current().text if has_bar else theme.current().selection)
+            vertices["a_rim"] = np.where(selected[shown, None], np.array(rim.getRgbF()), rims)
             self._vertices.set_data(vertices)
             self._points.bind(self._vertices)

@@ -37,6 +37,8 @@ class ImageView(View):
         ):
             signal.connect(lambda stale=stale: self.refresh(*stale))
         explorer.hover_changed.connect(self._follow_hover)
+        explorer.scene_changed.connect(self._follow_scene)
+        explorer.refined.connect(self.fit)
         self.camera.follow((0, 0, *session.image.shape[::-1]))
         self.refresh("tiles", *_LAYERS)
 
@@ -123,6 +125,10 @@ class ImageView(View):
                 ((session.explorer.hovered + 1) >> bits & 255) / 255 for bits in (0, 8, 16)
             ],
         }
+
+    def _follow_scene(self) -> None:
+        if scene := self.session.explorer.scene:
+            self.camera.follow(scene.focus_bounds)
 
     def _follow_hover(self) -> None:
         explorer = self.session.explorer

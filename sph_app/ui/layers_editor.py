@@ -79,7 +79,7 @@ class LayersEditor(DisplayPart):
     def __init__(self) -> None:
         super().__init__()
         self.mode = w.Choice(
-            {"rgb": "False colour (RGB)", "markers": "Marker composite"},
+            {"rgb": "Red, green, blue", "markers": "Marker composite"},
             "Three channels as red, green and blue, or up to six markers in colours of your choice",
             lambda mode: self.configure(mode=mode, overlay=False),
         )

@@ -9,6 +9,7 @@ from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 
+from sph_app.io.validity import border_fill
 from sph_app.model.session import Session
 from sph_app.ui import theme
 from sph_app.ui import widgets as w
@@ -38,7 +39,7 @@ class MainWindow(QMainWindow):
         self.documents = documents = Documents(self)
         self.transfers = Transfers(self, documents.jobs)
         self.banner, self.status = Banner(), StatusLine()
-        self.welcome = Welcome(documents.browse, documents.open_sample)
+        self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
         self.workbench = Workbench(tools, self.commands)
         self.toolbar = Toolbar(tools, self.commands)
         self.monitor = JobMonitor(
@@ -68,7 +69,7 @@ class MainWindow(QMainWindow):
         Preferences().setValue("theme", name)
         theme.apply(name)
         for view in self.workbench.views:
-            view.refresh()
+            view.refresh("theme")
 
     def reveal(self, panel: QWidget) -> None:
         self.commands["side_panel"].setChecked(True)
@@ -135,7 +136,12 @@ class MainWindow(QMainWindow):
             part.bind(session)
         session.jobs.failed.connect(self.report)
         session.jobs.changed.connect(self._follow_jobs)
-        for signal in (session.edited, session.saved, session.explorer.scene_changed):
+        for signal in (
+            session.edited,
+            session.saved,
+            session.settings_changed,
+            session.explorer.scene_changed,
+        ):
             signal.connect(self._follow_session)
         session.saved.connect(lambda: self.statusBar().showMessage(f"Saved {session.path}", 6000))
         session.built.connect(lambda: self._tell_picks(session))
@@ -146,6 +152,14 @@ class MainWindow(QMainWindow):
         if (notes := session.image.notes) and not session.image.source.sample and not session.path:
             more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
             self.banner.say(" ".join(notes[:2]) + more)
+            image = session.image
+            if (fill := border_fill(image.data, image.valid, image.usable)) is not None:
+                self.banner.offer("Mark as background", partial(session.mark_background, fill))
+        session.region_changed.connect(lambda: self._tell_region(session))
+
+    def _tell_region(self, session: Session) -> None:
+        valid = session.image.valid
+        self.banner.say(f"{valid.size - valid.sum():,} of {valid.size:,} pixels are left out.")
 
     def _tell_picks(self, session: Session) -> None:
         if session.hierarchy and session.hierarchy.notes:
@@ -194,7 +208,8 @@ class MainWindow(QMainWindow):
         height, width = session.image.shape
         if view is self.workbench.image_view and 0 <= row < height and 0 <= column < width:
             menu.addAction(
-                "Mark this spectrum as background", partial(session.mark_background, row, column)
+                "Mark this spectrum as background",
+                partial(session.mark_background, session.image.data[row, column]),
             )
         menu.popup(view.mapToGlobal(place.toPoint()))
 

@@ -36,7 +36,7 @@ class SettingsPanel(w.Part):
         basic.addRow("Preset", self.preset)
         for name, about in DESCRIPTIONS.items():
             (advanced if about.advanced else basic).addRow(about.label, self.fields[name])
-        self.advanced = QCollapsible("Advanced")
+        self.advanced = QCollapsible("Advanced", expandedIcon="▼", collapsedIcon="▶")
         self.advanced.addWidget(w.boxed(advanced))
         for folded in (self.advanced.layout(), self.advanced.content().layout()):
             if folded:
@@ -100,7 +100,6 @@ class SettingsPanel(w.Part):
         low, high = about.limits
         step = _STEPS.get(name, 1)
         box = QDoubleSpinBox(decimals=0 if about.kind is int else 2, singleStep=step)
-        box.setKeyboardTracking(False)
         box.setMinimumWidth(90)
         box.setRange(max(low, 0.01) if 0 < low < 1 else low - step * is_optional, high)
         box.setSpecialValueText(_AUTOMATIC if is_optional else "")
@@ -130,7 +129,9 @@ class SettingsPanel(w.Part):
             value = getattr(settings, name)
             if isinstance(field, w.Choice):
                 field.show_value(value)
-            else:
+            elif (
+                isinstance(field, QDoubleSpinBox) and field.value() != value
+            ):  # or typing would jump
                 w.set_quietly(field, -1 if value is None else value)
         self.fields["merge_threshold"].setEnabled(settings.similarity == "walks")
         self.picked.setText(" ".join(session.hierarchy.notes) if session.hierarchy else "")

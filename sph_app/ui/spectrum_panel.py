@@ -80,11 +80,11 @@ class SpectrumPanel(w.Part):
         self.ranking.clear()
         for channel, score in self.session.profiles.ranking(_MOST_RANKED):
             name = self.session.image.channel_names[channel]
-            item = QListWidgetItem(f"{'▲' if score > 0 else '▼'} {abs(score):.1f}   {name}")
+            item = QListWidgetItem(f"{'▲' if score > 0 else '▼'} {abs(score):.1f} SD   {name}")
             item.setData(Qt.ItemDataRole.UserRole, channel)
             self.ranking.addItem(item)
         if not self.ranking.count():
-            hint = QListWidgetItem("Select something first", self.ranking)
+            hint = QListWidgetItem("Select a part of the image", self.ranking)
             hint.setFlags(Qt.ItemFlag.NoItemFlags)
 
     def _show_hover(self) -> None:

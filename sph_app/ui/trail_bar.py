@@ -6,7 +6,7 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QTabBar
 
-from sph_app.engine.scope import CONTEXT, FOCUS, children_of
+from sph_app.engine.scope import FOCUS, children_of
 from sph_app.io.work import Step
 from sph_app.model.session import Session
 from sph_app.ui import widgets as w
@@ -28,8 +28,8 @@ class TrailBar(w.Part):
         super().__init__()
         self.level = w.Choice(
             {},
-            "The level of the hierarchy: higher levels have fewer, larger superpixels",
-            lambda level: self.session.explorer.show_level(level),
+            "The level that the trail starts at: higher levels have fewer, larger superpixels",
+            self._choose_level,
         ).at_least(17)
         self.level.setPlaceholderText("No levels yet")
         self.crumbs = QTabBar(drawBase=False, expanding=False)
@@ -52,12 +52,12 @@ class TrailBar(w.Part):
         )
         self.refine = w.button(
             "Refine",
-            "Embed the selected superpixels one level finer (Ctrl+Enter)",
+            "Embed the selection one level finer, as this many superpixels (Ctrl+Enter)",
             lambda: self.session.explorer.refine(),
             primary=True,
         )
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
-        layout = w.row(self.level)
+        layout = w.row(w.label("Start at"), self.level)
         layout.addWidget(self.crumbs, 1)
         layout.addLayout(w.row(w.label("γ"), self.gamma, self.added, self.context, self.refine))
         self.setLayout(layout)
@@ -73,6 +73,10 @@ class TrailBar(w.Part):
         self._show_trail()
         self._show_refinement()
 
+    def _choose_level(self, level: int) -> None:
+        self.session.explorer.show_level(level)
+        self._show_trail()  # the box names the level on show, until the new one is
+
     def _show_trail(self) -> None:
         explorer = self.session.explorer
         counts = explorer.hierarchy.counts if explorer.hierarchy else []
@@ -87,7 +91,7 @@ class TrailBar(w.Part):
             while self.crumbs.count():
                 self.crumbs.removeTab(0)
             for number, step in enumerate(explorer.trail):
-                self.crumbs.addTab(f"›  {_describe(step)}" if number else "Whole image")
+                self.crumbs.addTab(f"› {_describe(step)}" if number else "All")
                 self.crumbs.setTabToolTip(number, _explain(step))
             self.crumbs.setCurrentIndex(explorer.place[1] if explorer.place else -1)
 
@@ -110,9 +114,7 @@ class TrailBar(w.Part):
 
 def _describe(step: Step) -> str:
     focus = step.scope.roles == FOCUS
-    return (
-        f"Level {step.scope.levels[focus].min()}: {np.count_nonzero(step.scope.roles != CONTEXT):,}"
-    )
+    return f"Level {step.scope.levels[focus].min()}"
 
 
 def _explain(step: Step) -> str:

@@ -46,9 +46,22 @@ class ColorBar(DisplayPart):
             "The channel whose mean is shown",
             lambda c: self.session.appearance.color_by_channel(c),
         ).at_least(11)
-        self.setLayout(
-            w.row(w.label("Colour by"), self.coloring, self.colormap, self.channel, None)
+        self.least = w.slider(
+            0,
+            100,
+            "Select the superpixels from this point of the colour bar upwards",
+            self._select,
+            110,
         )
+        w.set_quietly(self.least, 100)
+        self.threshold = w.boxed(w.row(w.label("Select above"), self.least))
+        choices = (self.coloring, self.colormap, self.channel, self.threshold)
+        self.setLayout(w.row(w.label("Colour by"), *choices, None))
+
+    def _select(self, percent: int) -> None:
+        if (colors := self.session.appearance.colors) and colors.legend:
+            low, high = colors.legend.ends
+            self.session.select_at_least(low + (high - low) * percent / 100, self)
 
     def refresh(self) -> None:
         display = self.session.appearance.display
@@ -58,6 +71,7 @@ class ColorBar(DisplayPart):
         self.channel.show_value(display.channel)
         self.colormap.setVisible(display.coloring == "position")
         self.channel.setVisible(display.coloring == "channel")
+        self.threshold.setVisible(display.coloring == "channel")
 
 
 class ImageBar(DisplayPart):

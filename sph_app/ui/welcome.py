@@ -18,7 +18,12 @@ _SAMPLES = {
 
 
 class Welcome(QWidget):
-    def __init__(self, browse: Callable[[], object], open_sample: Callable[[str], object]) -> None:
+    def __init__(
+        self,
+        browse: Callable[[], object],
+        browse_folder: Callable[[], object],
+        open_sample: Callable[[str], object],
+    ) -> None:
         super().__init__()
         logo, title = w.label(), w.label("Drop an image here", "heading")
         logo.setPixmap(QIcon(str(asset("icon.svg"))).pixmap(84, 84))
@@ -33,10 +38,14 @@ class Welcome(QWidget):
             for key, (name, tip) in _SAMPLES.items()
         }
         self._recent = w.column(spacing=0)
+        file = w.button("Open a file…", "Choose an image or a project", browse, primary=True)
+        folder = w.button(
+            "Open a folder…", "Choose a folder with a file per channel", browse_folder
+        )
         zone = QFrame()
         zone.setObjectName("dropzone")
-        lines = (
-            logo, title, formats, w.button("Open…", "Choose a file", browse, primary=True),
+        lines: tuple[w.Item, ...] = (
+            logo, title, formats, w.row(file, folder),
             w.label(), w.label("or try a sample", "faint"),
         )  # fmt: skip
         centred = [w.row(None, line, None) for line in lines]

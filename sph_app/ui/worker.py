@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
-from PySide6.QtWidgets import QProgressBar, QWidget
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
 
 from sph_app.engine.compiled import is_compiling
 from sph_app.model.jobs import Job, Jobs
@@ -40,6 +40,7 @@ class JobMonitor(QWidget):
         self.cancel = button("Cancel", "Stop this work", self._cancel)
         self.cancel.setFixedHeight(22)
         self.setLayout(row(self.stage, self.bar, self.cancel, spacing=10))
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         self._timer = QTimer(self, interval=250)
         self._timer.timeout.connect(self.refresh)
         self.hide()

@@ -30,14 +30,15 @@ def measure(scenes, options):
     for name, preset in BUILDS:
         output = scenes.scratch / f"{name}-{preset}.sph"
         arguments = (scenes.path(name), "--preset", preset, "-o", output)
-        runs = sorted((child(__file__, *arguments) for _ in range(3)), key=lambda run: run[0])
-        seconds[name, preset], peaks[name, preset], stages = runs[1]
+        repeats = 1 if name == "cycif" else 3  # only its memory is a target
+        runs = sorted((child(__file__, *arguments) for _ in range(repeats)), key=lambda run: run[0])
+        seconds[name, preset], peaks[name, preset], stages = runs[repeats // 2]
         hierarchy = sph.load_project(output).hierarchy
         scores = sph.evaluate(hierarchy, scenes.image(name), scenes.truth(name))
         row(
             name,
             preset,
-            *runs[1][:2],
+            *runs[repeats // 2][:2],
             *(round(stages[stage], 1) for stage in STAGES),
             hierarchy.counts[-1],
             f"{scores.aue:.2f}" if scores.aue else "",

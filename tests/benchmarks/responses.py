@@ -41,7 +41,9 @@ def measure(scenes, _options):
             large, sph.Settings.preset("paper"), progress=p
         ),
         "build mibi": lambda p: sph.build_hierarchy(mibi, progress=p),
-        "t-SNE of mibi's 1,048,576 pixels": lambda p: sph.embed(pixels, 0, progress=p),
+        "30 iterations of t-SNE on mibi's level 0": lambda p: sph.embed(
+            pixels, 0, iterations=30, progress=p
+        ),
     }.items():
         row(name, *longest_silence(job))
 

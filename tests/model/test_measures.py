@@ -43,8 +43,7 @@ def test_spectra_and_separation_are_in_the_file_s_values(fields):
     np.testing.assert_allclose(selected.means[0], data[chosen].mean(0))
     np.testing.assert_allclose(selected.deviations[0], data[chosen].std(0), 1e-6)
     whole = measure(image, np.zeros(chosen.shape, int), 1, Progress())
-    pooled = np.sqrt((data[chosen].var(0) + data[~chosen].var(0)) / 2)
-    expected = (data[chosen].mean(0) - data[~chosen].mean(0)) / pooled
+    expected = (data[chosen].mean(0) - data[~chosen].mean(0)) / data.std(axis=(0, 1))
     np.testing.assert_allclose(separation(selected, whole), expected, atol=1e-4)
 
 

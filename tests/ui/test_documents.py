@@ -181,6 +181,10 @@ def test_a_fill_border_is_noted_and_can_be_marked_as_background(user, fields, tm
     user.wait()
     assert user.session.hierarchy.counts[0] == 48 * 64
     assert user.session.profiles.whole.sizes[0] == 48 * 64
+    user.answers = ["Discard"]
+    user.drop(tmp_path / "framed.npy")
+    user.click(user.window.banner.action)
+    assert user.window.banner.text.text().startswith("960 of 4,032 pixels")
 
 
 def test_an_unexpected_error_shows_its_details_and_keeps_the_work(
@@ -189,9 +193,24 @@ def test_an_unexpected_error_shows_its_details_and_keeps_the_work(
     monkeypatch.setattr("sph_app.ui.failures.show_error", dialogs.show_error)
     monkeypatch.setattr(session_module, "rebuild", lambda *_: 1 / 0)
     hierarchy = worked.session.hierarchy
+    worked.bench.settings.fields["seed"].setValue(1)
+    worked.answers = ["Rebuild"]
     worked.do("rebuild")
     dialog = worked.window.findChild(dialogs.Notice, "error")
     assert "ZeroDivisionError" in dialog.findChild(QPlainTextEdit).toPlainText()
     next(b for b in dialog.findChildren(QPushButton) if b.text() == "Copy details").click()
     assert "Traceback" in QApplication.clipboard().text()
     assert worked.session.hierarchy is hierarchy
+
+
+def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_build):
+    session, hierarchy = worked.session, worked.session.hierarchy
+    assert not worked.window.commands["rebuild"].isEnabled()
+    worked.answers = ["Cancel", "Rebuild"]
+    worked.do("only_selection")
+    worked.window.commands["only_selection"].trigger()
+    worked.click(worked.window.monitor.cancel)
+    assert len(worked.questions) == 2
+    assert (session.hierarchy, session.region) == (hierarchy, None)
+    assert session.image.valid.all()
+    assert len(session.explorer.trail) == 2

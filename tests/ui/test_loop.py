@@ -175,3 +175,26 @@ def test_an_image_larger_than_a_texture_is_tiled(user, fields_file, monkeypatch)
         np.testing.assert_allclose(
             user.color_at(user.image, (column + 0.5, row + 0.5)), expected, atol=1
         )
+
+
+def test_changing_level_while_gamma_is_counting(analyst):
+    analyst.do("coarser")
+    analyst.bench.trail.gamma.setValue(20)
+    analyst.session.select_all()
+    assert "preview" in analyst.session.jobs.running
+    analyst.do("finer")
+    assert len(analyst.explorer.shares) == analyst.session.hierarchy.counts[2]
+
+
+def test_the_image_follows_a_refinement_and_a_huge_level_asks_first(analyst, monkeypatch):
+    whole = analyst.image.camera.bounds
+    analyst.box(2, 2, 10, 10)
+    analyst.do("refine")
+    assert analyst.image.camera.bounds[2] < 32
+    analyst.do("back")
+    assert analyst.image.camera.bounds == whole
+    monkeypatch.setattr("sph_app.model.explorer._MANY", 10)
+    analyst.answers = ["Cancel"]
+    analyst.choose(analyst.bench.trail.level, "Level 1")
+    assert "of level 1?" in analyst.questions[0]
+    assert analyst.bench.trail.level.currentText().startswith("Level 2")

@@ -59,7 +59,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     assert analyst.rendered(analyst.image).sum() < plain.sum()
 
 
-def test_the_ranking_names_the_marker_and_colors_by_it(analyst, fields):
+def test_the_ranking_names_the_marker_which_then_colors_and_selects(analyst, fields):
     analyst.box(6, 32, 24, 44)
     spectra, ranking = analyst.session.profiles.selection, analyst.bench.spectrum.ranking
     np.testing.assert_allclose(spectra.means[0], fields[0][analyst.selection].mean(0), 1e-5)
@@ -73,6 +73,8 @@ def test_the_ranking_names_the_marker_and_colors_by_it(analyst, fields):
     legend = analyst.session.appearance.colors.legend
     assert legend.title == "CD45"
     assert legend.ends == pytest.approx((200, 1200), abs=50)
+    analyst.window.toolbar.colors.least.setValue(80)
+    assert (analyst.selection == (fields[1] == 2)).mean() > 0.98
 
 
 def test_hovering_marks_the_superpixel_in_the_other_view(analyst):
@@ -208,4 +210,4 @@ def test_themes_shortcuts_and_a_small_screen(analyst):
     assert analyst.window.minimumSizeHint().width() <= 1366
     assert analyst.window.minimumSizeHint().height() <= 700
     analyst.do("shortcuts")
-    assert "Lasso" in analyst.window.findChild(QDialog).findChild(QTextBrowser).toPlainText()
+    assert "Draw around" in analyst.window.findChild(QDialog).findChild(QTextBrowser).toPlainText()
