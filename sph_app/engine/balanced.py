@@ -35,23 +35,36 @@ class _State:
     visits: np.ndarray | None  # T
 
 
-def balanced(
-    partition: Partition, edges: np.ndarray, distances: np.ndarray, progress: Progress
-) -> np.ndarray:
-    """Parents of the next level. Infinite distances never merge.
+class BalancedRule:
+    """For one hierarchy's levels in order: it carries the mean spectra from each to the next."""
+
+    def __init__(self) -> None:
+        self._means: np.ndarray | None = None
+
+    def __call__(
+        self, partition: Partition, edges: np.ndarray, distances: np.ndarray, progress: Progress
+    ) -> np.ndarray:
+        """Parents of the next level. Infinite distances never merge."""
+        state = _State(
+            edges,
+            distances,
+            np.ones(len(edges), np.float32),
+            partition.groups.sizes.astype(np.float32),
+            partition.mean_features(progress.silent()) if self._means is None else self._means,
+            _dense_visits(partition, progress.silent()),
+        )
+        parent, self._means = _rounds(partition, state, progress)
+        return parent
+
+
+def _rounds(
+    partition: Partition, state: _State, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parents and their means.
 
     Walking again after every round would take several times as long, so on large levels a merged
     edge takes the mean δ of the edges that it replaces.
     """
-    sizes = partition.groups.sizes.astype(np.float32)
-    state = _State(
-        edges,
-        distances,
-        np.ones(len(edges), np.float32),
-        sizes,
-        partition.mean_features(progress.silent()),
-        _dense_visits(partition, progress.silent()),
-    )
     parent = np.arange(partition.count, dtype=np.int32)
     target = max(round(partition.count / SHRINK), 1)
     while (count := len(state.sizes)) > target and len(state.edges):
@@ -68,7 +81,7 @@ def balanced(
         accepted = _accept(state.edges, costs, state.sizes, ranked)[: count - target]
         step = connect(state.edges, accepted, count)
         parent, state = step[parent], _merged(state, step, partition.settings.merge_threshold)
-    return parent
+    return parent, state.means
 
 
 def _dense_visits(partition: Partition, progress: Progress) -> np.ndarray | None:

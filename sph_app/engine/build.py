@@ -6,7 +6,7 @@ import numpy as np
 
 from sph_app.engine.adjacency import contract, pixel_edges
 from sph_app.engine.autopick import resolve
-from sph_app.engine.balanced import balanced
+from sph_app.engine.balanced import BalancedRule
 from sph_app.engine.geodesic import Geodesics, require_geodesic_size
 from sph_app.engine.hierarchy import Hierarchy
 from sph_app.engine.manifold import Manifold, build_manifold, find_nodes
@@ -76,7 +76,7 @@ def _merge(
     """Parent arrays, until each connected part of the image is one superpixel."""
     pixels, edges = np.flatnonzero(valid), pixel_edges(valid, settings.connectivity)
     labels, count, level = np.arange(len(pixels), dtype=np.int32), len(pixels), 1
-    rule = balanced if settings.merging == "balanced" else boruvka
+    rule = BalancedRule() if settings.merging == "balanced" else boruvka
     while len(edges):
         part = progress.part(1 - 0.6 ** (level - 1), 1 - 0.6**level, f"Merging level {level}")
         partition = Partition(manifold, settings, labels, count, geodesics)

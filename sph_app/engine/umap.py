@@ -19,7 +19,7 @@ _LARGEST_MOVE = np.float32(4)
 
 
 def default_epochs(count: int) -> int:
-    return 500 if count <= 10_000 else 200
+    return 500 if count <= 10_000 else 300
 
 
 def run_umap(

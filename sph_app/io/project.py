@@ -83,7 +83,7 @@ def load_project(path: str | os.PathLike[str], *, progress: Progress | None = No
     hierarchy, origin, work = read_project(Path(path), progress or Progress())
     with blaming(Path(path)):
         if hierarchy is None:
-            raise Refusal("it is a recovery file; open it in the window")
+            raise Refusal("it was saved without its hierarchy; open it in the window")
     return Project(hierarchy, origin, work)
 
 

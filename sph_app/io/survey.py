@@ -42,7 +42,10 @@ class Survey:
     def name(self) -> str:
         """The file's name without its extensions."""
         name = self.location.name
-        if len(self.paths) > 1 or self.location.is_dir():
+        headers = [path for path in self.paths if path.suffix.lower() == ".hdr"]
+        if len(self.paths) == 2 and len(headers) == 1:
+            name = headers[0].name  # both halves of an ENVI pair
+        elif len(self.paths) > 1 or self.location.is_dir():
             return name or "image"
         known = "|".join(map(re.escape, (*OPEN_SUFFIXES, ".ome")))
         return re.sub(f"(?:{known})+$", "", name, flags=re.I) or name

@@ -46,6 +46,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The window's handlers need the GIL often and briefly; workers should hand it over sooner.
     sys.setswitchinterval(0.001)
+    window.documents.replaced.connect(_free_earlier_session)
     window.show()
 
     def begin(_: None) -> None:
@@ -92,6 +93,13 @@ def _start_qt() -> _Application:
             box.exec()
         raise AnalysisError(_NO_OPENGL)
     return application
+
+
+def _free_earlier_session() -> None:
+    """Its objects refer to each other and may be frozen; the next build needs their memory."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
 
 
 def _import_shared(_: object) -> None:

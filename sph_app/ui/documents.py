@@ -32,7 +32,7 @@ class Documents:
         self.session: Session | None = None
         self.autosave: Autosave | None = None
         self._ended: list[Jobs] = []
-        self.opened, self.recent_changed = Signal(), Signal()
+        self.opened, self.replaced, self.recent_changed = Signal(), Signal(), Signal()
         timer = QTimer(window, interval=_AUTOSAVE_MILLISECONDS)
         timer.timeout.connect(lambda: self.autosave.tick() if self.autosave else None)
         timer.start()
@@ -163,6 +163,7 @@ class Documents:
         self.release(lambda: self._begin(opened, recovered))
 
     def _begin(self, opened: Opened, recovered: Path | None) -> None:
+        replaces = self.session is not None
         self._end_session()
         session = self.session = Session(opened, self._mailbox.post, self._confirm)
         self.autosave = Autosave(session, state_folder() / "recovery", recovered)
@@ -171,6 +172,8 @@ class Documents:
         paths = opened.image.source.paths
         self._remember(opened.path or (paths[0] if len(paths) == 1 else None))
         self.opened.emit(session)
+        if replaces:
+            self.replaced.emit()
         session.start()
 
     def _confirm(self, question: str, detail: str, yes: str) -> bool:

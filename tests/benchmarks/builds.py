@@ -8,10 +8,6 @@ from contextlib import contextmanager
 from report import answer, child, row, table, timed
 
 STAGES = ("Preparing", "Finding", "Weighing", "Merging", "Saving")
-BUILDS = (
-    ("sentinel", "paper"), ("580", "paper"), ("large", "paper"), ("tenth", "paper"),
-    ("cycif", "paper"), ("mibi", "auto"), ("sentinel", "auto"), ("580", "auto"),
-)  # fmt: skip
 
 
 def measure(scenes, options):
@@ -20,46 +16,64 @@ def measure(scenes, options):
 
     import sph_app as sph
 
+    names = ("sentinel", "580", "large", "tenth", "cycif")
+    seconds, peaks = time_builds(scenes, "Builds", [(name, "paper") for name in names])
     pines, paper = scenes.image("pines"), sph.Settings.preset("paper")
-    for preset in ("paper", "auto"):  # fills the cache of compiled kernels
-        child(__file__, "--sample", "pines", "--preset", preset, "-o", scenes.scratch / "pines.sph")
-    table(
-        "Builds, median of 3", "Scene", "Preset", "Seconds", "Peak GB", *STAGES, "Top", "AUE", "AEV"
-    )
-    seconds, peaks = {}, {}
-    for name, preset in BUILDS:
-        output = scenes.scratch / f"{name}-{preset}.sph"
-        arguments = (scenes.path(name), "--preset", preset, "-o", output)
-        repeats = 1 if name == "cycif" else 3  # only its memory is a target
-        runs = sorted((child(__file__, *arguments) for _ in range(repeats)), key=lambda run: run[0])
-        seconds[name, preset], peaks[name, preset], stages = runs[repeats // 2]
-        hierarchy = sph.load_project(output).hierarchy
-        scores = sph.evaluate(hierarchy, scenes.image(name), scenes.truth(name))
-        row(
-            name,
-            preset,
-            *runs[repeats // 2][:2],
-            *(round(stages[stage], 1) for stage in STAGES),
-            hierarchy.counts[-1],
-            f"{scores.aue:.2f}" if scores.aue else "",
-            f"{scores.aev:.2f}",
-        )
     times = [timed(sph.build_hierarchy, pines, paper)[0] for _ in range(4)]
     print(f"\nIndian Pines, build alone: {np.median(times[1:]):.2f} s")
 
     yardsticks = {} if options.no_peers else searches.measure(scenes)
     table("Ratios", "What", "Ratio")
     for name, yardstick in yardsticks.items():
-        row(f"{name} / faiss", seconds[name, "paper"] / yardstick)
-    for what, values, first, second in (
-        ("time", seconds, ("large", "paper"), ("580", "paper")),
-        ("time", seconds, ("large", "paper"), ("tenth", "paper")),
-        ("memory", peaks, ("large", "paper"), ("tenth", "paper")),
-        ("time", seconds, ("mibi", "auto"), ("sentinel", "paper")),
-        ("time", seconds, ("sentinel", "auto"), ("sentinel", "paper")),
-        ("time", seconds, ("580", "auto"), ("580", "paper")),
+        row(f"time: {name} / faiss", seconds[name, "paper"] / yardstick)
+    for what, values, other in (
+        ("time", seconds, "580"),
+        ("time", seconds, "tenth"),
+        ("memory", peaks, "tenth"),
     ):
-        row(f"{what}: {' '.join(first)} / {' '.join(second)}", values[first] / values[second])
+        row(f"{what}: large / {other}", values["large", "paper"] / values[other, "paper"])
+
+
+def time_builds(scenes, title, builds):
+    """Seconds and peak GB of each (scene, preset). The builds take turns, since times drift."""
+    import sph_app as sph
+
+    for preset in ("paper", "auto"):  # fills the cache of compiled kernels
+        child(__file__, "--sample", "pines", "--preset", preset, "-o", scenes.scratch / "pines.sph")
+    runs = {build: [] for build in builds}
+    for name, preset in builds * 3:
+        if name != "cycif" or not runs[name, preset]:  # only its memory is a target
+            output = scenes.scratch / f"{name}-{preset}.sph"
+            runs[name, preset].append(
+                child(__file__, scenes.path(name), "--preset", preset, "-o", output)
+            )
+    table(
+        f"{title}, median of 3",
+        "Scene",
+        "Preset",
+        "Seconds",
+        "Peak GB",
+        *STAGES,
+        "Top",
+        "AUE",
+        "AEV",
+    )
+    seconds, peaks = {}, {}
+    for (name, preset), each in runs.items():
+        median = sorted(each, key=lambda run: run[0])[len(each) // 2]
+        seconds[name, preset], peaks[name, preset], stages = median
+        hierarchy = sph.load_project(scenes.project(name, preset)).hierarchy
+        scores = sph.evaluate(hierarchy, scenes.image(name), scenes.truth(name))
+        areas = (f"{area:.2f}" if area else "" for area in (scores.aue, scores.aev))
+        row(
+            name,
+            preset,
+            *median[:2],
+            *(round(stages[s], 1) for s in STAGES),
+            hierarchy.counts[-1],
+            *areas,
+        )
+    return seconds, peaks
 
 
 def build_with_stage_times(arguments):

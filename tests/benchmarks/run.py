@@ -1,7 +1,7 @@
 """Measure speed, memory and quality beside the peers: python tests/benchmarks/run.py [PART ...]
 
 Needs the extra "benchmark" and an otherwise idle Linux or macOS machine. All parts take about
-half an hour on two cores.
+40 minutes on two cores.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from pathlib import Path
 import psutil
 from scenes import Scenes
 
-PARTS = ("builds", "layouts", "responses", "window", "quality")
+PARTS = ("builds", "presets", "tsne_layouts", "umap_layouts", "responses", "window", "quality")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -1,6 +1,8 @@
 """Nothing is lost: opening, saving, closing and recovering."""
 
+import gc
 import shutil
+import weakref
 
 import numpy as np
 import pytest
@@ -214,3 +216,11 @@ def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_b
     assert (session.hierarchy, session.region) == (hierarchy, None)
     assert session.image.valid.all()
     assert len(session.explorer.trail) == 2
+
+
+def test_a_replaced_session_is_let_go(worked, fields_file):
+    hierarchy = weakref.ref(worked.session.hierarchy)
+    worked.answers = ["Discard"]
+    worked.drop(fields_file)
+    gc.collect()
+    assert hierarchy() is None
