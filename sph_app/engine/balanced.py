@@ -22,7 +22,7 @@ SHRINK = 3.1  # a level has this many times fewer superpixels than the one below
 _MEAN_POWER = 0.125
 _ROUND_SHARE = 0.3  # of the superpixels' cheapest edges, the share that a round considers
 _DENSE_LIMIT = 1000  # up to this count, T is held whole and δ is exact in every round
-_DENSE_WALKS = 4_000_000
+_DENSE_WALKS = 2_000_000
 
 
 @dataclass

@@ -15,6 +15,7 @@ from sph_app.engine.walks import Groups, Walker
 _COMPARE_ALL = 2500  # up to this count, every pair is compared
 _CANDIDATES_PER_NEIGHBOR = 2.0
 _LEAST_CANDIDATES = 400
+_HUGE_LEVEL = 200_000  # its short walks visit hardly more than the least number anyway
 _NEAR_IN_ORDER = 8  # candidates on each side in walking order, for walks that visit few others
 _BATCH = 6000  # rows whose features are held at a time
 
@@ -26,7 +27,7 @@ def perplexity(count: int) -> float:
 def walker_for(partition: Partition) -> Walker:
     """The more superpixels, the fewer walks each: the wait stays at a second or two."""
     return partition.walker(
-        int(min(100_000 / partition.count**0.5, 45e6 / partition.count, 10_000))
+        int(min(100_000 / partition.count**0.5, 33e6 / partition.count, 10_000))
     )
 
 
@@ -91,6 +92,7 @@ def _candidates(
 ) -> Rows:
     """Superpixels with similar walks are those that the walks visit most densely."""
     count = max(int(_CANDIDATES_PER_NEIGHBOR * wanted), _LEAST_CANDIDATES)
+    count = count if partition.count <= _HUGE_LEVEL else _LEAST_CANDIDATES
     order = partition.groups.walking_order
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))

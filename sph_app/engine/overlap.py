@@ -10,9 +10,10 @@ from sph_app.engine.rows import group
 from sph_app.engine.walks import zeroed_scratch
 
 LEAST_OVERLAP = 1e-6  # stands in for BC = 0 under the logarithm
-_LEVEL_WALKS = 3_000_000  # shared among the superpixels of a level, within the next limits
-# Balanced merging also weighs the mean spectra and averages δ, so it bears more noise.
-_SUPERPIXEL_WALKS = {"boruvka": (500, 5000), "balanced": (150, 5000)}
+# The walks that a level shares out, and the least for a superpixel. Balanced merging also weighs
+# the mean spectra and averages δ, so it bears more noise.
+_WALKS = {"boruvka": (3_000_000, 500), "balanced": (1_500_000, 100)}
+_MOST_WALKS = 5000
 _TILE_WALKS = 250_000
 
 
@@ -28,8 +29,8 @@ def edge_overlaps(
 
     The image is taken tile by tile, so only one tile's features exist at a time.
     """
-    limits = _SUPERPIXEL_WALKS[partition.settings.merging]
-    walker = partition.walker(int(np.clip(_LEVEL_WALKS // partition.count, *limits)))
+    shared, least = _WALKS[partition.settings.merging]
+    walker = partition.walker(int(np.clip(shared // partition.count, least, _MOST_WALKS)))
     groups = partition.groups
     groups.places  # noqa: B018 (computed once, before the threads need it)
     walks_each = min(walker.most_walks, len(pixels) / partition.count * walker.settings.walks)
