@@ -123,6 +123,10 @@ def work_window(app: Installation, name: str) -> float:
             sys.exit(f"Check failed: the app ended early with status {process.returncode}")
         return bool(xdotool("search", "--onlyvisible", "--name", title))
 
+    def enter(text: str) -> None:
+        xdotool("sleep", "1", "type", text)
+        xdotool("key", "Return")
+
     def brush() -> bool:
         xdotool("mousemove", "200", "300", "mousedown", "1", "sleep", "0.1")
         xdotool("mousemove", "330", "400", "sleep", "0.1", "mouseup", "1", "sleep", "1")
@@ -148,11 +152,11 @@ def work_window(app: Installation, name: str) -> float:
             "ctrl+e",
         )
         wait_for(lambda: has_window("Export"), "the export dialog")
-        xdotool("sleep", "1", "type", f"{name}.tif\n")
+        enter(f"{name}.tif")
         wait_for((app.home / f"{name}.tif").exists, "the mask")
         xdotool("sleep", "1", "key", "ctrl+s")
         wait_for(lambda: has_window("Save"), "the save dialog")
-        xdotool("sleep", "1", "type", f"{name}\n")
+        enter(name)
         wait_for(lambda: has_window(rf"{name}\.sph "), "the saved project")
         xdotool("sleep", "1", "key", "ctrl+q")
         if process.wait(30):

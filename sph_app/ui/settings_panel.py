@@ -4,6 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import qtawesome
 from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 from superqt import QCollapsible
 
@@ -36,7 +37,8 @@ class SettingsPanel(w.Part):
         basic.addRow("Preset", self.preset)
         for name, about in DESCRIPTIONS.items():
             (advanced if about.advanced else basic).addRow(about.label, self.fields[name])
-        self.advanced = QCollapsible("Advanced", expandedIcon="▼", collapsedIcon="▶")
+        arrows = (qtawesome.icon(f"mdi6.chevron-{way}", color="gray") for way in ("down", "right"))
+        self.advanced = QCollapsible("Advanced", self, *arrows)
         self.advanced.addWidget(w.boxed(advanced))
         for folded in (self.advanced.layout(), self.advanced.content().layout()):
             if folded:
