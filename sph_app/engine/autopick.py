@@ -37,7 +37,7 @@ def _recognise(sample: np.ndarray) -> tuple[str, float, str]:
     # Pixels that are zero throughout may be a border around dense data, so they have no vote.
     signal = sample[(sample != 0).any(axis=1)]
     if len(signal) and signal.min() >= 0:
-        if (signal == 0).mean() >= 0.4:
+        if (signal == 0).mean() >= 0.7:
             return "sparse counts", 1.5, "sqrt"
         middle, top = np.percentile(signal, [50, 99], axis=0)
         if np.median(middle / np.maximum(top, 1e-30)) < 0.2:
