@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image, ReadOptions
-from sph_app.io.envi_header import read_header, split_list, split_numbers
+from sph_app.image import Image, ReadOptions
 from sph_app.io.errors import Refusal, blaming
 from sph_app.io.formats import open_file
 from sph_app.io.nodata import find_missing, representable
@@ -37,22 +36,6 @@ def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
         if series.channels > 1:
             values = _number_colors(values)
         return _whole_numbers(values[..., 0], series.metadata.nodata)
-
-
-def read_label_classes(path: str | os.PathLike[str]) -> list[tuple[str, Color]] | None:
-    """The names and colours of values 1, 2, … of an ENVI classification; otherwise None."""
-    path = Path(path).absolute()
-    header_path = open_file(path)[0].files[0]
-    if header_path.suffix.lower() != ".hdr":
-        return None
-    with blaming(header_path):
-        header = read_header(header_path)
-    names = split_list(header.get("class names", ""))
-    parts = split_numbers(header.get("class lookup", ""))
-    if len(names) < 2 or len(parts) != 3 * len(names) or not all(map(str.isdecimal, parts)):
-        return None
-    colors = np.array(parts, float).clip(0, 255).astype(int).reshape(-1, 3).tolist()
-    return [(name, (r, g, b)) for name, (r, g, b) in zip(names, colors, strict=True)][1:]
 
 
 def _choose(found: list[Series], image: Image) -> Series:

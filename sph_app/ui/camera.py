@@ -1,6 +1,6 @@
 """Pan and zoom: the map between a view's own coordinates and the screen."""
 
-from PySide6.QtCore import QPointF, QRectF
+from PySide6.QtCore import QPointF
 
 from sph_app.model.shapes import Bounds, Point
 
@@ -51,9 +51,6 @@ class Camera:
     def to_screen(self, point: Point) -> QPointF:
         x, y = float(point[0]) - self.centre[0], float(point[1]) - self.centre[1]
         return QPointF(x * self.scale + self.size[0] / 2, y * self.scale + self.size[1] / 2)
-
-    def rectangle(self, bounds: Bounds) -> QRectF:
-        return QRectF(self.to_screen(bounds[:2]), self.to_screen(bounds[2:]))
 
     def uniforms(self) -> dict[str, Point]:
         """For shaders: clip position = (point − u_centre) · u_scale."""

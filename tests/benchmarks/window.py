@@ -46,7 +46,7 @@ def measure(scenes, _options):
 
 
 def drive(arguments):
-    from PySide6.QtCore import QEvent, QPoint, Qt, QTimer
+    from PySide6.QtCore import QEvent, QPoint, QRectF, Qt, QTimer
     from PySide6.QtTest import QTest
 
     from sph_app.cli import main
@@ -105,7 +105,8 @@ def drive(arguments):
         def stroke(self, view):
             import numpy as np
 
-            box = view.camera.rectangle(view.camera._subject)
+            corners = view.camera._subject[:2], view.camera._subject[2:]
+            box = QRectF(*map(view.camera.to_screen, corners))
             angles = np.linspace(0, 6, 40)
             path = [
                 QPoint(

@@ -16,7 +16,7 @@ from sph_app.engine.progress import Cancelled, Progress
 from sph_app.image import Georeference, Image, ImageError
 from sph_app.io import geojson_export
 from sph_app.io.exporting import EXPORT_FORMATS, export_classes, export_labels, export_mask
-from sph_app.io.masks import read_label_classes, read_labels
+from sph_app.io.masks import read_labels
 from sph_app.io.reading import read_image
 
 CLASSES = [("Tumour, {rim}", (200, 0, 10)), ("Grès", (0, 99, 255))]
@@ -107,7 +107,8 @@ def test_envi_classification(tmp_path):
     assert written.metadata["file type"] == "ENVI Classification"
     assert written.metadata["class names"][:2] == ["Unclassified", "Tumour; (rim)"]
     assert_array_equal(written.read_band(0), CLASS_MAP)
-    assert read_label_classes(tmp_path / "out.img")[1] == CLASSES[1]
+    assert written.metadata["class names"][2] == CLASSES[1][0]
+    assert tuple(map(int, written.metadata["class lookup"][6:9])) == CLASSES[1][1]
 
 
 def test_more_than_255_classes_need_tiff(tmp_path):

@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 from PIL import Image as Picture
 
 from sph_app.image import ImageError
-from sph_app.io.masks import read_label_classes, read_labels
+from sph_app.io.masks import read_labels
 from sph_app.io.reading import read_image
 
 LABELS = np.arange(54).reshape(6, 9) % 5 % 3
@@ -37,7 +37,6 @@ def test_a_full_resolution_mask_follows_crop_and_binning(tmp_path, cube, write_e
 def test_colour_masks(tmp_path, image, colors, expected):
     Picture.fromarray(np.uint8(colors)[LABELS]).save(tmp_path / "mask.png")
     assert_array_equal(read_labels(tmp_path / "mask.png", image), expected)
-    assert read_label_classes(tmp_path / "mask.png") is None
 
 
 def test_truth_beside_its_cube_in_a_mat_file(tmp_path, cube, image):
