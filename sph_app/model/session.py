@@ -207,7 +207,8 @@ class Session:
     def _adopt(self, hierarchy: Hierarchy, settings: Settings) -> None:
         work = self._opened.work if self._opened else None
         self._opened, self.built_with = None, settings
-        if work and work.counts == hierarchy.counts:
+        # Balanced merging gives the same counts for any settings, so counts alone prove nothing.
+        if work and (work.settings, work.counts) == (settings, hierarchy.counts):
             self.explorer.adopt(hierarchy, work.trails, work.place)
         else:
             self.explorer.adopt(hierarchy, {}, None)

@@ -218,6 +218,18 @@ def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_b
     assert len(session.explorer.trail) == 2
 
 
+def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
+    first = worked.session
+    opened = session_module.Opened.of(first.image, first._snapshot())
+    worked.answers = ["Discard"]
+    worked.window.documents._offer(opened)
+    worked.bench.settings.fields["seed"].setValue(9)
+    worked.session.build()
+    worked.wait()
+    assert worked.session.hierarchy.counts == first.hierarchy.counts
+    assert all(len(trail) == 1 for trail in worked.explorer.trails.values())
+
+
 def test_a_replaced_session_is_let_go(worked, fields_file):
     hierarchy = weakref.ref(worked.session.hierarchy)
     worked.answers = ["Discard"]
