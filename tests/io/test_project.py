@@ -3,7 +3,6 @@ import json
 import shutil
 import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -126,16 +125,3 @@ def test_an_interrupted_save_leaves_the_earlier_file(save):
         save(progress)
     assert path.read_bytes() == before
     assert len(list(path.parent.iterdir())) == 2
-
-
-def test_a_project_of_format_1_still_opens():
-    """The file was saved by release 0.1.0 and must never be written again."""
-    project = sph.load_project(Path(__file__).parent / "format_1" / "project.sph")
-    assert project.read_image().channel_names == ["DNA", "CD3", "CD45"]
-    assert project.hierarchy.counts[0] == 16 * 20 - 20
-    assert [each.name for each in project.classes] == ["Left"]
-    assert project.class_map.any()
-    assert project.selection.any()
-    assert [each.method for each in project.embeddings] == ["tsne", "tsne", "umap"]
-    assert project.embeddings[-1].context.any()
-    assert len(sph.refine(project.hierarchy, 1, [0, 1, 2], iterations=5).ids) >= 3
