@@ -22,7 +22,7 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from sph_app.assets import asset
 from sph_app.cli import main
-from sph_app.ui import application
+from sph_app.ui.shell import application
 
 assert asset("icon.svg").is_relative_to(sys.prefix), asset("icon.svg")
 

@@ -13,8 +13,8 @@ os.environ.setdefault("NUMBA_CACHE_DIR", str(cache / "kernels"))
 os.environ["MPLCONFIGDIR"] = str(cache / "matplotlib")
 sys.pycache_prefix, sys.dont_write_bytecode = str(cache / "bytecode"), False
 
-if sys.argv[1:2] == ["--neighbor-search-child"]:  # see sph_app.engine.descent
-    from sph_app.engine.descent import run_child
+if sys.argv[1:2] == ["--neighbor-search-child"]:  # see sph_app.engine.manifold.pynndescent_search
+    from sph_app.engine.manifold.pynndescent_search import run_child
 
     run_child(*sys.argv[2:])
 else:

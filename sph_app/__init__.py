@@ -11,13 +11,13 @@ __version__ = "0.1.0"
 # Imported on first use, so that the window and ``sph --help`` do not wait for numba.
 _HOMES = {
     "ImageError": "image",
-    "read_image": "io.reading",
+    "read_image": "io.reading.images",
     "Settings": "engine.settings",
-    "build_hierarchy": "engine.build",
-    "embed": "engine.embedding",
-    "refine": "engine.embedding",
-    "evaluate": "engine.metrics",
-    "load_project": "io.project",
+    "build_hierarchy": "engine.hierarchy.build",
+    "embed": "engine.embedding.calls",
+    "refine": "engine.embedding.calls",
+    "evaluate": "engine.scoring.metrics",
+    "load_project": "io.project.file",
 }
 __all__ = list(_HOMES)
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from sph_app import __version__
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS
-from sph_app.io.samples import SAMPLES
+from sph_app.io.reading.samples import SAMPLES
 
 
 class _Parser(argparse.ArgumentParser):

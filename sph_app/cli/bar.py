@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from sph_app.engine.compiled import is_compiling
+from sph_app.engine.kernels.compiled import is_compiling
 from sph_app.engine.progress import Progress
 
 

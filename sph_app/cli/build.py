@@ -5,12 +5,12 @@ from dataclasses import replace
 
 from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import image_from, region_from, settings_from
-from sph_app.engine.build import build_hierarchy
+from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
-from sph_app.io.origin import Origin, checksum
-from sph_app.io.project import save_project
-from sph_app.io.work import Work
+from sph_app.io.project.file import save_project
+from sph_app.io.project.origin import Origin, checksum
+from sph_app.io.project.work_record import Work
 
 
 def run(options: Namespace) -> None:

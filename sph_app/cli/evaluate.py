@@ -6,15 +6,15 @@ from dataclasses import asdict
 
 from sph_app.cli import inputs
 from sph_app.cli.bar import progress_bar
-from sph_app.engine.baselines import score_with_baselines
-from sph_app.engine.build import build_hierarchy
-from sph_app.engine.metrics import Scores
+from sph_app.engine.hierarchy.build import build_hierarchy
+from sph_app.engine.scoring.baselines import score_with_baselines
+from sph_app.engine.scoring.metrics import Scores
 from sph_app.engine.settings import AnalysisError
 from sph_app.io.atomic import require_writable
-from sph_app.io.masks import read_labels
-from sph_app.io.project import load_project
-from sph_app.io.samples import sample_truth
-from sph_app.model.reports import area_rows, level_rows
+from sph_app.io.project.file import load_project
+from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.samples import sample_truth
+from sph_app.model.measure.reports import area_rows, level_rows
 
 
 def run(options: Namespace) -> None:
@@ -47,7 +47,7 @@ def run(options: Namespace) -> None:
     else:
         _print_tables(scores)
     if options.plot:
-        from sph_app.model.figures import save_figure, score_figure
+        from sph_app.model.display.figures import save_figure, score_figure
 
         save_figure(score_figure(scores), options.plot, image.source.files)
 

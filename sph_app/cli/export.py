@@ -7,18 +7,18 @@ import numpy as np
 
 from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import number_list
-from sph_app.engine.layout import begin, settle
+from sph_app.engine.embedding.layout import begin, settle
+from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.progress import Progress
-from sph_app.engine.scope import Refinement, Scope
 from sph_app.engine.settings import AnalysisError
 from sph_app.io.atomic import require_writable
-from sph_app.io.exporting import export_classes, export_labels, export_mask
-from sph_app.io.masks import read_labels
-from sph_app.io.project import Project, load_project
-from sph_app.io.tables import export_table
-from sph_app.model.explorer import OPENING_COUNT
-from sph_app.model.scene import Scene
-from sph_app.model.tables import class_table, label_map, superpixel_table
+from sph_app.io.export.maps import export_classes, export_labels, export_mask
+from sph_app.io.export.tables import export_table
+from sph_app.io.project.file import Project, load_project
+from sph_app.io.reading.masks import read_labels
+from sph_app.model.explore.explorer import OPENING_COUNT
+from sph_app.model.explore.scene import Scene
+from sph_app.model.measure.tables import class_table, label_map, superpixel_table
 
 _OUTPUTS = ("labels", "table", "mask", "classes", "class_table")
 

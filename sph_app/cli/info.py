@@ -10,7 +10,7 @@ import numpy as np
 from sph_app.cli.inputs import image_from, is_project
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
-from sph_app.io.survey import survey
+from sph_app.io.reading.survey import survey
 
 
 def run(options: Namespace) -> None:
@@ -65,7 +65,7 @@ def _of_image(options: Namespace) -> dict[str, Any]:
 
 
 def _of_project(options: Namespace) -> dict[str, Any]:
-    from sph_app.io.project import load_project
+    from sph_app.io.project.file import load_project
 
     project = load_project(options.paths[0])
     image = project.origin.outline

@@ -9,10 +9,10 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import DESCRIPTIONS, AnalysisError, Settings
 from sph_app.image import Image, ImageError, ReadOptions
-from sph_app.io.channel_names import read_channel_names
-from sph_app.io.masks import read_labels
-from sph_app.io.reading import read_image
-from sph_app.io.samples import load_sample
+from sph_app.io.reading.channel_names import read_channel_names
+from sph_app.io.reading.images import read_image
+from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.samples import load_sample
 
 
 def is_project(options: Namespace) -> bool:
@@ -55,7 +55,7 @@ def settings_from(options: Namespace, image: Image) -> Settings:
 def region_from(options: Namespace, image: Image) -> np.ndarray | None:
     region = read_labels(options.region, image) > 0 if options.region else None
     if options.background:
-        from sph_app.model.statistics import same_spectrum
+        from sph_app.model.measure.statistics import same_spectrum
 
         column, row = options.background
         if row >= image.shape[0] or column >= image.shape[1]:

@@ -16,7 +16,7 @@ def run(options: Namespace) -> int:
             raise ImageError(f"{path}: there is no such file or command (see sph --help)")
     gc.disable()  # until everything is imported: collecting meanwhile costs a fifth of the time
     try:
-        from sph_app.ui.application import run_window
+        from sph_app.ui.shell.application import run_window
     except (ImportError, OSError) as error:
         cause = str(error).splitlines()[0]
         raise AnalysisError(f"the window needs a library that is missing: {cause}") from error

@@ -3,9 +3,9 @@
 import numpy as np
 
 import sph_app as sph
-from sph_app.engine.layout import begin, scope_affinities
+from sph_app.engine.embedding.layout import begin, scope_affinities
+from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
-from sph_app.engine.scope import Scope
 
 
 def problems(scenes, method):

@@ -4,9 +4,9 @@ import numpy as np
 from report import row, table, timed
 
 import sph_app as sph
-from sph_app.engine.baselines import score_with_baselines
-from sph_app.engine.metrics import Scorer
 from sph_app.engine.progress import Progress
+from sph_app.engine.scoring.baselines import score_with_baselines
+from sph_app.engine.scoring.metrics import Scorer
 
 AREAS = ("aue", "aev", "log_aue", "log_aev")
 

@@ -6,9 +6,9 @@ import numpy as np
 from report import row, table, timed
 
 import sph_app as sph
-from sph_app.engine.layout import begin, settle
+from sph_app.engine.embedding.layout import begin, settle
+from sph_app.engine.hierarchy.scope import FOCUS, Scope, children_of
 from sph_app.engine.progress import Progress
-from sph_app.engine.scope import FOCUS, Scope, children_of
 
 
 def measure(scenes, _options):

@@ -6,8 +6,8 @@ import sys
 import numpy as np
 
 import sph_app as sph
-from sph_app.io.masks import read_labels
-from sph_app.io.samples import load_sample, sample_truth
+from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.samples import load_sample, sample_truth
 
 _REAL = {
     "sentinel": "sentinel2_aquileia",

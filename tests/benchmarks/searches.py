@@ -12,10 +12,10 @@ K = 90
 def measure(scenes):
     """Returns faiss's times, which are the yardstick."""
     import sph_app as sph
-    from sph_app.engine.autopick import resolve
-    from sph_app.engine.manifold import find_nodes
-    from sph_app.engine.metrics import Scorer
+    from sph_app.engine.manifold.manifold import find_nodes
+    from sph_app.engine.preprocessing.autopick import resolve
     from sph_app.engine.progress import Progress
+    from sph_app.engine.scoring.metrics import Scorer
 
     table("Neighbour search, k = 90", "Scene", "Search", "Seconds", "Recall")
     yardsticks = {}

@@ -5,9 +5,9 @@ from layouts import ignore, problems
 from report import row, table, timed
 from scipy.spatial.distance import cdist
 
-from sph_app.engine.parallel import thread_count
+from sph_app.engine.embedding.tsne import run_tsne
+from sph_app.engine.kernels.parallel import thread_count
 from sph_app.engine.progress import Progress
-from sph_app.engine.tsne import run_tsne
 
 
 def measure(scenes, _options):

@@ -5,8 +5,8 @@ from layouts import ignore, problems
 from report import row, table, timed
 from scipy.spatial import KDTree
 
+from sph_app.engine.embedding.umap import run_umap
 from sph_app.engine.progress import Progress
-from sph_app.engine.umap import run_umap
 
 
 def measure(scenes, _options):

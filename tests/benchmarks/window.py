@@ -50,8 +50,8 @@ def drive(arguments):
     from PySide6.QtTest import QTest
 
     from sph_app.cli import main
-    from sph_app.ui import application
-    from sph_app.ui.view import View
+    from sph_app.ui.shell import application
+    from sph_app.ui.views.view import View
 
     result, raster = {"stall": 0, "own_stall": 0, "strokes": {}}, [0.0]
 

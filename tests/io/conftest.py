@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sph_app.image import ImageError
-from sph_app.io.reading import read_image
+from sph_app.io.reading.images import read_image
 
 ENVI_CODES = {"u1": 1, "i2": 2, "i4": 3, "f4": 4, "f8": 5, "u2": 12, "u4": 13, "i8": 14, "u8": 15}
 ENVI_AXES = {"bsq": (2, 0, 1), "bil": (0, 2, 1), "bip": (0, 1, 2)}

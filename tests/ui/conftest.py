@@ -4,7 +4,8 @@ from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QFileDialog
 
-from sph_app.ui import main_window, prompts
+from sph_app.ui.dialogs import prompts
+from sph_app.ui.shell import main_window
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
 
@@ -124,7 +125,7 @@ class User:
 def user(qtbot, monkeypatch):
     user = User(qtbot, monkeypatch)
     monkeypatch.setattr(
-        "sph_app.ui.failures.show_error", lambda _, text, _log: user.faults.append(text)
+        "sph_app.ui.shell.failures.show_error", lambda _, text, _log: user.faults.append(text)
     )
     yield user
     user.answers = ["Discard"] * len(user.windows)

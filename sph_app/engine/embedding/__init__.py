@@ -1,0 +1,1 @@
+"""Laying superpixels out in the plane, and finding their clusters."""

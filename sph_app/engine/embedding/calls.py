@@ -1,0 +1,71 @@
+"""Embedding a level and refining a selection, each in one call."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+
+from sph_app.engine.embedding.layout import Embedding, begin, settle
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.scope import FOCUS, Refinement, Scope
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import AnalysisError
+
+
+def embed(
+    hierarchy: Hierarchy,
+    level: int,
+    method: str = "tsne",
+    *,
+    init: Embedding | str = "pca",
+    iterations: int | None = None,
+    progress: Progress | None = None,
+) -> Embedding:
+    """Lay out all superpixels of a level with "tsne" or "umap".
+
+    ``init`` is "pca", "random", or an embedding of any level, whose arrangement is then kept.
+    """
+    progress = progress or Progress()
+    start = begin(hierarchy, Scope.whole(hierarchy, level), method, init, iterations, progress)
+    return settle(hierarchy, start, progress)
+
+
+def refine(
+    hierarchy: Hierarchy,
+    level: int | np.ndarray,
+    ids: Iterable[int],
+    gamma: float = 1.0,
+    method: str = "tsne",
+    *,
+    context: Embedding | bool = False,
+    init: Embedding | str = "pca",
+    iterations: int | None = None,
+    progress: Progress | None = None,
+) -> Embedding:
+    """Lay out the children, on ``level - 1``, of the superpixels ``ids``.
+
+    Parameters
+    ----------
+    level
+        The level of the ids, or one level for each, as in an embedding's ``levels``.
+    gamma
+        Also take every superpixel whose affinity to a child exceeds this; 1 adds none.
+    context
+        True keeps the rest of the level in the layout; an embedding keeps the rest of its points.
+    """
+    progress = progress or Progress()
+    chosen = np.asarray(ids if isinstance(ids, np.ndarray | Integral) else list(ids)).ravel()
+    if chosen.size and (
+        chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < 2**31
+    ):
+        raise AnalysisError("ids must be superpixel numbers, counted from 0")
+    for each in np.unique(level):
+        hierarchy.level(each)  # refuses a level that does not exist
+    selected = Scope.of(level, chosen, FOCUS)
+    refinement = Refinement.of(hierarchy, selected, gamma < 1, progress.part(0, 0.1))
+    around = context.scope if isinstance(context, Embedding) else None
+    if context and around is None:
+        around = Scope.whole(hierarchy, int(np.max(level)))
+    scope = refinement.scope(hierarchy, gamma, around)
+    start = begin(hierarchy, scope, method, init, iterations, progress)
+    return settle(hierarchy, start, progress.part(0.1, 1))

@@ -1,0 +1,183 @@
+"""Laying out a scope: its affinities, its starting positions, and the optimiser's run."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
+from sph_app.engine.embedding.umap import default_epochs, run_umap
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
+from sph_app.engine.kernels.parallel import serial_blas
+from sph_app.engine.kernels.rows import Rows, group_sums
+from sph_app.engine.preprocessing.spectra import principal_axes
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import AnalysisError
+from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
+
+INITS = ("pca", "random")
+_FRAME_SECONDS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Public: ``level``, ``ids``, ``positions``, ``levels``, ``added``, ``context``, ``method``."""
+
+    scope: Scope = field(repr=False)
+    positions: np.ndarray  # (points, 2) float32
+    method: str
+    done: int  # iterations behind these positions
+    planned: int
+
+    @property
+    def ids(self) -> np.ndarray:
+        """Each point's superpixel, on the level given by ``levels``."""
+        return self.scope.ids
+
+    @property
+    def levels(self) -> np.ndarray:
+        """Each point's level. Only an embedding with context mixes levels."""
+        return self.scope.levels
+
+    @property
+    def level(self) -> int:
+        """The level of the points in focus; if they are of several, the finest."""
+        return int(self.levels[self.scope.roles == FOCUS].min())
+
+    @property
+    def added(self) -> np.ndarray:
+        """Which points γ added."""
+        return self.scope.roles == ADDED
+
+    @property
+    def context(self) -> np.ndarray:
+        """Which points were kept from the coarser embedding."""
+        return self.scope.roles == CONTEXT
+
+
+def begin(
+    hierarchy: Hierarchy,
+    scope: Scope,
+    method: str,
+    init: Embedding | str,
+    iterations: int | None,
+    progress: Progress,
+) -> Embedding:
+    """The starting layout. From another embedding, a point starts where its pixels lie there."""
+    if method not in METHODS:
+        raise AnalysisError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if not isinstance(init, Embedding) and init not in INITS:
+        raise AnalysisError(f"init must be an embedding or one of {', '.join(INITS)}, not {init!r}")
+    if iterations is not None and iterations < 1:
+        raise AnalysisError(f"iterations must be at least 1, not {iterations}")
+    random = np.random.default_rng(hierarchy.settings.seed)
+    positions = np.zeros((len(scope), 2))
+    if isinstance(init, Embedding):
+        positions = _inherited(hierarchy, scope, init, progress)
+    if isinstance(init, str) and init == "random":
+        positions = random.standard_normal(positions.shape)
+    elif not np.ptp(positions, axis=0).any():  # such as the children of one parent
+        positions = _principal(hierarchy, scope, progress)
+    positions -= positions.mean(axis=0)
+    # Siblings, and superpixels of equal mean, must not start on one spot: nothing would part them.
+    positions += random.standard_normal(positions.shape) * 0.01 * (positions.std() or 1)
+    planned = iterations or (ITERATIONS if method == "tsne" else default_epochs(len(scope)))
+    return Embedding(scope, positions.astype(np.float32), method, 0, planned)
+
+
+def settle(
+    hierarchy: Hierarchy,
+    start: Embedding,
+    progress: Progress,
+    show: Callable[[Embedding], None] | None = None,
+) -> Embedding:
+    """Run the remaining iterations, passing a frame to ``show`` now and then."""
+    if len(start.scope) < 3:
+        return replace(start, done=start.planned)
+    comparing = progress.part(0, 0.25, "Comparing superpixels")
+    affinities = scope_affinities(hierarchy, start.scope, start.method, comparing)
+    next_frame = 0.0
+
+    def frame(positions: np.ndarray, done: int) -> Embedding:
+        return replace(start, positions=_turned_like(positions, start.positions), done=done)
+
+    def watch(positions: np.ndarray, done: int) -> None:
+        nonlocal next_frame
+        if show and time.monotonic() >= next_frame:
+            show(frame(positions, done))
+            next_frame = time.monotonic() + _FRAME_SECONDS + len(positions) * 2e-6
+
+    steps = range(start.done, start.planned)
+    if start.method == "umap":
+        running = progress.part(0.25, 1, "Laying out UMAP")
+        seed = hierarchy.settings.seed
+        positions = run_umap(affinities, start.positions, steps, seed, watch, running)
+    else:
+        running = progress.part(0.25, 1, "Laying out t-SNE")
+        positions = run_tsne(affinities, start.positions, steps, watch, running)
+    return frame(positions, start.planned)
+
+
+def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: Progress) -> Rows:
+    """The scope's slice of its partition's affinities; for t-SNE, with its rows renormalised."""
+    source, ids = locate(hierarchy, scope)
+    rows = source.among(ids, method, progress)
+    if method == "umap" or len(ids) == source.partition.count:
+        return rows
+    owners = rows.owners()
+    sums = np.maximum(np.bincount(owners, rows.values, rows.size), 1e-30).astype(np.float32)
+    return symmetrise(rows._replace(values=rows.values / sums[owners]), method, progress.silent())
+
+
+def locate(hierarchy: Hierarchy, scope: Scope) -> tuple[Affinities, np.ndarray]:
+    """A partition of the whole image that holds the scope's points, and their ids in it."""
+    if not scope.is_mixed:
+        return hierarchy.level(int(scope.levels[0])), scope.ids
+    labels = scope.point_of_pixel(hierarchy)
+    rest = hierarchy.partition(int(scope.levels[-1])).labels[labels < 0]
+    numbers = np.cumsum(np.bincount(rest, minlength=1) > 0)
+    labels[labels < 0] = len(scope) + numbers[rest] - 1
+    partition = hierarchy.partition_of(labels, len(scope) + int(numbers[-1]))
+    return Affinities(partition), np.arange(len(scope))
+
+
+def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
+    """The mean spectra on their two main axes."""
+    source, ids = locate(hierarchy, scope)
+    means = source.partition.mean_features(progress.silent(), ids)
+    means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
+    positions = np.zeros((len(scope), 2))
+    with serial_blas():
+        axes = principal_axes(means[:: len(means) // 50_000 + 1], 2)
+        positions[:, : axes.shape[1]] = means @ axes
+    return positions
+
+
+def _inherited(
+    hierarchy: Hierarchy, scope: Scope, other: Embedding, progress: Progress
+) -> np.ndarray:
+    """Points that the other embedding does not cover start at the most alike of those it does."""
+    theirs, ours = other.scope.point_of_pixel(hierarchy), scope.point_of_pixel(hierarchy)
+    shared = np.where(theirs >= 0, ours, -1)
+    sums = group_sums(other.positions, theirs, shared, len(scope), progress.silent())
+    counts = np.bincount(shared + 1, minlength=len(scope) + 1)[1:]
+    positions = sums / np.maximum(counts, 1)[:, None]
+    if counts.any() and not counts.all():
+        places = np.zeros(len(scope) + 1, np.int64)
+        places[ours] = hierarchy.manifold.nodes.of_pixel
+        known = np.flatnonzero(counts)
+        known = known[np.argsort(places[known], kind="stable")]
+        nearest = np.searchsorted(places[known], places[:-1][counts == 0]).clip(max=len(known) - 1)
+        positions[counts == 0] = positions[known[nearest]]
+    return positions
+
+
+def _turned_like(positions: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Undo the layout's free rotation, so that colours stay comparable with where it began."""
+    x, y = np.asarray(positions).T
+    u, v = reference.T
+    angle = np.arctan2((x * v - y * u).sum(), (x * u + y * v).sum())
+    cosine, sine = np.cos(angle), np.sin(angle)
+    return np.column_stack([cosine * x - sine * y, sine * x + cosine * y]).astype(np.float32)

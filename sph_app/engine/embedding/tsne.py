@@ -1,0 +1,107 @@
+"""t-SNE: openTSNE's optimiser, driven by a gradient that uses all cores and frees the GIL."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sph_app.engine.embedding.repulsion import Tree
+from sph_app.engine.kernels.compiled import kernel
+from sph_app.engine.kernels.parallel import map_chunks
+from sph_app.engine.kernels.rows import Rows
+from sph_app.engine.kernels.simd import LANES, gather_pairs, load, splat, total
+from sph_app.engine.progress import Progress
+
+ITERATIONS = 750
+_EARLY_SHARE, _MOST_EARLY = 1 / 3, 250
+
+Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
+
+
+def run_tsne(
+    affinities: Rows, start: np.ndarray, steps: range, watch: Watcher, progress: Progress
+) -> np.ndarray:
+    """Do the iterations in ``steps``. Those from 0 begin afresh; later ones continue a layout."""
+    from openTSNE import TSNEEmbedding  # a second's import, through scikit-learn
+    from openTSNE.affinity import PrecomputedAffinities
+
+    count, done = len(start), steps.start
+    if not done:
+        start = start * (1e-4 / max(float(start[:, 0].std()), 1e-30))
+
+    def each_iteration(_iteration: int, _error: float, positions: np.ndarray) -> None:
+        nonlocal done
+        done += 1
+        watch(positions, done)
+        progress.update((done - steps.start) / len(steps))
+
+    # openTSNE exaggerates by scaling this matrix in place; the gradient reads it there.
+    scale = np.float32(1 / max(affinities.values.sum(dtype=np.float64), 1e-30))
+    joint = affinities._replace(values=affinities.values * scale)
+    matrix = joint.matrix(count)
+    layout = TSNEEmbedding(
+        start,
+        PrecomputedAffinities(matrix, normalize=False),
+        negative_gradient_method=Gradient(joint, progress.silent()),
+        callbacks=each_iteration,
+        callbacks_every_iters=1,
+    )
+    early = max(min(int(steps.stop * _EARLY_SHARE), _MOST_EARLY) - done, 0)
+    # Few points that all know each other would be pulled into one spot by the usual 12.
+    exaggeration = float(np.clip(count / 50, 1, 12))
+    layout.optimize(early, exaggeration=exaggeration, inplace=True)
+    layout.optimize(len(steps) - early, inplace=True)
+    return np.array(layout, np.float32)
+
+
+class Gradient:
+    """A quarter of the KL divergence's gradient, as openTSNE takes it; no error is computed."""
+
+    def __init__(self, joint: Rows, progress: Progress) -> None:
+        self._joint, self._progress = joint, progress
+        self._tree = Tree(joint.size)
+        self._shares = int(np.clip(joint.size // 400, 1, 8) + joint.size // 20_000)
+
+    def __call__(self, layout: np.ndarray, *_: Any, **_options: Any) -> tuple[float, np.ndarray]:
+        positions, tree = np.array(layout, np.float32), self._tree
+        tree.fit(positions)
+        pull, push = np.empty_like(positions), np.empty_like(positions)
+
+        def forces(share: int, _: int) -> float:
+            points, leaves = (
+                (size * share // self._shares, size * (share + 1) // self._shares)
+                for size in (len(positions), tree.leaves)
+            )
+            _attract(*self._joint, positions, *points, pull)
+            return tree.repel(*leaves, push)
+
+        weight_sum = sum(map_chunks(forces, self._shares, 1, self._progress))
+        return 0.0, pull - push / max(weight_sum, 1e-12)
+
+
+@kernel
+def _attract(
+    starts: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    positions: np.ndarray,
+    first: int,
+    last: int,
+    pull: np.ndarray,
+) -> None:
+    for point in range(first, last):
+        x, y = splat(positions[point, 0]), splat(positions[point, 1])
+        sum_x = sum_y = splat(0)
+        entry, stop = starts[point], starts[point + 1]
+        while entry + LANES <= stop:
+            other_x, other_y = gather_pairs(positions, columns, entry)
+            dx, dy = x - other_x, y - other_y
+            force = load(values, entry) / (splat(1) + dx * dx + dy * dy)
+            sum_x, sum_y, entry = sum_x + force * dx, sum_y + force * dy, entry + LANES
+        pull_x, pull_y = total(sum_x), total(sum_y)
+        while entry < stop:
+            gap_x = positions[point, 0] - positions[columns[entry], 0]
+            gap_y = positions[point, 1] - positions[columns[entry], 1]
+            strength = values[entry] / (np.float32(1) + gap_x * gap_x + gap_y * gap_y)
+            pull_x, pull_y, entry = pull_x + strength * gap_x, pull_y + strength * gap_y, entry + 1
+        pull[point, 0], pull[point, 1] = pull_x, pull_y

@@ -1,0 +1,1 @@
+"""Merging superpixels into levels, and choosing superpixels among them."""

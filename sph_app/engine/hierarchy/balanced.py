@@ -1,0 +1,164 @@
+"""Balanced merging: the cheapest pairs first, in many small rounds to a level.
+
+For superpixels of a and b pixels, cost = δ · (squared distance of their means)^⅛ · ab/(a+b). The
+last factor is Ward's: it keeps sizes even, so that a level spends its superpixels where the image
+has detail. docs/quality.md has the scores.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sph_app.engine.hierarchy.adjacency import contract
+from sph_app.engine.hierarchy.boruvka import cheapest_edges, connect, mean_gaps
+from sph_app.engine.kernels.compiled import kernel
+from sph_app.engine.kernels.parallel import map_chunks
+from sph_app.engine.progress import Progress
+from sph_app.engine.similarity.bhattacharyya import dissimilarity
+from sph_app.engine.similarity.partition import Partition
+
+SHRINK = 3.1  # a level has this many times fewer superpixels than the one below
+_MEAN_POWER = 0.125
+_ROUND_SHARE = 0.3  # of the superpixels' cheapest edges, the share that a round considers
+_DENSE_LIMIT = 1000  # up to this count, T is held whole and δ is exact in every round
+_DENSE_WALKS = 2_000_000
+
+
+@dataclass
+class _State:
+    edges: np.ndarray
+    distances: np.ndarray  # δ along each edge
+    weights: np.ndarray  # how many of the level's edges each one stands for
+    sizes: np.ndarray
+    means: np.ndarray
+    visits: np.ndarray | None  # T
+
+
+class BalancedRule:
+    """For one hierarchy's levels in order: it carries the mean spectra from each to the next."""
+
+    def __init__(self) -> None:
+        self._means: np.ndarray | None = None
+
+    def __call__(
+        self, partition: Partition, edges: np.ndarray, distances: np.ndarray, progress: Progress
+    ) -> np.ndarray:
+        """Parents of the next level. Infinite distances never merge."""
+        state = _State(
+            edges,
+            distances,
+            np.ones(len(edges), np.float32),
+            partition.groups.sizes.astype(np.float32),
+            partition.mean_features(progress.silent()) if self._means is None else self._means,
+            _dense_visits(partition, progress.silent()),
+        )
+        parent, self._means = _rounds(partition, state, progress)
+        return parent
+
+
+def _rounds(
+    partition: Partition, state: _State, progress: Progress
+) -> tuple[np.ndarray, np.ndarray]:
+    """The parents and their means.
+
+    Walking again after every round would take several times as long, so on large levels a merged
+    edge takes the mean δ of the edges that it replaces.
+    """
+    parent = np.arange(partition.count, dtype=np.int32)
+    target = max(round(partition.count / SHRINK), 1)
+    while (count := len(state.sizes)) > target and len(state.edges):
+        progress.update((partition.count - count) / (partition.count - target))
+        costs = _costs(state, progress.silent())
+        pointed = np.zeros(len(costs) + 1, bool)  # the last place takes the -1 of "nobody"
+        pointed[cheapest_edges(state.edges, costs, count)] = True
+        offers = np.flatnonzero(pointed[:-1])
+        if not len(offers):
+            break
+        # Costs are not negative, so their bits sort as they do; ties go by edge.
+        ranked = np.sort(costs[offers].view(np.int32).astype(np.int64) << 32 | offers)
+        ranked = ranked[: int(_ROUND_SHARE * len(ranked)) + 1] & 0xFFFFFFFF
+        accepted = _accept(state.edges, costs, state.sizes, ranked)[: count - target]
+        step = connect(state.edges, accepted, count)
+        parent, state = step[parent], _merged(state, step, partition.settings.merge_threshold)
+    return parent, state.means
+
+
+def _dense_visits(partition: Partition, progress: Progress) -> np.ndarray | None:
+    count = partition.count
+    if count > _DENSE_LIMIT or partition.settings.similarity != "walks":
+        return None
+    walker = partition.walker(min(_DENSE_WALKS // count, 20_000))
+
+    def square(start: int, stop: int) -> np.ndarray:
+        rows = walker.roots(partition.groups, np.arange(start, stop))
+        return rows.matrix(count).toarray() ** 2
+
+    return np.concatenate(map_chunks(square, count, count // 16 + 1, progress))
+
+
+def _costs(state: _State, progress: Progress) -> np.ndarray:
+    def cost(start: int, stop: int) -> np.ndarray:
+        edges, distances = state.edges[start:stop], state.distances[start:stop]
+        first, second = state.sizes[edges[:, 0]], state.sizes[edges[:, 1]]
+        scale = mean_gaps(state.means, edges) ** _MEAN_POWER * first * second / (first + second)
+        return np.multiply(distances, scale, out=distances.copy(), where=np.isfinite(distances))
+
+    return np.concatenate(map_chunks(cost, len(state.edges), 1 << 17, progress))
+
+
+def _merged(state: _State, step: np.ndarray, threshold: float) -> _State:
+    sizes = np.bincount(step, state.sizes).astype(np.float32)
+    shares = state.sizes / sizes[step]
+    edges, new_edge = contract(state.edges, step)
+    weights = np.bincount(new_edge, state.weights, len(edges) + 1)[:-1]
+    visits = state.visits
+    if visits is None:
+        sums = np.bincount(new_edge, state.distances * state.weights, len(edges) + 1)[:-1]
+        distances = (sums / weights).astype(np.float32)
+    else:
+        join = sparse.csr_array((np.ones(len(step), np.float32), (step, np.arange(len(step)))))
+        visits = (join @ (join @ (visits * shares[:, None])).T).T
+        roots = np.sqrt(visits, order="C")
+        overlaps = np.einsum("ij,ij->i", roots[edges[:, 0]], roots[edges[:, 1]])
+        distances = np.where(overlaps < threshold, np.float32(np.inf), dissimilarity(overlaps))
+    _blend_in_place(state.means, step, shares)
+    return _State(edges, distances, weights, sizes, state.means[: len(sizes)], visits)
+
+
+@kernel
+def _blend_in_place(means: np.ndarray, step: np.ndarray, shares: np.ndarray) -> None:
+    """Parents are numbered by first member, so no row is overwritten before it is read."""
+    fresh = 0
+    for item in range(len(step)):
+        parent, share = step[item], shares[item]
+        if parent == fresh:
+            fresh += 1
+            for c in range(means.shape[1]):
+                means[parent, c] = share * means[item, c]
+        else:
+            for c in range(means.shape[1]):
+                means[parent, c] += share * means[item, c]
+
+
+@kernel
+def _accept(
+    edges: np.ndarray, costs: np.ndarray, sizes: np.ndarray, ranked: np.ndarray
+) -> np.ndarray:
+    """Take edges in order, but never chain: two unlike superpixels must not join through a third.
+
+    A superpixel merges once a round, or takes in several while it grows by less than half.
+    """
+    gained = np.zeros(len(sizes), np.float32)
+    accepted, count = np.empty_like(ranked), 0
+    for edge in ranked:
+        small, large = edges[edge, 0], edges[edge, 1]
+        if sizes[small] > sizes[large]:
+            small, large = large, small
+        has_room = gained[large] == 0 or gained[large] + sizes[small] < sizes[large] / 2
+        if costs[edge] == 0 or (gained[small] == 0 and has_room):
+            gained[large] += sizes[small]
+            gained[small] = np.inf
+            accepted[count] = edge
+            count += 1
+    return accepted[:count]

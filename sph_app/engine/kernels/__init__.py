@@ -1,0 +1,1 @@
+"""What compiled code is made with: compilation, vectors, threads and sparse rows."""

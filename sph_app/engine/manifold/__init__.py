@@ -1,0 +1,1 @@
+"""The neighbour graph of the spectra, and random walks on it."""

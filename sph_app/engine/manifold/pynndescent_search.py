@@ -1,0 +1,100 @@
+"""Neighbour search with pynndescent, in a process of its own.
+
+It cannot be interrupted, compiles on every start and changes numba's threading layer on import.
+A child process can be killed, and takes those effects with it. Arrays travel as .npy files.
+"""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.manifold.cell_search import exhaustive_neighbors
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import AnalysisError
+
+CHILD_FLAG = "--neighbor-search-child"
+
+
+def descent_neighbors(
+    points: np.ndarray, k: int, manhattan: bool, progress: Progress
+) -> np.ndarray:
+    """(points, k) nearest other points."""
+    if len(points) <= k + 1:
+        return exhaustive_neighbors(points, k, progress)
+    with tempfile.TemporaryDirectory(prefix="sph-", ignore_cleanup_errors=True) as name:
+        folder = Path(name)
+        np.save(folder / "points.npy", points)
+        metric = "manhattan" if manhattan else "euclidean"
+        with (folder / "log").open("wb") as log:
+            child = _start([name, str(k), metric], log.fileno())
+        try:
+            _follow(child, folder / "log", progress)
+        finally:
+            child.kill()
+            child.wait()
+        if child.returncode:
+            lines = (folder / "log").read_text(errors="replace").strip().splitlines()
+            cause = lines[-1] if child.returncode > 0 and lines else "it may have run out of memory"
+            raise AnalysisError(f"pynndescent stopped without a result: {cause}")
+        return np.load(folder / "neighbors.npy")
+
+
+def _start(arguments: list[str], log: int) -> subprocess.Popen:
+    # Not multiprocessing: it would pickle, and run the caller's unguarded script a second time.
+    environment = os.environ.copy()
+    if getattr(sys, "frozen", False):
+        command = [sys.executable, CHILD_FLAG]
+    else:
+        command = [sys.executable, "-P", "-m", __name__]
+        environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
+    return subprocess.Popen(
+        command + arguments,
+        stdin=subprocess.DEVNULL,
+        stdout=log,
+        stderr=log,
+        env=environment,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
+
+
+def _follow(child: subprocess.Popen, log: Path, progress: Progress) -> None:
+    while True:
+        text = log.read_text(errors="replace")
+        rounds = len(re.findall(r"^\s*\d+\s*/\s*\d+\s*$", text, re.MULTILINE))
+        if rounds:  # it converges after an unknown number of rounds, mostly three to six
+            progress.part(1 - 0.7 * 0.6**rounds, 1, f"pynndescent: round {rounds}")
+        elif "forest" in text:
+            progress.part(0.15, 1, "pynndescent: building trees")
+        else:
+            progress.part(0, 1, "Starting pynndescent (it compiles on every start)")
+        try:
+            child.wait(timeout=0.1)
+        except subprocess.TimeoutExpired:
+            continue
+        return
+
+
+def run_child(folder: str, k: str, metric: str) -> None:
+    with (Path(folder) / "log").open("a", buffering=1) as sys.stdout:
+        from pynndescent import NNDescent
+
+        points = np.load(Path(folder) / "points.npy")
+        # One job: pynndescent draws its random numbers per thread.
+        index = NNDescent(
+            points, metric=metric, n_neighbors=int(k) + 1, random_state=0, n_jobs=1, verbose=True
+        )
+    sys.stdout = sys.__stdout__
+    found = index.neighbor_graph[0]
+    unwanted = (found < 0) | (found == np.arange(len(found))[:, None])
+    found = np.take_along_axis(found, np.argsort(unwanted, axis=1, kind="stable"), axis=1)[:, :-1]
+    found = np.where(found < 0, found[:, :1], found)  # a short row repeats its nearest
+    np.save(Path(folder) / "neighbors.npy", found.astype(np.uint32))
+
+
+if __name__ == "__main__":
+    run_child(*sys.argv[1:])

@@ -1,0 +1,1 @@
+"""From a file's values to the spectra that are compared."""

@@ -1,0 +1,1 @@
+"""How good a hierarchy's superpixels are."""

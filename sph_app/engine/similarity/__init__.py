@@ -1,0 +1,1 @@
+"""How alike superpixels are, and the affinities that follow from it."""

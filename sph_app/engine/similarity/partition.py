@@ -1,0 +1,60 @@
+"""A partition of the pixels, as the similarities see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sph_app.engine.kernels.rows import group_sums
+from sph_app.engine.manifold.manifold import Manifold
+from sph_app.engine.manifold.walks import Groups, Walker
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import Settings
+from sph_app.engine.similarity.geodesic import Geodesics
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """A level of the hierarchy, or a mix of levels."""
+
+    manifold: Manifold
+    settings: Settings
+    labels: np.ndarray  # (valid pixels,) 0..count-1
+    count: int
+    geodesics: Geodesics  # shared by all partitions of an image, and computed on first use
+
+    @cached_property
+    def groups(self) -> Groups:
+        return Groups.of(self.labels, self.count, self.manifold.nodes.of_pixel)
+
+    @cached_property
+    def first_pixels(self) -> np.ndarray:
+        first = np.empty(self.count, np.int64)
+        first[self.labels[::-1]] = np.arange(len(self.labels))[::-1]
+        return first
+
+    @cached_property
+    def _column_of_node(self) -> np.ndarray:
+        """A visit to a node counts for the superpixel of one of its pixels."""
+        columns = np.empty(len(self.manifold.nodes), np.uint32)
+        columns[self.manifold.nodes.of_pixel] = self.labels
+        return columns
+
+    def walker(self, most_walks: int) -> Walker:
+        most_walks = max(most_walks, self.settings.walks)
+        return Walker(
+            self.manifold.table, self._column_of_node, self.count, self.settings, most_walks
+        )
+
+    def mean_features(self, progress: Progress, ids: np.ndarray | None = None) -> np.ndarray:
+        """Mean preprocessed spectra, of all superpixels or of some."""
+        nodes, labels, sizes = self.manifold.nodes, self.labels, self.groups.sizes
+        if ids is not None:
+            place = np.full(self.count, -1)
+            place[ids] = np.arange(len(ids))
+            labels, sizes = place[labels], sizes[ids]
+        if len(sizes) == len(labels):  # single pixels: spare the float64 copy
+            return nodes.features[self.groups.nodes if ids is None else self.groups.nodes[ids]]
+        sums = group_sums(nodes.features, nodes.of_pixel, labels, len(sizes), progress)
+        sums /= sizes[:, None]
+        return sums.astype(np.float32)

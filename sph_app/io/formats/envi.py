@@ -1,0 +1,202 @@
+"""Reading ENVI images: a text header beside raw values."""
+
+import gzip
+import math
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.io import georeferencing
+from sph_app.io.errors import Refusal
+from sph_app.io.formats import wavelengths
+from sph_app.io.formats.envi_header import (
+    data_names,
+    find_files,
+    read_header,
+    split_list,
+    split_numbers,
+)
+from sph_app.io.formats.series import (
+    Level,
+    Metadata,
+    Series,
+    is_direct,
+    map_file,
+    require_length,
+    require_sane_size,
+)
+
+DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
+_COMPLEX_TYPES = {6: "complex64", 9: "complex128"}
+_STORED_AXES = {"bsq": "CYX", "bil": "YCX", "bip": "YXC"}
+_BEST_GZIP_RATIO = 1032  # a limit of the deflate format
+_GZIP_BLOCK = 2**22
+
+
+def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
+    header = read_header(header_path)
+    _require_image(header)
+    height, width, bands = (_whole_number(header, key) for key in ("lines", "samples", "bands"))
+    notes: list[str] = []
+    dtype = _data_type(header, notes)
+    axes = _stored_axes(header, bands, notes)
+    if "header offset" not in header:
+        notes.append("The header gives no header offset; 0 was assumed.")
+    offset = _whole_number(header, "header offset", 0)
+    shape = tuple({"Y": height, "X": width, "C": bands}[axis] for axis in axes)
+    length = offset + math.prod(shape) * dtype.itemsize
+    data = data_path or _find_data(header_path, length, notes)
+    compressed = _whole_number(header, "file compression", 0) != 0
+    _check_length(data, length, compressed, notes)
+    require_sane_size(height, width, bands)
+
+    def load(_plane: int, progress: Progress) -> np.ndarray:
+        if compressed:
+            stored = _inflate(data, offset, length, progress).view(dtype).reshape(shape)
+        else:
+            stored = map_file(data, dtype, offset, shape)
+        return stored.transpose([axes.index(axis) for axis in "YXC"])
+
+    direct = not compressed and is_direct(dtype, offset)
+    level = Level(height, width, load=load, mapped=not compressed, direct=direct)
+    metadata = read_metadata(header, bands, notes)
+    return [Series("", (level,), bands, dtype, (header_path, data), metadata)]
+
+
+def _require_image(header: dict[str, str]) -> None:
+    file_type = header.get("file type", "").lower()
+    if "spectral library" in file_type:
+        raise Refusal("this is an ENVI spectral library, not an image")
+    if "tiff" in file_type:
+        raise Refusal("this header describes a TIFF file; open that file instead")
+    if "meta" in file_type:
+        raise Refusal("this is an ENVI meta file; save it from ENVI as a standard file")
+    for key in ("major frame offsets", "minor frame offsets"):
+        if any(item.strip("0.") for item in split_numbers(header.get(key, ""))):
+            raise Refusal(f"“{key}” are not supported; save it from ENVI as a standard file")
+
+
+def _whole_number(header: dict[str, str], key: str, default: int | None = None) -> int:
+    if key not in header:
+        if default is None:
+            raise Refusal(f"the header does not give “{key}”")
+        return default
+    digits, _, decimals = header[key].removeprefix("+").partition(".")
+    if not digits.isdecimal() or len(digits) > 30 or decimals not in ("", "0", "00"):
+        raise Refusal(f"“{key}” must be a whole number of 0 or more, not “{header[key][:40]}”")
+    return int(digits)
+
+
+def _data_type(header: dict[str, str], notes: list[str]) -> np.dtype:
+    code = _whole_number(header, "data type")
+    if code in _COMPLEX_TYPES:
+        raise Refusal(f"data type {code} is {_COMPLEX_TYPES[code]}; only real numbers can be read")
+    if code not in DATA_TYPES:
+        raise Refusal(f"data type {code} is not an ENVI number type")
+    if "byte order" not in header:
+        notes.append("The header gives no byte order; little-endian was assumed.")
+    order = _whole_number(header, "byte order", 0)
+    if order > 1:
+        raise Refusal(f"“byte order” must be 0 or 1, not {order}")
+    return np.dtype("<>"[order] + DATA_TYPES[code])
+
+
+def _stored_axes(header: dict[str, str], bands: int, notes: list[str]) -> str:
+    if "interleave" not in header and bands > 1:
+        notes.append("The header gives no interleave; BSQ was assumed.")
+    interleave = header.get("interleave", "bsq").lower()
+    if interleave not in _STORED_AXES:
+        raise Refusal(f"“interleave” must be bsq, bil or bip, not “{interleave[:40]}”")
+    return _STORED_AXES[interleave]
+
+
+def _find_data(header_path: Path, length: int, notes: list[str]) -> Path:
+    names = data_names(header_path)
+    found = find_files(header_path.parent, names)
+    if not found:
+        raise Refusal(f"its data file is missing; tried {', '.join(names)}")
+    data = min(found, key=lambda path: path.stat().st_size != length)
+    if len(found) > 1:
+        notes.append(f"Several files could belong to this header; {data.name} was read.")
+    return data
+
+
+def _check_length(data: Path, length: int, compressed: bool, notes: list[str]) -> None:
+    actual = data.stat().st_size
+    if compressed:
+        if length > actual * _BEST_GZIP_RATIO:
+            raise Refusal(
+                f"the data is cut short: expected {length:,} bytes, "
+                f"which the {actual:,} compressed bytes of {data.name} cannot hold"
+            )
+        return
+    require_length(data, length)
+    if actual > length + 1:  # GDAL pads some files by a byte
+        notes.append(
+            f"{data.name} has {actual:,} bytes and the header describes only {length:,}; "
+            "if the image looks scrambled, check the header's sizes and data type."
+        )
+
+
+def _inflate(path: Path, offset: int, length: int, progress: Progress) -> np.ndarray:
+    """Decompress no more than the header promises."""
+    content = np.empty(length - offset, np.uint8)
+    cut_short = f"the compressed data is cut short: expected {length:,} bytes"
+    try:
+        with gzip.open(path) as stream:
+            stream.seek(offset)
+            for start in range(0, len(content), _GZIP_BLOCK):
+                progress.update(start / len(content))
+                block = content[start : start + _GZIP_BLOCK]
+                if stream.readinto(block.data) < len(block):
+                    raise Refusal(f"{cut_short}, but {path.name} holds {stream.tell():,}")
+            if len(stream.read(_GZIP_BLOCK)) == _GZIP_BLOCK:
+                raise Refusal(
+                    f"the compressed data is far larger than the {length:,} bytes "
+                    "that the header describes"
+                )
+    except EOFError:
+        raise Refusal(cut_short) from None
+    return content
+
+
+def read_metadata(header: dict[str, str], bands: int, notes: list[str]) -> Metadata:
+    """The optional entries. One that makes no sense is left out with a note."""
+    metadata = Metadata(notes=notes)
+
+    def per_band(key: str, items: list[str]) -> list[str] | None:
+        if items and len(items) != bands:
+            notes.append(f"“{key}” lists {len(items)} values for {bands} bands and was ignored.")
+        return items if len(items) == bands else None
+
+    def numbers(key: str) -> list[float]:
+        try:
+            return [float(item) for item in split_numbers(header.get(key, ""))]
+        except ValueError:
+            notes.append(f"“{key}” is not numeric and was ignored.")
+            return []
+
+    names = metadata.channel_names = per_band(
+        "band names", split_list(header.get("band names", ""))
+    )
+    unit = header.get("wavelength units", "")
+    if values := per_band("wavelength", split_numbers(header.get("wavelength", ""))):
+        metadata.wavelengths = wavelengths.to_nanometres(values, unit, notes)
+    elif names:
+        metadata.wavelengths = wavelengths.from_names(names, notes, bare_numbers=True, unit=unit)
+    if per_band("bbl", split_numbers(header.get("bbl", ""))) and (flags := numbers("bbl")):
+        metadata.good_channels = np.array(flags) != 0
+    shown = numbers("default bands")
+    if len(shown) in (1, 3) and all(1 <= band <= bands for band in shown):
+        metadata.default_channels = tuple(int(band) - 1 for band in shown)
+    if ignored := numbers("data ignore value"):
+        metadata.nodata = ignored[0]
+    if any(gain != 1 for gain in numbers("data gain values")):
+        notes.append("The header's gains were not applied; values are as stored.")
+    if "map info" in header:
+        try:
+            metadata.georeference = georeferencing.from_envi_header(header)
+        except (ValueError, OSError):
+            notes.append("“map info” could not be understood; exports have no map coordinates.")
+    return metadata

@@ -1,0 +1,1 @@
+"""From described images to pixels in memory, with what is known of their validity."""

@@ -1,0 +1,134 @@
+"""Turning the user's choices into the exact pixels to read."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral
+
+from sph_app.image import ReadOptions
+from sph_app.io.errors import Refusal
+from sph_app.io.formats.series import Level, Series
+
+
+@dataclass(frozen=True)
+class Window:
+    """A rectangle of one level of a series. Its sides are multiples of ``binning``."""
+
+    series: Series
+    level: Level
+    planes: range  # several mean their maximum
+    rows: slice
+    columns: slice
+    binning: int
+    notes: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Height and width after binning."""
+        return (
+            (self.rows.stop - self.rows.start) // self.binning,
+            (self.columns.stop - self.columns.start) // self.binning,
+        )
+
+    @property
+    def origin(self) -> tuple[float, float]:
+        across, down = _scale(self.series, self.level)
+        return self.columns.start * across, self.rows.start * down
+
+    @property
+    def step(self) -> tuple[float, float]:
+        across, down = _scale(self.series, self.level)
+        return across * self.binning, down * self.binning
+
+
+def default_series(found: tuple[Series, ...]) -> int:
+    return next((index for index, series in enumerate(found) if not series.auxiliary), 0)
+
+
+def choose_window(found: tuple[Series, ...], options: ReadOptions) -> Window:
+    notes: list[str] = []
+    series = _choose_series(found, options.series, notes)
+    planes = _choose_planes(series, options.plane, notes)
+    level = series.levels[_index("resolution level", options.resolution, len(series.levels))]
+    if options.resolution:
+        notes.append(f"Resolution level {options.resolution} was read.")
+    if not isinstance(options.binning, Integral) or options.binning < 1:
+        raise Refusal(f"binning must be a whole number of 1 or more, not {options.binning!r}")
+    binning = int(options.binning)
+    x, y, width, height = _clip(series, options.crop, notes)
+    columns = _span(x, width, series.width, level.width)
+    rows = _span(y, height, series.height, level.height)
+    if binning > min(len(rows), len(columns)):
+        raise Refusal(f"{len(columns)} × {len(rows)} pixels are too few to bin by {binning}")
+    spare_rows, spare_columns = len(rows) % binning, len(columns) % binning
+    if binning > 1:
+        trimmed = "; incomplete bins at the edge were dropped" if spare_rows + spare_columns else ""
+        notes.append(f"Each pixel is the mean of {binning} × {binning}{trimmed}.")
+    return Window(
+        series,
+        level,
+        planes,
+        slice(rows.start, rows.stop - spare_rows),
+        slice(columns.start, columns.stop - spare_columns),
+        binning,
+        tuple(notes),
+    )
+
+
+def _scale(series: Series, level: Level) -> tuple[float, float]:
+    return series.width / level.width, series.height / level.height
+
+
+def _index(what: str, value: object, count: int) -> int:
+    if not isinstance(value, Integral) or not 0 <= int(value) < count:
+        choices = f"choose from 0 to {count - 1}" if count > 1 else "the only one is 0"
+        raise Refusal(f"there is no {what} {value!r}; {choices}")
+    return int(value)
+
+
+def _choose_series(found: tuple[Series, ...], choice: int | None, notes: list[str]) -> Series:
+    index = default_series(found) if choice is None else _index("series", choice, len(found))
+    series = found[index]
+    if series.auxiliary or sum(not other.auxiliary for other in found) > 1:
+        name = f" ({series.name})" if series.name else ""
+        notes.append(f"Of series 0 to {len(found) - 1}, series {index}{name} was read.")
+    return series
+
+
+def _choose_planes(series: Series, choice: int | str | None, notes: list[str]) -> range:
+    if choice == "max":
+        if series.planes > 1:
+            notes.append(f"This is the maximum projection of {series.planes} planes.")
+        return range(series.planes)
+    plane = 0 if choice is None else _index("plane", choice, series.planes)
+    if series.planes > 1:
+        notes.append(
+            f"Of planes 0 to {series.planes - 1}, plane {plane} ({series.plane_name(plane)}) "
+            "was read."
+        )
+    return range(plane, plane + 1)
+
+
+def _clip(
+    series: Series, crop: tuple[int, int, int, int] | None, notes: list[str]
+) -> tuple[int, int, int, int]:
+    if crop is None:
+        return 0, 0, series.width, series.height
+    if len(crop) != 4 or not all(isinstance(number, Integral) for number in crop):
+        raise Refusal(f"a crop is four whole numbers (x, y, width, height), not {crop!r}")
+    x, y, width, height = map(int, crop)
+    if not (0 <= x < series.width and 0 <= y < series.height and width > 0 and height > 0):
+        raise Refusal(
+            f"the crop {x},{y},{width},{height} is empty or starts outside the image "
+            f"of {series.width} × {series.height} pixels"
+        )
+    width, height = min(width, series.width - x), min(height, series.height - y)
+    notes.append(
+        f"Cropped to {width} × {height} pixels at ({x}, {y}) of {series.width} × {series.height}."
+    )
+    return x, y, width, height
+
+
+def _span(start: int, length: int, full_size: int, level_size: int) -> range:
+    """The pixels of a level that cover a span of full-resolution pixels."""
+    stop = math.ceil((start + length) * level_size / full_size)
+    return range(start * level_size // full_size, min(stop, level_size))

@@ -1,0 +1,89 @@
+"""A small picture of a whole series, read as cheaply as its storage allows."""
+
+import math
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.io.errors import require_memory
+from sph_app.io.formats.series import Level, Part, Series
+from sph_app.io.reading.nodata import find_missing, representable
+
+_TRUE_COLOR_NANOMETRES = (640, 550, 460)
+_MOST_PROJECTED_PLANES = 8
+_BAND_VALUES = 2**22
+
+
+def render_preview(series: Series, planes: range, size: int, progress: Progress) -> np.ndarray:
+    """(height, width, 3) uint8 with no side longer than ``size``."""
+    sharp_enough = [level for level in series.levels if max(level.height, level.width) >= size]
+    level = sharp_enough[-1] if sharp_enough else series.levels[0]
+    stride = math.ceil(max(level.height, level.width) / size)
+    channels = _telling_channels(series)
+    nodata = representable(series.metadata.nodata, series.dtype)
+    planes = planes[:: math.ceil(len(planes) / _MOST_PROJECTED_PLANES)]
+    pictures = []
+    for index, plane in enumerate(planes):
+        part = progress.part(index / len(planes), (index + 1) / len(planes))
+        values = _sample(series, level, plane, stride, channels, part)
+        pictures.append(np.where(find_missing(values, nodata), np.nan, values.astype(float)))
+    picture = np.fmax.reduce(pictures)
+    return np.dstack([_stretch(picture[..., index]) for index in range(3)])
+
+
+def _telling_channels(series: Series) -> list[int]:
+    metadata = series.metadata
+    if metadata.default_channels:
+        return list(metadata.default_channels * 3)[:3]
+    if metadata.wavelengths is not None and metadata.wavelengths.min() < 500:
+        return [int(np.abs(metadata.wavelengths - nm).argmin()) for nm in _TRUE_COLOR_NANOMETRES]
+    # The first channel of a tissue image is nearly always the nuclei, customarily blue.
+    return [series.channels * 2 // 3, series.channels // 3, 0]
+
+
+def _sample(
+    series: Series, level: Level, plane: int, stride: int, channels: list[int], progress: Progress
+) -> np.ndarray:
+    if level.load:
+        decoded = level.height * level.width * series.channels * series.planes
+        require_memory(
+            0 if level.mapped else decoded * series.dtype.itemsize, "it is too large to preview"
+        )
+        return level.load(plane, progress)[::stride, ::stride][..., channels]
+    owners = [
+        (number, sample)
+        for number, part in enumerate(level.parts)
+        for sample in range(part.channels)
+    ]
+    sampled = {
+        number: _sample_part(level, level.parts[number], plane, stride, progress)
+        for number in {owners[channel][0] for channel in channels}
+    }
+    return np.dstack([sampled[owners[channel][0]][..., owners[channel][1]] for channel in channels])
+
+
+def _sample_part(
+    level: Level, part: Part, plane: int, stride: int, progress: Progress
+) -> np.ndarray:
+    """Read only the chunks that hold a wanted row."""
+    chunk = level.chunk[0]
+    values = chunk * level.width * part.channels
+    require_memory(values * 8 if values > _BAND_VALUES else 0, "it is too large to preview")
+    bands = []
+    row = 0
+    while row < level.height:
+        progress.check()
+        stop = min((row // chunk + 1) * chunk, level.height)
+        band = part.read(plane, slice(row, stop), slice(0, level.width))
+        bands.append(band[::stride, ::stride].copy())
+        row += len(bands[-1]) * stride
+    return np.concatenate(bands)
+
+
+def _stretch(values: np.ndarray) -> np.ndarray:
+    present = values[np.isfinite(values)]
+    if not present.size:
+        return np.zeros(values.shape, np.uint8)
+    low, high = np.percentile(present, (1, 99.5))
+    span = (high - low) or (present.max() - low) or 1
+    return (np.nan_to_num(np.clip((values - low) / span, 0, 1)) ** 0.8 * 255).astype(np.uint8)

@@ -1,0 +1,126 @@
+"""What a file holds and what reading it would cost, found without decoding pixels."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.memory import free_memory
+from sph_app.engine.progress import Progress
+from sph_app.image import ImageError, ReadOptions
+from sph_app.io.errors import blaming
+from sph_app.io.formats.channel_files import open_files
+from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
+from sph_app.io.formats.series import Series
+from sph_app.io.reading import pixels
+from sph_app.io.reading.plan import Window, choose_window, default_series
+from sph_app.io.reading.preview import render_preview
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Sequence[PathLike]
+
+LARGE_PIXEL_COUNT = 8_000_000  # beyond this the analysis is long enough to offer a crop first
+_DEFAULTS = ReadOptions()
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Methods that take options raise ImageError for ones that do not fit the file."""
+
+    paths: tuple[Path, ...]
+    series: tuple[Series, ...]
+
+    @property
+    def location(self) -> Path:
+        """The file or folder that was opened, or the folder of several files."""
+        return _location(self.paths)
+
+    @property
+    def name(self) -> str:
+        """The file's name without its extensions."""
+        name = self.location.name
+        headers = [path for path in self.paths if path.suffix.lower() == ".hdr"]
+        if len(self.paths) == 2 and len(headers) == 1:
+            name = headers[0].name  # both halves of an ENVI pair
+        elif len(self.paths) > 1 or self.location.is_dir():
+            return name or "image"
+        known = "|".join(map(re.escape, (*OPEN_SUFFIXES, ".ome")))
+        return re.sub(f"(?:{known})+$", "", name, flags=re.I) or name
+
+    @property
+    def default_series(self) -> int:
+        return default_series(self.series)
+
+    @property
+    def is_ambiguous(self) -> bool:
+        main = [series for series in self.series if not series.auxiliary]
+        return len(main) > 1 or self.series[self.default_series].planes > 1
+
+    @property
+    def is_large(self) -> bool:
+        window = self.window()
+        height, width = window.shape
+        needed = max(pixels.memory_needed(window), pixels.loaded_bytes(window))
+        return height * width > LARGE_PIXEL_COUNT or needed > free_memory() / 2
+
+    @property
+    def needs_choice(self) -> bool:
+        """Whether to ask the user before reading."""
+        return self.is_ambiguous or self.is_large
+
+    def window(self, options: ReadOptions = _DEFAULTS) -> Window:
+        with blaming(self.location):
+            return choose_window(self.series, options)
+
+    def shape(self, options: ReadOptions = _DEFAULTS) -> tuple[int, int, int]:
+        """Height, width and channels of the image that these options give."""
+        window = self.window(options)
+        return *window.shape, window.series.channels
+
+    def memory_needed(self, options: ReadOptions = _DEFAULTS) -> int:
+        """Bytes that reading takes, without the analysis."""
+        return pixels.memory_needed(self.window(options))
+
+    def preview(
+        self, options: ReadOptions = _DEFAULTS, size: int = 512, progress: Progress | None = None
+    ) -> np.ndarray:
+        """The whole of the chosen series and plane as (height, width, 3) uint8."""
+        window = self.window(ReadOptions(options.series, options.plane))
+        with blaming(self.location):
+            return render_preview(window.series, window.planes, size, progress or Progress())
+
+
+def survey(path: Paths, progress: Progress | None = None) -> Survey:
+    """Look at a file, a folder or several channel files. Raises ImageError."""
+    paths = _absolute_paths(path)
+    progress = progress or Progress()
+    with blaming(_location(paths)):
+        if len(paths) > 1:
+            for member in paths:
+                with blaming(member):
+                    member.stat()
+            found = open_files(paths, progress)
+        elif paths[0].is_dir():
+            found = open_files(list(paths[0].iterdir()), progress)
+        else:
+            found = open_file(paths[0])
+    return Survey(paths, tuple(found))
+
+
+def _location(paths: tuple[Path, ...]) -> Path:
+    return paths[0] if len(paths) == 1 else paths[0].parent
+
+
+def _absolute_paths(path: Paths) -> tuple[Path, ...]:
+    try:
+        given = [path] if isinstance(path, str | os.PathLike) else list(path)
+        # Links are kept, because an ENVI header is looked for beside the link.
+        paths = tuple(Path(os.path.abspath(Path(item).expanduser())) for item in given)  # noqa: PTH100
+    except (TypeError, RuntimeError):
+        raise ImageError(f"{path!r:.80}: this is not a path or a list of paths") from None
+    if not paths or "" in given:
+        raise ImageError("no file was given")
+    return paths

@@ -1,0 +1,129 @@
+"""Keeps the picture and the colours in step with the display choices and the scene."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sph_app.image import Image
+from sph_app.model.display import point_colors
+from sph_app.model.display.choices import Display
+from sph_app.model.display.composite import Layer, render
+from sph_app.model.display.point_colors import Colors
+from sph_app.model.events import Signal
+from sph_app.model.explore.explorer import Explorer
+from sph_app.model.explore.marks import Marks
+from sph_app.model.jobs import Jobs
+
+
+class Appearance:
+    def __init__(
+        self, jobs: Jobs, image: Image, marks: Marks, explorer: Explorer, display: Display
+    ) -> None:
+        self._jobs, self._image, self._marks, self._explorer = jobs, image, marks, explorer
+        self.display = display
+        self.picture: np.ndarray | None = None
+        self.colors: Colors | None = None  # None until those of the scene on show are ready
+        self.class_rims: np.ndarray | None = None  # RGBA for each point
+        self._outdated: set[str] = set()
+        self.display_changed, self.picture_changed = Signal(), Signal()
+        self.colors_changed = Signal()
+        explorer.scene_changed.connect(self._follow_scene)
+        explorer.moved.connect(partial(self._recolor_if, "position"))
+        marks.classes_changed.connect(partial(self._recolor_if, "class"))
+        marks.classes_changed.connect(self._find_rims)
+        self.picture_changed.connect(partial(self._recolor_if, "mean"))
+
+    def set_image(self, image: Image) -> None:
+        self._image = image
+        self._render()
+        self._recolor_if("channel")
+
+    def configure(self, **changes: Any) -> None:
+        before, self.display = self.display, replace(self.display, **changes)
+        if self.display.layers != before.layers:
+            self._render()
+        if {"coloring", "colormap", "channel"} & set(changes):
+            self._recolor()
+        self.display_changed.emit()
+
+    def set_layers(self, layers: list[Layer]) -> None:
+        """Lifts the overlay too, which would hide the change."""
+        self.configure(**{self.display.mode: tuple(layers)}, overlay=False)
+
+    def color_by_channel(self, channel: int) -> None:
+        self.configure(coloring="channel", channel=channel, overlay=True)
+
+    def _render(self) -> None:
+        if self._is_busy("picture"):
+            return
+        image, layers = self._image, self.display.layers
+
+        def show(picture: np.ndarray) -> None:
+            self.picture = picture
+            self.picture_changed.emit()
+            self._catch_up("picture", self._render)
+
+        self._jobs.start("picture", lambda job: render(image, layers, job.progress), show)
+
+    def _follow_scene(self) -> None:
+        self.colors = self.class_rims = None
+        self._jobs.cancel("colors")
+        self._recolor()
+        self._find_rims()
+
+    def _find_rims(self) -> None:
+        scene, state = self._explorer.scene, self._marks.state
+
+        def show(rims: np.ndarray | None) -> None:
+            self.class_rims = rims
+            self.colors_changed.emit()
+
+        if scene and state.classes:
+            self._jobs.start("rims", lambda _: point_colors.point_classes(scene, state), show)
+        else:
+            self._jobs.cancel("rims")
+            show(None)
+
+    def _recolor_if(self, kind: str) -> None:
+        if self.display.coloring == kind:
+            self._recolor()
+
+    def _recolor(self) -> None:
+        if self._is_busy("colors") or not (recipe := self._recipe()):
+            return
+
+        def show(colors: Colors) -> None:
+            self.colors = colors
+            self.colors_changed.emit()
+            self._catch_up("colors", self._recolor)
+
+        self._jobs.start("colors", lambda _: recipe(), show)
+
+    def _recipe(self) -> Callable[[], Colors] | None:
+        scene, layout, display = self._explorer.scene, self._explorer.layout, self.display
+        if not (scene and layout):
+            return None
+        recipes: dict[str, Callable[[], Colors]] = {
+            "position": partial(point_colors.by_position, scene, layout, display.colormap),
+            "channel": partial(point_colors.by_channel, scene, self._image, display.channel),
+            "class": partial(point_colors.by_class, scene, self._marks.state),
+            "size": partial(point_colors.by_size, scene),
+            "grey": partial(point_colors.by_grey, scene),
+        }
+        if self.picture is not None:
+            recipes["mean"] = partial(point_colors.by_mean_color, scene, self.picture)
+        return recipes.get(display.coloring)
+
+    def _is_busy(self, name: str) -> bool:
+        """A running job finishes first: restarting on each move of a slider would show nothing."""
+        if name in self._jobs.running:
+            self._outdated.add(name)
+        return name in self._jobs.running
+
+    def _catch_up(self, name: str, again: Callable[[], None]) -> None:
+        if name in self._outdated:
+            self._outdated.remove(name)
+            again()

@@ -1,0 +1,164 @@
+"""A colour for each point, the same in both views, and the legend that explains it."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from sph_app.engine.embedding.layout import Embedding
+from sph_app.image import Color, Image
+from sph_app.model.explore.marks import State
+from sph_app.model.explore.scene import Scene
+from sph_app.model.explore.shapes import Bounds
+
+COLORINGS = {
+    "position": "Embedding position",
+    "mean": "Mean colour",
+    "channel": "One channel",
+    "class": "Class",
+    "size": "Superpixel size",
+    "grey": "Random greys",
+}
+COLORMAPS = {
+    "Ziegler": "ziegler",
+    "Bremm": "bremm",
+    "Steiger": "steiger",
+    "Schumann": "schumann",
+    "Teuling": "teulingfig2",
+    "Cube diagonal": "cubediagonal",
+}
+UNCLASSIFIED: Color = (128, 132, 138)
+
+
+@dataclass(frozen=True)
+class Legend:
+    """A colour bar, named colours, or a 2D colormap."""
+
+    title: str
+    ramp: np.ndarray | None = None  # (256, 4) uint8
+    ends: tuple[float, float] = (0.0, 1.0)
+    is_logarithmic: bool = False
+    entries: tuple[tuple[str, Color], ...] = ()
+    square: np.ndarray | None = None  # (side, side, 4) uint8
+
+
+@dataclass(frozen=True)
+class Colors:
+    points: np.ndarray  # (points, 4) uint8
+    pixels: np.ndarray  # (height, width, 4) uint8, transparent where there is no colour
+    legend: Legend | None = None
+    values: np.ndarray | None = None  # each point's mean, when a channel is shown
+
+
+def opaque(rgb: np.ndarray) -> np.ndarray:
+    rgba = np.full((*rgb.shape[:-1], 4), 255, np.uint8)
+    rgba[..., :3] = rgb
+    return rgba
+
+
+def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """``table[indices]`` for RGBA rows, moving each colour as one word."""
+    words = table.reshape(-1, 4).view(np.uint32)[:, 0].take(indices, mode="wrap")
+    return words[..., None].view(np.uint8)
+
+
+def _spread(scene: Scene, points: np.ndarray, legend: Legend | None = None) -> Colors:
+    table = np.concatenate([points, np.zeros((1, 4), np.uint8)])
+    return Colors(points, look_up(table, scene.points), legend)
+
+
+@cache
+def colormap_square(name: str) -> np.ndarray:
+    """(y, x, 4). The package's own lookup takes one point at a time, so its tables are read."""
+    with (files("pycolormap_2d") / "data" / f"{COLORMAPS[name]}.npy").open("rb") as file:
+        return opaque(np.load(file).swapaxes(0, 1))
+
+
+@cache
+def _ramp() -> np.ndarray:
+    from cmap import Colormap
+
+    return opaque(np.rint(Colormap("viridis").lut(256)[:, :3] * 255))
+
+
+def colormap_bounds(layout: Embedding) -> Bounds:
+    """Neither the context nor a few strays may squeeze the rest into one colour."""
+    positions = layout.positions[~layout.context] if layout.context.any() else layout.positions
+    low, high = np.percentile(positions[:: len(positions) // 5000 + 1], [0.5, 99.5], axis=0)
+    return float(low[0]), float(low[1]), float(high[0]), float(high[1])
+
+
+def by_position(scene: Scene, layout: Embedding, colormap: str) -> Colors:
+    square, bounds = colormap_square(colormap), colormap_bounds(layout)
+    x, y = (
+        (_shares(layout.positions[:, axis], bounds[axis], bounds[axis + 2]) * (size - 1)).astype(
+            np.intp
+        )
+        for axis, size in enumerate(square.shape[1::-1])
+    )
+    legend = Legend("Embedding position", square=square)
+    return _spread(scene, look_up(square, y * square.shape[1] + x), legend)
+
+
+def by_mean_color(scene: Scene, picture: np.ndarray) -> Colors:
+    means = [scene.totals(picture[..., part]) / scene.sizes for part in range(3)]
+    return _spread(scene, opaque(np.rint(np.stack(means, axis=1))))
+
+
+def by_channel(scene: Scene, image: Image, channel: int) -> Colors:
+    plane = image.data[:, :, channel].astype(np.float64)
+    known = np.isfinite(plane)
+    means = scene.totals(np.where(known, plane, 0)) / np.maximum(scene.totals(known), 1)
+    low, high = np.percentile(means, [1, 99])
+    high = high if high > low else means.max()
+    legend = Legend(image.channel_names[channel], _ramp(), (float(low), float(high)))
+    colors = _spread(scene, _ramp()[(_shares(means, low, high) * 255).astype(int)], legend)
+    return replace(colors, values=means)
+
+
+def by_size(scene: Scene) -> Colors:
+    ends = (float(scene.sizes.min()), float(scene.sizes.max()))
+    shares = _shares(np.log(scene.sizes), *np.log(ends))
+    legend = Legend("Size in pixels", _ramp(), ends, is_logarithmic=True)
+    return _spread(scene, _ramp()[(shares * 255).astype(int)], legend)
+
+
+def by_grey(scene: Scene) -> Colors:
+    greys = np.random.default_rng(0).integers(50, 215, len(scene))
+    return _spread(scene, opaque(np.repeat(greys[:, None], 3, axis=1)))
+
+
+def class_table(state: State) -> np.ndarray:
+    """RGBA by class number; transparent for unclassified and hidden."""
+    rows = [(0, 0, 0, 0) if each.hidden else (*each.color, 255) for each in state.classes]
+    return np.array([(0, 0, 0, 0), *rows], np.uint8)
+
+
+def point_classes(scene: Scene, state: State) -> np.ndarray:
+    """For each point the RGBA of the class of most of its pixels; transparent for none."""
+    table = class_table(state)
+    numbers = np.where(table[:, 3] > 0, np.arange(len(table)), 0)[state.class_map[scene.covered]]
+    pairs, votes = np.unique(scene.points[scene.covered] << 16 | numbers, return_counts=True)
+    pairs = pairs[np.argsort(votes, kind="stable")]
+    winners = np.zeros(len(scene), np.intp)
+    winners[pairs >> 16] = pairs & 0xFFFF  # the last, which has the most votes, stays
+    return table[winners]
+
+
+def by_class(scene: Scene, state: State) -> Colors:
+    """Pixels show their own class, whatever their superpixel's."""
+    points = point_classes(scene, state)
+    points[points[:, 3] == 0] = (*UNCLASSIFIED, 255)
+    return Colors(points, look_up(class_table(state), state.class_map), class_legend(state))
+
+
+def class_legend(state: State) -> Legend | None:
+    entries = tuple((each.name, each.color) for each in state.classes if not each.hidden)
+    return Legend("Classes", entries=entries) if entries else None
+
+
+def _shares(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    if high <= low:
+        return np.full(len(values), 0.5)
+    return np.clip((values - low) / (high - low), 0, 1)

@@ -1,0 +1,50 @@
+"""Choices of drawing that the views and the exported figures share."""
+
+import math
+
+import numpy as np
+
+from sph_app.image import Color, Image
+from sph_app.model.display.choices import Display
+from sph_app.model.display.point_colors import Colors, Legend, class_legend
+from sph_app.model.explore.marks import State
+from sph_app.model.explore.shapes import Bounds
+
+METHOD_NAMES = {"tsne": "t-SNE", "umap": "UMAP"}
+SELECTION: Color = (255, 214, 50)
+DIMMING = (0.0, 0.0, 0.5)  # by role: focus, added, context
+OUTSIDE_DIMMING = 0.72
+UNSELECTED_DIMMING = 0.45
+CLASS_TINT = 0.65
+BACKDROP_OPACITY = 0.3
+_MOST_POINTS = 60_000
+
+
+def point_diameter(count: int, side: float) -> float:
+    """Of a typical point, when so many fill a view of that size."""
+    return min(max(0.55 / math.sqrt(count), 0.004), 0.028) * side
+
+
+def outline_brightness(display: Display) -> float:
+    """Black on the overlay's colours; white on the image, which is often mostly black."""
+    return 0.0 if display.overlay and display.opacity > 0.5 else 1.0
+
+
+def shows_density(display: Display, positions: np.ndarray, bounds: Bounds) -> bool:
+    if display.density is not None:
+        return display.density
+    step = len(positions) // 5000 + 1
+    inside = ((positions[::step] >= bounds[:2]) & (positions[::step] <= bounds[2:])).all(axis=1)
+    return bool(inside.sum() * step > _MOST_POINTS)
+
+
+def image_legends(
+    image: Image, display: Display, colors: Colors | None, marks: State
+) -> list[Legend]:
+    overlay = colors.legend if colors and display.overlay else None
+    channels = None
+    if not (colors and display.overlay and display.opacity > 0.5):
+        entries = tuple((image.channel_names[each.channel], each.color) for each in display.layers)
+        channels = Legend("Channels", entries=entries)
+    classes = None if overlay and display.coloring == "class" else class_legend(marks)
+    return [legend for legend in (overlay, channels, classes) if legend]

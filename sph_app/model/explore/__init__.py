@@ -1,0 +1,1 @@
+"""The superpixels on show, the way through the levels, the selection and the classes."""

@@ -1,0 +1,256 @@
+"""Moving through a hierarchy: levels, refinements, the trail back, and their layouts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sph_app.engine.embedding.layout import Embedding, begin, settle
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.scope import Refinement, Scope
+from sph_app.engine.memory import format_bytes
+from sph_app.engine.progress import Progress
+from sph_app.io.project.work_record import Step
+from sph_app.model.events import Signal
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.scene import Scene
+from sph_app.model.jobs import Job, Jobs
+
+OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
+_FURTHER_ITERATIONS = 250
+
+_MANY = 100_000
+
+Trails = dict[int, list[Step]]
+Confirm = Callable[[str, str, str], bool]  # puts a question, its detail and its "yes" to the user
+
+
+@dataclass(frozen=True)
+class LayoutOptions:
+    method: str = "tsne"
+    init: str = "previous"  # the layout on show before; or "pca" or "random"
+    iterations: int | None = None
+    gamma: float = 1.0
+    keep_context: bool = False
+
+
+class Explorer:
+    """Every level keeps its own trail of refinements, so looking at another loses nothing."""
+
+    def __init__(self, jobs: Jobs, marks: Marks, options: LayoutOptions, confirm: Confirm) -> None:
+        self._confirm = confirm
+        self._jobs, self._marks, self.options = jobs, marks, options
+        self.hierarchy: Hierarchy | None = None
+        self.trails: Trails = {}
+        self.place: tuple[int, int] | None = None
+        self.scene: Scene | None = None
+        self.layout: Embedding | None = None
+        self.shares = np.empty(0)  # how much of each point is selected
+        self.refinement: Refinement | None = None  # of the selection, once γ has asked for it
+        self.hovered = -1
+        self.scene_changed, self.moved, self.shares_changed = Signal(), Signal(), Signal()
+        self.options_changed, self.preview_changed = Signal(), Signal()
+        self.hover_changed, self.refined = Signal(), Signal()
+        marks.selection_changed.connect(self._follow_selection)
+        marks.committed.connect(self._preview)
+
+    @property
+    def trail(self) -> list[Step]:
+        return self.trails[self.place[0]] if self.place else []
+
+    @property
+    def is_laying_out(self) -> bool:
+        return "layout" in self._jobs.running
+
+    @property
+    def selected(self) -> Scope | None:
+        """The points with a selected pixel, if they can be refined."""
+        selected = self.scene.scope[self.shares > 0] if self.scene else None
+        return selected if selected is not None and selected.levels.any() else None
+
+    def adopt(self, hierarchy: Hierarchy, trails: Trails, place: tuple[int, int] | None) -> None:
+        self.stop()
+        self.hierarchy, self.trails = hierarchy, trails
+        self.place, self.scene, self.layout = None, None, None
+        self._announce_scene()
+        if place:
+            self._visit(*place)
+        else:
+            self.show_level(hierarchy.finest_level(OPENING_COUNT))
+
+    def show_level(self, level: int) -> None:
+        if hierarchy := self.hierarchy:
+            if level in self.trails:
+                self._visit(level, 0)
+            elif self._is_worth_waiting(hierarchy, level):
+                self._lay_out((level, 0), lambda _: Step(Scope.whole(hierarchy, level)))
+
+    def show_step(self, number: int) -> None:
+        if self.place and 0 <= number < len(self.trail):
+            self._visit(self.place[0], number)
+
+    def back(self) -> None:
+        if self.place:
+            self.show_step(self.place[1] - 1)
+
+    def shift_level(self, by: int) -> None:
+        if self.place and self.hierarchy and 0 <= self.place[0] + by < len(self.hierarchy.counts):
+            self.show_level(self.place[0] + by)
+
+    def refine(self) -> None:
+        hierarchy, selected, known = self.hierarchy, self.selected, self.refinement
+        if not (hierarchy and selected and self.scene and self.place):
+            return
+        gamma, context = self.options.gamma, self.scene.scope if self.options.keep_context else None
+
+        def make(progress: Progress) -> Step:
+            refinement = known or Refinement.of(hierarchy, selected, gamma < 1, progress)
+            return Step(refinement.scope(hierarchy, gamma, context), gamma)
+
+        self._jobs.cancel("preview")
+        self._lay_out((self.place[0], self.place[1] + 1), make)
+
+    def configure(self, **changes: object) -> None:
+        before, self.options = self.options, replace(self.options, **changes)  # type: ignore[arg-type]
+        self.options_changed.emit()
+        if self.options.gamma != before.gamma:
+            self._preview()
+        if self.options.method != before.method and self.place:
+            self._visit(*self.place)
+
+    def stop(self) -> None:
+        self._jobs.cancel("layout")
+
+    def resume(self) -> None:
+        """Finish a stopped layout, or run a finished one for longer."""
+        if (layout := self.layout) and (hierarchy := self.hierarchy):
+            if layout.done >= layout.planned:
+                layout = replace(layout, planned=layout.done + _FURTHER_ITERATIONS)
+            start = layout
+            self._jobs.start(
+                "layout", lambda job: self._settle(hierarchy, start, job), self._move, "Laying out"
+            )
+
+    def restart(self) -> None:
+        """Lay out the same superpixels afresh."""
+        if self.place:
+            step = self.trail[self.place[1]]
+            above = self.trail[self.place[1] - 1].layouts if self.place[1] else {}
+            self._lay_out(self.place, lambda _: step, above.get(self.options.method, "pca"))
+
+    def hover(self, point: int) -> None:
+        if point != self.hovered:
+            self.hovered = point
+            self.hover_changed.emit()
+
+    def added_pixels(self) -> np.ndarray | None:
+        """Where γ would widen the refinement."""
+        if not (self.refinement and self.hierarchy) or self.options.gamma >= 1:
+            return None
+        added = self.refinement.added(self.options.gamma)
+        return self.hierarchy.as_image(added.point_of_pixel(self.hierarchy) >= 0, False)
+
+    def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
+        count = hierarchy.counts[level]
+        memory = format_bytes(hierarchy.level(level).bytes_for(count))
+        return (
+            count <= _MANY
+            or not self.scene
+            or self._confirm(
+                f"Embed all {count:,} superpixels of level {level}?",
+                f"That takes minutes and about {memory} of "
+                "memory. Refining a selection gets to the same detail in seconds.",
+                "Embed",
+            )
+        )
+
+    def _visit(self, level: int, number: int) -> None:
+        step = self.trails[level][number]
+        if (layout := step.layouts.get(self.options.method)) and self.hierarchy:
+            self.stop()
+            self._enter((level, number), step, Scene(self.hierarchy, step.scope), layout)
+        else:
+            self._lay_out((level, number), lambda _: step)
+
+    def _lay_out(
+        self,
+        place: tuple[int, int],
+        make: Callable[[Progress], Step],
+        previous: Embedding | str | None = None,
+    ) -> None:
+        hierarchy, options = self.hierarchy, self.options
+        assert hierarchy is not None
+        init = (previous or self.layout or "pca") if options.init == "previous" else options.init
+
+        def work(job: Job) -> Embedding:
+            step = make(job.progress.part(0, 0, "Comparing superpixels"))
+            scene = Scene(hierarchy, step.scope)
+            start = begin(
+                hierarchy, step.scope, options.method, init, options.iterations, job.progress
+            )
+            job.post(lambda: self._enter(place, step, scene, start))
+            return self._settle(hierarchy, start, job)
+
+        self._jobs.start("layout", work, self._move, "Laying out")
+
+    def _settle(self, hierarchy: Hierarchy, start: Embedding, job: Job) -> Embedding:
+        newest: list[Embedding] = []
+
+        def show(frame: Embedding) -> None:
+            # A slow screen skips frames; they must not queue up.
+            newest.append(frame)
+            job.post(take)
+
+        def take() -> None:
+            if frames := [newest.pop(0) for _ in range(len(newest))]:
+                self._move(frames[-1])
+
+        return settle(hierarchy, start, job.progress, show)
+
+    def _enter(self, place: tuple[int, int], step: Step, scene: Scene, layout: Embedding) -> None:
+        trail = self.trails.setdefault(place[0], [])
+        is_new = step not in trail
+        if is_new:
+            trail[place[1] :] = [step]
+        step.layouts[layout.method] = layout
+        self.place, self.scene, self.layout = place, scene, layout
+        self._announce_scene()
+        if is_new and place[1]:
+            self._marks.clear()  # everything on show would be selected, which hides the colours
+            self.refined.emit()
+        self._preview()
+
+    def _announce_scene(self) -> None:
+        self.hovered, self.refinement = -1, None
+        self.shares = self.scene.shares(self._marks.selection) if self.scene else np.empty(0)
+        self._jobs.cancel("preview")  # last, because observers of the jobs read all of the above
+        self.scene_changed.emit()
+
+    def _move(self, layout: Embedding) -> None:
+        assert self.place is not None
+        self.layout = self.trail[self.place[1]].layouts[layout.method] = layout
+        self.moved.emit()
+
+    def _follow_selection(self) -> None:
+        self._jobs.cancel("preview")
+        self.refinement = None
+        if self.scene:
+            self.shares = self.scene.shares(self._marks.selection)
+        self.shares_changed.emit()
+
+    def _preview(self) -> None:
+        hierarchy, selected = self.hierarchy, self.selected
+        wanted = self.options.gamma < 1 and not self.refinement
+        if wanted and hierarchy and selected and "preview" not in self._jobs.running:
+
+            def keep(refinement: Refinement) -> None:
+                self.refinement = refinement
+                self.preview_changed.emit()
+
+            self._jobs.start(
+                "preview",
+                lambda job: Refinement.of(hierarchy, selected, True, job.progress),
+                keep,
+                "Counting what γ adds",
+            )
+        self.preview_changed.emit()

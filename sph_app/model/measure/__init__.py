@@ -1,0 +1,1 @@
+"""Spectra, tables and units."""

@@ -1,0 +1,1 @@
+"""One open image: opening, building, saving and recovering it."""

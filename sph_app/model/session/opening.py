@@ -1,0 +1,54 @@
+"""Reading what the user dropped, as far as a session needs it to start."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.memory import build_bytes, free_memory
+from sph_app.engine.progress import Progress
+from sph_app.image import Image, ReadOptions
+from sph_app.io.project.file import read_project
+from sph_app.io.project.origin import Origin
+from sph_app.io.project.work_record import Work
+from sph_app.io.reading.images import read_image
+from sph_app.io.reading.survey import Survey, survey
+from sph_app.model.session.session import Opened
+
+
+def open_image(
+    paths: list[Path], options: ReadOptions | None, progress: Progress, *, ask: bool = False
+) -> Opened | Survey:
+    """Without options, a file that needs a choice comes back as its survey."""
+    if options is None:
+        found = survey(paths, progress.silent())
+        height, width, channels = found.shape()
+        needed = found.memory_needed() + build_bytes(height * width, channels)
+        if ask or found.needs_choice or needed > free_memory():
+            return found
+    return Opened.of(read_image(paths, **vars(options or ReadOptions()), progress=progress))
+
+
+@dataclass(frozen=True)
+class SavedProject:
+    """A project file that has been read, but not its image yet."""
+
+    path: Path
+    hierarchy: Hierarchy | None
+    origin: Origin
+    work: Work
+
+    @classmethod
+    def read(cls, path: Path, progress: Progress) -> "SavedProject":
+        return cls(path, *read_project(path, progress))
+
+    def open(self, progress: Progress, located: Path | None = None) -> Opened:
+        """Raises SourceMissing or SourceChanged, among other ImageErrors."""
+        opened = Opened.of(self.origin.read(progress, located), self.work)
+        if self.hierarchy is None:  # a recovery file
+            return replace(opened, is_unsaved=True)
+        return replace(opened, hierarchy=self.hierarchy, path=self.path, is_unsaved=bool(located))
+
+    def open_changed(self, image: Image) -> Opened:
+        """Keep the classes and display choices, and build again on the new pixels."""
+        work = replace(self.work, trails={}, place=None, counts=[])
+        return replace(Opened.of(image, work), is_unsaved=True)

@@ -1,0 +1,144 @@
+"""Every command of the menus: its words, icon and keys, and when it is available."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QWidget
+
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+from sph_app.ui.controls.widgets import explain
+
+_CONDITIONS: dict[str, Callable[[Session], object]] = {
+    "image": lambda session: session.appearance.picture is not None,
+    "changes": lambda session: session.needs_rebuild,
+    "file": lambda session: session.image.source.paths,
+    "scene": lambda session: session.explorer.scene,
+    "colors": lambda session: session.appearance.colors,
+    "selection": lambda session: session.marks.selection.any(),
+    "both": lambda session: session.explorer.scene and session.marks.selection.any(),
+    "refinable": lambda session: session.explorer.selected,
+    "refined": lambda session: session.explorer.place and session.explorer.place[1],
+    "classes": lambda session: session.marks.classes,
+    "region": lambda session: session.region is not None,
+    "undo": lambda session: session.marks.undo_label,
+    "redo": lambda session: session.marks.redo_label,
+}
+
+
+@dataclass(frozen=True)
+class Command:
+    text: str
+    hint: str
+    keys: str = ""  # alternatives are separated by "; "
+    icon: str = ""
+    needs: str = "image"  # a key of _CONDITIONS, or "" for always
+
+
+# ruff: noqa: E501 (a row for each command)
+_C = Command
+# fmt: off
+COMMANDS = {
+    "open": _C("Open…", "Open an image or a project", "Ctrl+O", "folder-open-outline", ""),
+    "open_folder": _C("Open folder…", "Open a folder with a file per channel", "Ctrl+Shift+O", needs=""),
+    "sample_pines": _C("Indian Pines", "A hyperspectral scene of farmland", needs=""),
+    "sample_tissue": _C("Synthetic tissue", "A simulated multiplexed tissue", needs=""),
+    "choose_part": _C("Crop or bin…", "Open another part, plane or resolution of this file", "", "crop", "file"),
+    "save": _C("Save", "Save the hierarchy and your work as a project", "Ctrl+S", "content-save-outline"),
+    "save_as": _C("Save as…", "Save the project under another name", "Ctrl+Shift+S"),
+    "import_selection": _C("Mask as selection…", "Select the non-zero pixels of a mask or label image"),
+    "import_region": _C("Mask as region to analyse…", "Analyse only the non-zero pixels of a mask"),
+    "import_names": _C("Channel names…", "Name the channels from a markers.csv or panel.csv"),
+    "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
+    "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
+    "export_labels": _C("Superpixel map…", "Export the ids of the superpixels on show", needs="scene"),
+    "export_table": _C("Superpixel table…", "Export sizes, positions and mean spectra", needs="scene"),
+    "export_image": _C("Image as figure…", "Export the image view with legend and scale bar", "", "camera-outline"),
+    "export_embedding": _C("Embedding as figure…", "Export the embedding as PNG or SVG", "", "camera-outline", "colors"),
+    "quit": _C("Quit", "Close SPH", "Ctrl+Q", needs=""),
+    "undo": _C("Undo", "Take back the last change to the selection or classes", "Ctrl+Z", "undo", "undo"),
+    "redo": _C("Redo", "Make that change again", "Ctrl+Shift+Z; Ctrl+Y", "redo", "redo"),
+    "pick": _C("Pick and pan", "Click selects one superpixel; dragging moves the view", "P", "cursor-default-outline"),
+    "brush": _C("Brush", "Paint over superpixels to select them", "B", "brush"),
+    "lasso": _C("Lasso", "Draw around superpixels to select them", "L", "lasso"),
+    "rectangle": _C("Rectangle", "Drag a box around superpixels to select them", "R", "selection-drag"),
+    "larger_brush": _C("Larger brush", "Make the brush larger", "]"),
+    "smaller_brush": _C("Smaller brush", "Make the brush smaller", "["),
+    "select_all": _C("Select all", "Select every superpixel on show", "Ctrl+A"),
+    "clear": _C("Clear selection", "Select nothing", "Esc"),
+    "invert": _C("Invert selection", "Select the other superpixels on show", "Ctrl+I"),
+    "similar": _C("Select similar", "Grow the selection to like superpixels", "S", needs="both"),
+    "new_class": _C("New class from selection", "Name the selected pixels", "N", "tag-plus-outline", "selection"),
+    "suggest": _C("Suggest clusters", "Propose classes for the superpixels on show", needs="scene"),
+    "refine": _C("Refine", "Embed the selection one level finer", "Ctrl+Return", needs="refinable"),
+    "back": _C("Back", "Return to the embedding that this one came from", "Backspace; Alt+Left", needs="refined"),
+    "coarser": _C("Coarser level", "Show the level above", "PgUp", needs="scene"),
+    "finer": _C("Finer level", "Show the level below", "PgDown", needs="scene"),
+    "run": _C("Stop or continue the layout", "Pause the layout, or run it further", "Space", needs="scene"),
+    "rebuild": _C("Rebuild", "Build the hierarchy with the present settings", "Ctrl+R", needs="changes"),
+    "only_selection": _C("Analyse only the selection", "Rebuild on the selected pixels", needs="selection"),
+    "whole_image": _C("Analyse the whole image", "Drop the region and the background, and rebuild", needs="region"),
+    "evaluate": _C("Score the superpixels…", "Measure how well each level keeps the image", needs="scene"),
+    "fit": _C("Fit both views", "Show everything", "F"),
+    "fit_image": _C("Fit", "Fit the image, or its refined part, to the view (F)", "", "fit-to-screen-outline"),
+    "fit_embedding": _C("Fit", "Show the whole embedding (F)", "", "fit-to-screen-outline"),
+    "zoom_in": _C("Zoom in", "Zoom the view under the pointer", "Ctrl++; Ctrl+="),
+    "zoom_out": _C("Zoom out", "Zoom the view under the pointer", "Ctrl+-"),
+    "overlay": _C("Overlay on or off", "Colour the image's superpixels as in the embedding", "O"),
+    "outlines": _C("Outlines on or off", "Outline the superpixels in the image", "U"),
+    "spectrum": _C("Spectrum panel", "Show or hide the spectrum", "Ctrl+1", "dock-bottom"),
+    "side_panel": _C("Side panel", "Show or hide channels, classes and settings", "Ctrl+2", "dock-right"),
+    "theme_system": _C("As the system", "Follow the system's light or dark look", needs=""),
+    "theme_light": _C("Light", "Use the light look", needs=""),
+    "theme_dark": _C("Dark", "Use the dark look", needs=""),
+    "shortcuts": _C("Mouse and keys", "List the shortcuts", "F1", needs=""),
+    "desktop_install": _C("Add SPH to this computer's menus", 'Add a launcher and "open with" entries', needs=""),
+    "desktop_remove": _C("Remove SPH from the menus", 'Remove the launcher and "open with" entries', needs=""),
+    "about": _C("About SPH", "Version and citation", needs=""),
+}
+
+# None is a separator; a pair is a submenu.
+EXPORTS = ["export_mask", "export_classes", "export_labels", "export_table", None, "export_image", "export_embedding"]
+MENUS: dict[str, list] = {
+    "&File": [
+        "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),
+        "choose_part", None, "save", "save_as", None,
+        ("Import", ["import_selection", "import_region", "import_names"]), ("Export", EXPORTS), None, "quit",
+    ],
+    "&Select": [
+        "undo", "redo", None, "pick", "brush", "lasso", "rectangle", "larger_brush", "smaller_brush", None,
+        "select_all", "clear", "invert", "similar", None, "new_class", "suggest",
+    ],
+    "&Analyse": [
+        "refine", "back", "coarser", "finer", "run", None, "rebuild", "only_selection", "whole_image", None,
+        "evaluate",
+    ],
+    "&View": [
+        "fit", "zoom_in", "zoom_out", None, "overlay", "outlines", None, "spectrum", "side_panel",
+        ("Theme", ["theme_system", "theme_light", "theme_dark"]),
+    ],
+    "&Help": ["shortcuts", None, "desktop_install", "desktop_remove", None, "about"],
+}
+# fmt: on
+
+
+def make_actions(window: QWidget) -> dict[str, QAction]:
+    actions = {}
+    for name, command in COMMANDS.items():
+        action = actions[name] = QAction(command.text, window)
+        action.setShortcuts(QKeySequence.listFromString(command.keys))
+        keys = action.shortcut().toString(QKeySequence.SequenceFormat.NativeText)
+        explain(action, f"{command.hint} ({keys})" if keys else command.hint)
+        if command.icon:
+            theme.set_icon(action, command.icon)
+    return actions
+
+
+def enable_actions(actions: dict[str, QAction], session: Session | None) -> None:
+    holds = {name: bool(session and test(session)) for name, test in _CONDITIONS.items()}
+    for name, command in COMMANDS.items():
+        actions[name].setEnabled(holds.get(command.needs, True))
+    if session:
+        actions["undo"].setText(f"Undo {session.marks.undo_label.lower()}")
+        actions["redo"].setText(f"Redo {session.marks.redo_label.lower()}")

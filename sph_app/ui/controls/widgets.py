@@ -1,0 +1,169 @@
+"""Small constructors for controls, and the base of the parts that show a session."""
+
+import html
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
+from PySide6.QtGui import QAction, QColor, QIcon, QPixmap
+from PySide6.QtWidgets import (
+    QBoxLayout,
+    QCheckBox,
+    QComboBox,
+    QHBoxLayout,
+    QLabel,
+    QLayout,
+    QPushButton,
+    QSlider,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from sph_app.image import Color
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+
+Item = QWidget | QLayout | None  # None is a stretch
+
+
+class Part(QWidget):
+    """Hidden until there is a session. Controls signal only what the user does, never a refresh."""
+
+    session: Session
+
+    def bind(self, session: Session) -> None:
+        self.session = session
+
+
+def explain(target: QWidget | QAction, text: str) -> None:
+    """As a wrapped tooltip and in the status bar."""
+    target.setToolTip(f"<p>{html.escape(text)}</p>" if len(text) > 60 or "<" in text else text)
+    target.setStatusTip(text)
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """Plain text, whatever a file's names contain."""
+    widget = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=wrap)
+    widget.setProperty("role", role)
+    return widget
+
+
+def button(text: str, tip: str, act: Callable[[], object], primary: bool = False) -> QPushButton:
+    widget = QPushButton(text)
+    widget.setProperty("primary", primary)
+    widget.clicked.connect(lambda: act())
+    explain(widget, tip)
+    return widget
+
+
+def icon_button(icon: str, tip: str, act: Callable[[], object] | None = None) -> QToolButton:
+    widget = QToolButton()
+    widget.setAccessibleName(tip)
+    theme.set_icon(widget, icon)
+    explain(widget, tip)
+    if act:
+        widget.clicked.connect(lambda: act())
+    return widget
+
+
+def action_button(action: QAction) -> QToolButton:
+    widget = QToolButton()
+    widget.setDefaultAction(action)
+    return widget
+
+
+def check_box(text: str, tip: str, act: Callable[[bool], object]) -> QCheckBox:
+    widget = QCheckBox(text)
+    widget.clicked.connect(lambda: act(widget.isChecked()))
+    explain(widget, tip)
+    return widget
+
+
+def slider(low: int, high: int, tip: str, act: Callable[[int], object], width: int = 0) -> QSlider:
+    widget = QSlider(Qt.Orientation.Horizontal)
+    widget.setRange(low, high)
+    widget.valueChanged.connect(act)
+    explain(widget, tip)
+    ignore_wheel(widget)
+    if width:
+        widget.setFixedWidth(width)
+    return widget
+
+
+def set_quietly(widget: Any, value: float) -> None:
+    with QSignalBlocker(widget):
+        widget.setValue(value)
+
+
+class Choice(QComboBox):
+    def __init__(self, options: Mapping[Any, str], tip: str, act: Callable[[Any], object]) -> None:
+        super().__init__(maxVisibleItems=20)
+        self._options: dict[Any, str] = {}
+        self.set_options(options)
+        self.activated.connect(lambda index: act(list(self._options)[index]))
+        explain(self, tip)
+        ignore_wheel(self)
+
+    def set_options(self, options: Mapping[Any, str]) -> None:
+        if options != self._options:
+            self._options = dict(options)
+            self.clear()
+            self.addItems(list(options.values()))
+
+    def show_value(self, value: Any) -> None:
+        self.setCurrentIndex(list(self._options).index(value) if value in self._options else -1)
+
+    def at_least(self, characters: int) -> "Choice":
+        """Keep long entries from widening the box."""
+        self.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setMinimumContentsLength(characters)
+        return self
+
+
+class _WheelFilter(QObject):
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.Wheel:
+            return False
+        event.ignore()
+        return True
+
+
+def ignore_wheel(widget: QWidget) -> None:
+    """Scrolling a panel must not change the values that pass under the pointer."""
+    widget.installEventFilter(_WheelFilter(widget))
+
+
+def swatch(color: Color) -> QIcon:
+    pixmap = QPixmap(14, 14)
+    pixmap.fill(QColor(*color))
+    icon = QIcon(pixmap)
+    icon.addPixmap(pixmap, QIcon.Mode.Selected)
+    return icon
+
+
+def row(*items: Item, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QHBoxLayout(), items, margin, spacing)
+
+
+def column(*items: Item, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _filled(QVBoxLayout(), items, margin, spacing)
+
+
+def boxed(layout: QLayout) -> QWidget:
+    widget = QWidget()
+    widget.setLayout(layout)
+    return widget
+
+
+def _filled(layout: QBoxLayout, items: tuple[Item, ...], margin: int, spacing: int) -> QBoxLayout:
+    layout.setContentsMargins(margin, margin, margin, margin)
+    layout.setSpacing(spacing)
+    for item in items:
+        if item is None:
+            layout.addStretch(1)
+        elif isinstance(item, QLayout):
+            layout.addLayout(item)
+        else:
+            layout.addWidget(item)
+    return layout

@@ -1,0 +1,98 @@
+"""The selection's spectrum against the image and the classes, and what sets it apart."""
+
+from PySide6.QtCore import QEvent, Qt
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
+
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+from sph_app.ui.controls import widgets as w
+from sph_app.ui.panels.spectrum_plot import SpectrumPlot
+
+_MOST_RANKED = 10
+_MOST_CLASSES = 30
+
+
+class SpectrumPanel(w.Part):
+    def __init__(self) -> None:
+        super().__init__()
+        self.plot = SpectrumPlot()
+        self.plot.channel_clicked.connect(
+            lambda channel: self.session.appearance.color_by_channel(channel)
+        )
+        self.plot.setStatusTip("Mean ± SD in the file's own values. Click to colour by a channel.")
+        self.key = w.label()
+        self.key.setTextFormat(Qt.TextFormat.RichText)  # it holds no names from the user
+        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.ranking = QListWidget()
+        self.ranking.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.ranking.setFixedWidth(190)
+        self.ranking.itemClicked.connect(self._color_by)
+        w.explain(
+            self.ranking,
+            "The channels in which the selection differs most from the rest of the image, in "
+            "standard deviations. Click one to colour by it.",
+        )
+        top = w.row(w.label("Spectrum", "heading"), spacing=16)
+        top.addWidget(self.key, 1)
+        left = w.column(top, self.plot, spacing=2)
+        right = w.column(w.label("Sets the selection apart", "heading"), self.ranking, spacing=4)
+        self.setLayout(w.row(left, right, spacing=10))
+        self.setContentsMargins(10, 5, 8, 4)
+        self.setMinimumHeight(130)
+
+    def bind(self, session: Session) -> None:
+        super().bind(session)
+        for signal in (
+            session.profiles.changed,
+            session.marks.classes_changed,
+            session.image_changed,
+        ):
+            signal.connect(self.refresh)
+        session.explorer.hover_changed.connect(self._show_hover)
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and hasattr(self, "session"):
+            self.refresh()
+
+    def refresh(self) -> None:
+        session, profiles, colors = self.session, self.session.profiles, theme.current()
+        self.plot.start(session.image, colors.window, colors.faint)
+        key = []
+        for spectra, color, side, name in (
+            (profiles.whole, colors.faint, -bool(profiles.selection), "Whole image"),
+            (profiles.selection, colors.selection, 1, "Selection"),
+        ):
+            if spectra:
+                self.plot.add_spread(spectra.means[0], spectra.deviations[0], QColor(color), side)
+                key.append(f'<span style="color:{color}">■</span> {name}')
+        if profiles.classes:
+            pairs = zip(session.marks.classes, profiles.classes.means, strict=False)
+            for each, means in [pair for pair in pairs if not pair[0].hidden][:_MOST_CLASSES]:
+                self.plot.add_mean(means, QColor(*each.color))
+        unit = "" if session.image.wavelengths is None else " over wavelength in nm"
+        key.append(f'<span style="color:{colors.faint}">mean ± SD{unit}</span>')
+        self.key.setText(" &nbsp;&nbsp; ".join(key))
+        self._show_hover()
+        self._show_ranking()
+
+    def _show_ranking(self) -> None:
+        self.ranking.clear()
+        for channel, score in self.session.profiles.ranking(_MOST_RANKED):
+            name = self.session.image.channel_names[channel]
+            item = QListWidgetItem(f"{'▲' if score > 0 else '▼'} {abs(score):.1f} SD   {name}")
+            item.setData(Qt.ItemDataRole.UserRole, channel)
+            self.ranking.addItem(item)
+        if not self.ranking.count():
+            hint = QListWidgetItem("Select a part of the image", self.ranking)
+            hint.setFlags(Qt.ItemFlag.NoItemFlags)
+
+    def _show_hover(self) -> None:
+        explorer, means = self.session.explorer, None
+        if explorer.scene and explorer.hovered >= 0:
+            means = self.session.profiles.of_point(explorer.scene, explorer.hovered)
+        self.plot.show_hover(means, QColor(theme.current().text))
+
+    def _color_by(self, item: QListWidgetItem) -> None:
+        if (channel := item.data(Qt.ItemDataRole.UserRole)) is not None:
+            self.session.appearance.color_by_channel(channel)

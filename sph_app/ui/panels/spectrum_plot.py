@@ -1,0 +1,130 @@
+"""A plot of spectra: curves over wavelength, or bars for markers."""
+
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter
+
+from sph_app.image import Image
+from sph_app.model.display.composite import is_spectral
+from sph_app.model.measure.statistics import curve_axis
+
+_SLANT = 50  # degrees
+
+
+class _NameAxis(pg.AxisItem):
+    """Slants its labels when it holds names, so that forty of them fit."""
+
+    names: tuple[str, ...] = ()
+
+    def drawPicture(self, painter: QPainter, axis: Any, ticks: Any, texts: Any) -> None:
+        super().drawPicture(painter, axis, ticks, [] if self.names else texts)
+        metrics, last = painter.fontMetrics(), -np.inf
+        for number, name in enumerate(self.names):
+            x = (number - self.range[0]) / (self.range[1] - self.range[0]) * self.width()
+            if x - last >= 0.9 * metrics.height():
+                last = x
+                painter.save()
+                painter.translate(x, 3)
+                painter.rotate(-_SLANT)
+                text = metrics.elidedText(name, Qt.TextElideMode.ElideRight, 56)
+                painter.drawText(QRectF(-60, -6, 60, 16), Qt.AlignmentFlag.AlignRight, text)
+                painter.restore()
+
+    def boundingRect(self) -> QRectF:
+        return super().boundingRect().adjusted(-30, 0, 0, 0)
+
+
+class SpectrumPlot(pg.PlotWidget):
+    channel_clicked = Signal(int)
+
+    def __init__(self) -> None:
+        self._axis = _NameAxis("bottom")
+        super().__init__(axisItems={"bottom": self._axis}, enableMenu=False)
+        self.setAntialiasing(True)
+        self.setMouseEnabled(False, False)
+        self.hideButtons()
+        self.getAxis("left").setWidth(48)
+        self._hover = pg.PlotDataItem(antialias=True)
+        self._is_curve = True
+        self._x: np.ndarray = np.empty(0)
+        self._order: np.ndarray = np.empty(0, int)
+
+    def start(self, image: Image, background: str, text: str) -> None:
+        """Empty the plot and set its axes for an image."""
+        self.clear()
+        self.setBackground(background)
+        self._is_curve = is_spectral(image) or image.channel_count > 100
+        count = image.channel_count
+        self._x, self._order = curve_axis(image) if self._is_curve else (np.arange(count),) * 2
+        self._axis.names = () if self._is_curve else tuple(image.channel_names)
+        ticks = list(zip(self._x, image.channel_names, strict=False)) if self._is_curve else []
+        is_named = not self._is_curve or (image.wavelengths is None and count <= 16)
+        self._axis.setTicks([ticks] if is_named else None)
+        self._axis.setHeight(22 if self._is_curve else 54)
+        font = self.font()
+        font.setPointSizeF(font.pointSizeF() * 0.9)
+        for axis in (self._axis, self.getAxis("left")):
+            axis.setPen(text)
+            axis.setTextPen(text)
+            axis.setTickFont(font)
+        margin = 0 if self._is_curve else 0.6
+        self.setXRange(self._x.min() - margin, self._x.max() + margin, padding=0.015)
+        self._hover.setZValue(10)
+        self.addItem(self._hover, ignoreBounds=True)
+
+    def add_spread(
+        self, means: np.ndarray, deviations: np.ndarray, color: QColor, side: int
+    ) -> None:
+        """Mean ± SD. ``side`` is -1, 0 or 1: where bars stand beside each other."""
+        means, deviations = self._values(means), self._values(deviations)
+        if not self._is_curve:
+            x, width = self._x + 0.2 * side, 0.38 if side else 0.7
+            means, deviations = np.nan_to_num(means), np.nan_to_num(deviations)
+            self.addItem(
+                pg.BarGraphItem(x=x, height=means, width=width, brush=color, pen=(0, 0, 0, 0))
+            )
+            # Counts cannot be negative, so a whisker stops at the axis.
+            down = np.where(means >= 0, np.minimum(deviations, means), deviations)
+            self.addItem(pg.ErrorBarItem(x=x, y=means, top=deviations, bottom=down, pen=color))
+            return
+        tint = QColor(color)
+        tint.setAlpha(55)
+        known = np.flatnonzero(np.isfinite(means + deviations))
+        for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else ():
+            low, high = (
+                pg.PlotCurveItem(self._x[run], (means + s * deviations)[run]) for s in (-1, 1)
+            )
+            self.addItem(pg.FillBetweenItem(low, high, brush=tint))
+        self.plot(self._x, means, antialias=True, **self._style(color, 1.8))
+
+    def add_mean(self, means: np.ndarray, color: QColor) -> None:
+        self.plot(self._x, self._values(means), antialias=True, **self._style(color, 1))
+
+    def show_hover(self, means: np.ndarray | None, color: QColor) -> None:
+        self._hover.setVisible(means is not None)
+        if means is not None:
+            self._hover.setData(self._x, self._values(means), **self._style(color, 1))
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        x = self.getViewBox().mapSceneToView(self.mapToScene(event.position().toPoint())).x()
+        if (self._order >= 0).any():
+            gaps = np.where(self._order >= 0, np.abs(self._x - x), np.inf)
+            self.channel_clicked.emit(int(self._order[gaps.argmin()]))
+
+    def _values(self, per_channel: np.ndarray) -> np.ndarray:
+        values = per_channel[self._order]
+        return np.where((self._order >= 0) & np.isfinite(values), values, np.nan)
+
+    def _style(self, color: QColor, width: float) -> dict[str, Any]:
+        if self._is_curve and len(self._x) > 1:
+            return {"pen": pg.mkPen(color, width=width), "symbol": None, "connect": "finite"}
+        return {
+            "pen": None,
+            "symbol": "o",
+            "symbolSize": 6,
+            "symbolBrush": color,
+            "symbolPen": None,
+        }

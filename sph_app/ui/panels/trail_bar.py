@@ -1,0 +1,125 @@
+"""The level, the trail of refinements, and the controls for the next one."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtWidgets import QTabBar
+
+from sph_app.engine.hierarchy.scope import FOCUS, children_of
+from sph_app.io.project.work_record import Step
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import widgets as w
+
+# The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
+_STEPS_PER_DECADE, _DECADES = 20, 3
+
+
+def gamma_at(position: int) -> float:
+    return float(f"{0.1 * 10 ** -((position - 1) / _STEPS_PER_DECADE):.2g}") if position else 1.0
+
+
+def position_of(gamma: float) -> int:
+    return max(round(1 - _STEPS_PER_DECADE * math.log10(max(gamma, 1e-9) / 0.1)), 0)
+
+
+class TrailBar(w.Part):
+    def __init__(self) -> None:
+        super().__init__()
+        self.level = w.Choice(
+            {},
+            "The level that the trail starts at: higher levels have fewer, larger superpixels",
+            self._choose_level,
+        ).at_least(17)
+        self.level.setPlaceholderText("No levels yet")
+        self.crumbs = QTabBar(drawBase=False, expanding=False)
+        self.crumbs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.crumbs.currentChanged.connect(lambda number: self.session.explorer.show_step(number))
+        self.gamma = w.slider(
+            0,
+            _STEPS_PER_DECADE * _DECADES + 1,
+            "Widens a refinement by superpixels that are closely tied to the selection, wherever "
+            "they lie. Further right adds more; they are hatched in the image.",
+            lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
+            110,
+        )
+        self.added = w.label()
+        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00025 adds 10,000"))
+        self.context = w.check_box(
+            "Keep context",
+            "Keep the unselected superpixels in the refinement, subdued, to see where it sits",
+            lambda on: self.session.explorer.configure(keep_context=on),
+        )
+        self.refine = w.button(
+            "Refine",
+            "Embed the selection one level finer, as this many superpixels (Ctrl+Enter)",
+            lambda: self.session.explorer.refine(),
+            primary=True,
+        )
+        self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
+        layout = w.row(w.label("Start at"), self.level)
+        layout.addWidget(self.crumbs, 1)
+        layout.addLayout(w.row(w.label("γ"), self.gamma, self.added, self.context, self.refine))
+        self.setLayout(layout)
+        self.setContentsMargins(8, 0, 8, 0)
+        self.setFixedHeight(38)
+
+    def bind(self, session: Session) -> None:
+        super().bind(session)
+        explorer = session.explorer
+        explorer.scene_changed.connect(self._show_trail)
+        for signal in (explorer.scene_changed, explorer.preview_changed, explorer.options_changed):
+            signal.connect(self._show_refinement)
+        self._show_trail()
+        self._show_refinement()
+
+    def _choose_level(self, level: int) -> None:
+        self.session.explorer.show_level(level)
+        self._show_trail()  # the box names the level on show, until the new one is
+
+    def _show_trail(self) -> None:
+        explorer = self.session.explorer
+        counts = explorer.hierarchy.counts if explorer.hierarchy else []
+        names = {
+            level: f"Level {level}: {count:,} {'super' if level else ''}pixel{'s' * (count > 1)}"
+            for level, count in reversed(list(enumerate(counts)))
+        }
+        self.level.set_options(names)
+        self.level.setEnabled(bool(counts))
+        self.level.show_value(explorer.place and explorer.place[0])
+        with QSignalBlocker(self.crumbs):
+            while self.crumbs.count():
+                self.crumbs.removeTab(0)
+            for number, step in enumerate(explorer.trail):
+                self.crumbs.addTab(f"› {_describe(step)}" if number else "All")
+                self.crumbs.setTabToolTip(number, _explain(step))
+            self.crumbs.setCurrentIndex(explorer.place[1] if explorer.place else -1)
+
+    def _show_refinement(self) -> None:
+        explorer = self.session.explorer
+        gamma, selected = explorer.options.gamma, explorer.selected
+        if gamma_at(self.gamma.value()) != gamma:
+            w.set_quietly(self.gamma, position_of(gamma))
+        self.context.setChecked(explorer.options.keep_context)
+        added = len(explorer.refinement.added(gamma)) if explorer.refinement else 0
+        count = f" adds {added:,}" if explorer.refinement else " adds …" if selected else ""
+        self.added.setText("exact" if gamma >= 1 else f"{gamma:g}{count}")
+        self.refine.setEnabled(bool(selected))
+        self.refine.setText("Refine")
+        if selected and explorer.hierarchy:
+            self.refine.setText(
+                f"Refine to {len(children_of(explorer.hierarchy, selected)) + added:,}"
+            )
+
+
+def _describe(step: Step) -> str:
+    focus = step.scope.roles == FOCUS
+    return f"Level {step.scope.levels[focus].min()}"
+
+
+def _explain(step: Step) -> str:
+    focus, added, context = np.bincount(step.scope.roles, minlength=3)
+    parts = [f"{focus:,} superpixels"]
+    parts += [f"{added:,} added by γ = {step.gamma:g} (diamonds)"] * bool(added)
+    parts += [f"{context:,} as context (faint)"] * bool(context)
+    return ", ".join(parts)

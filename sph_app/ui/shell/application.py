@@ -1,0 +1,117 @@
+"""Starting the window, or saying why it cannot start."""
+
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+from importlib import import_module
+from pathlib import Path
+
+from PySide6.QtCore import QEvent, QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
+from PySide6.QtGui import QFileOpenEvent, QIcon, QOpenGLContext
+from PySide6.QtWidgets import QApplication, QMessageBox
+
+from sph_app.assets import asset
+from sph_app.engine.settings import AnalysisError
+from sph_app.image import ReadOptions
+from sph_app.ui.shell.failures import start_log
+from sph_app.ui.shell.main_window import MainWindow
+
+_NO_DISPLAY = "there is no display to open a window on; sph build and sph export work without one"
+_NO_OPENGL = (
+    "the window needs OpenGL 2.1, which is not available; install or update the graphics driver"
+)
+
+
+class _Application(QApplication):
+    window: MainWindow | None = None
+
+    def event(self, event: QEvent) -> bool:
+        if isinstance(event, QFileOpenEvent) and self.window:  # how macOS passes a file
+            self.window.documents.open([Path(event.file())])
+            return True
+        return super().event(event)
+
+
+def run_window(paths: list[Path], sample: str | None, options: ReadOptions | None) -> int:
+    variables = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    if sys.platform == "linux" and not any(map(os.environ.get, variables)):
+        raise AnalysisError(_NO_DISPLAY)
+    start_log()
+    application = _start_qt()
+    window = application.window = MainWindow()
+    sys.excepthook = lambda _type, error, _trace: window.report(error)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # The window's handlers need the GIL often and briefly; workers should hand it over sooner.
+    sys.setswitchinterval(0.001)
+    window.documents.replaced.connect(_free_earlier_session)
+    window.show()
+
+    def begin(_: None) -> None:
+        threading.Thread(target=_warm_up, daemon=True).start()
+        if window.documents.offer_recovery():
+            return
+        if sample:
+            window.documents.open_sample(sample)
+        window.documents.open(paths, options)
+
+    QTimer.singleShot(0, lambda: window.documents.jobs.start("import", _import_shared, begin))
+    status = application.exec()
+    window.documents.join()
+    return status
+
+
+def _start_qt() -> _Application:
+    said: list[str] = []
+
+    def listen(kind: QtMsgType, _: QMessageLogContext, message: str) -> None:
+        logging.getLogger("qt").warning(message)
+        said.append(message)
+        del said[:-10]
+        if kind == QtMsgType.QtFatalMsg:  # Qt aborts when this returns
+            if any("could not connect to display" in each for each in said):
+                message = _NO_DISPLAY
+            elif "platform plugin" in message:
+                message = "Qt cannot open a window here; see “Linux libraries” in the manual"
+            print(f"sph: {message.splitlines()[0]}", file=sys.stderr, flush=True)
+            os._exit(1)
+
+    qInstallMessageHandler(listen)
+    application = _Application(["sph"])
+    application.setApplicationName("SPH")
+    application.setDesktopFileName("sph")
+    application.setWindowIcon(QIcon(str(asset("icon.svg"))))
+    is_headless = application.platformName() in ("offscreen", "minimal")
+    context = QOpenGLContext()
+    if is_headless or not context.create() or context.format().majorVersion() < 2:
+        logging.getLogger("sph").error(_NO_OPENGL)
+        if not is_headless and not sys.stderr.isatty():  # after a double click nobody sees stderr
+            box = QMessageBox(QMessageBox.Icon.Critical, "SPH", f"Sorry, {_NO_OPENGL}.")
+            QTimer.singleShot(15_000, box.close)
+            box.exec()
+        raise AnalysisError(_NO_OPENGL)
+    return application
+
+
+def _free_earlier_session() -> None:
+    """Its objects refer to each other and may be frozen; the next build needs their memory."""
+    gc.unfreeze()
+    gc.collect()
+    gc.freeze()
+
+
+def _import_shared(_: object) -> None:
+    """Before any other job: two threads that import one package at once can deadlock."""
+    for name in ("linalg", "special", "spatial", "ndimage"):
+        import_module(f"scipy.{name}")
+
+
+def _warm_up() -> None:
+    """Load what the first layout needs while the user is still choosing a file."""
+    try:
+        import_module("openTSNE")
+    finally:
+        gc.freeze()  # or each full collection would stall the window while it visits all modules
+        gc.enable()

@@ -1,0 +1,38 @@
+"""A line above the views for notes and refusals. It never blocks the window."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFrame, QSizePolicy
+
+from sph_app.ui.controls import widgets as w
+
+
+class Banner(QFrame):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setObjectName("banner")
+        self.text = w.label(wrap=True)
+        self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.text.setMinimumWidth(1)
+        self._act: Callable[[], object] = self.hide
+        self.action = w.button("", "", lambda: self._act())
+        layout = w.row(self.text, self.action, w.icon_button("close", "Dismiss", self.hide))
+        layout.setStretchFactor(self.text, 1)
+        layout.setContentsMargins(12, 3, 6, 3)
+        self.setLayout(layout)
+        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        self.hide()
+
+    def say(self, text: str, is_error: bool = False) -> None:
+        self.text.setText(text)
+        self.setProperty("error", is_error)
+        self.style().polish(self)
+        self.action.hide()
+        self.show()
+
+    def offer(self, text: str, act: Callable[[], object]) -> None:
+        """Add a button to what was just said."""
+        self._act = act
+        self.action.setText(text)
+        self.action.show()

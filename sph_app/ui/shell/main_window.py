@@ -1,0 +1,240 @@
+"""The window. It only wires its parts together."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
+from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
+from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
+
+from sph_app.io.reading.validity import border_fill
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.commands import MENUS, enable_actions, make_actions
+from sph_app.ui.controls.preferences import Preferences
+from sph_app.ui.shell.banner import Banner
+from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
+from sph_app.ui.shell.documents import Documents
+from sph_app.ui.shell.failures import report
+from sph_app.ui.shell.transfers import Transfers
+from sph_app.ui.shell.welcome import Welcome
+from sph_app.ui.shell.wiring import session_commands, window_commands
+from sph_app.ui.shell.workbench import Workbench
+from sph_app.ui.shell.worker import JobMonitor
+from sph_app.ui.views.brushing import Tools
+from sph_app.ui.views.view import View
+
+
+class MainWindow(QMainWindow):
+    def __init__(self) -> None:
+        super().__init__()
+        self.setAcceptDrops(True)
+        self.setWindowTitle("SPH")
+        theme.apply(Preferences().text("theme", "system"))
+        self._may_close = self._wants_to_close = False
+        self.commands, tools = make_actions(self), Tools()
+        self.documents = documents = Documents(self)
+        self.transfers = Transfers(self, documents.jobs)
+        self.banner, self.status = Banner(), StatusLine()
+        self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
+        self.workbench = Workbench(tools, self.commands)
+        self.toolbar = Toolbar(tools, self.commands)
+        self.monitor = JobMonitor(
+            lambda: [*([self.session.jobs] if self.session else []), documents.jobs]
+        )
+        self._recent = fill_menu(self.menuBar(), list(MENUS.items()), self.commands)["Open recent"]
+        self._pages = QStackedWidget()
+        self._pages.addWidget(self.welcome)
+        self._pages.addWidget(self.workbench)
+        self.setCentralWidget(w.boxed(w.column(self.banner, self._pages, spacing=0)))
+        self.addToolBar(self.toolbar)
+        self.toolbar.hide()
+        self.statusBar().addWidget(self.status, 1)
+        self.statusBar().addPermanentWidget(self.monitor)
+        self._connect()
+        self._restore()
+
+    @property
+    def session(self) -> Session | None:
+        return self.documents.session
+
+    def report(self, error: BaseException) -> None:
+        self._wants_to_close = False
+        report(error, self, self.banner)
+
+    def set_theme(self, name: str) -> None:
+        Preferences().setValue("theme", name)
+        theme.apply(name)
+        for view in self.workbench.views:
+            view.refresh("theme")
+
+    def reveal(self, panel: QWidget) -> None:
+        self.commands["side_panel"].setChecked(True)
+        self.workbench.reveal(panel)
+
+    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
+        if any(url.isLocalFile() for url in event.mimeData().urls()):
+            event.acceptProposedAction()
+
+    def dropEvent(self, event: QDropEvent) -> None:
+        event.acceptProposedAction()
+        urls = event.mimeData().urls()
+        self.documents.open([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._wants_to_close = self.transfers.is_exporting
+        if self._wants_to_close:
+            self.banner.say("SPH closes when the export is done.")
+        elif not self._may_close:
+            self.documents.release(self._close_now)
+        event.setAccepted(self._may_close)
+        if self._may_close:
+            self._remember()
+            self.documents.close()
+
+    def _close_now(self) -> None:
+        self._may_close = True
+        QTimer.singleShot(0, self, self.close)
+
+    def _connect(self) -> None:
+        documents, bench = self.documents, self.workbench
+        for name, act in window_commands(self).items():
+            self.commands[name].triggered.connect(partial(self._run, act))
+        for name, act_on in session_commands(self).items():
+            self.commands[name].triggered.connect(partial(self._run_on_session, act_on))
+        for name, panel in (("spectrum", bench.spectrum), ("side_panel", bench.tabs)):
+            self.commands[name].setCheckable(True)
+            self.commands[name].setChecked(True)
+            self.commands[name].toggled.connect(panel.setVisible)
+        for view in bench.views:
+            view.context_requested.connect(partial(self._show_menu, view))
+        documents.opened.connect(self._bind)
+        documents.recent_changed.connect(self._show_recent)
+        documents.jobs.failed.connect(self.report)
+        documents.jobs.changed.connect(self._follow_jobs)
+        self.transfers.exported.connect(
+            lambda path: self.statusBar().showMessage(f"Saved {path}", 6000)
+        )
+        self._show_recent()
+        self._follow_session()
+
+    def _run(self, act: Callable[[], object], *_: object) -> None:
+        try:
+            act()
+        except Exception as error:
+            self.report(error)
+
+    def _run_on_session(self, act: Callable[[Session], object], *_: object) -> None:
+        if self.session:
+            self._run(partial(act, self.session))
+
+    def _bind(self, session: Session) -> None:
+        for part in (self.workbench, self.toolbar.colors, self.status):
+            part.bind(session)
+        session.jobs.failed.connect(self.report)
+        session.jobs.changed.connect(self._follow_jobs)
+        for signal in (
+            session.edited,
+            session.saved,
+            session.settings_changed,
+            session.explorer.scene_changed,
+        ):
+            signal.connect(self._follow_session)
+        session.saved.connect(lambda: self.statusBar().showMessage(f"Saved {session.path}", 6000))
+        session.built.connect(lambda: self._tell_picks(session))
+        self._pages.setCurrentWidget(self.workbench)
+        self.toolbar.show()
+        self.workbench.image_view.surface.setFocus()
+        self.banner.hide()
+        if (notes := session.image.notes) and not session.image.source.sample and not session.path:
+            more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
+            self.banner.say(" ".join(notes[:2]) + more)
+            image = session.image
+            if (fill := border_fill(image.data, image.valid, image.usable)) is not None:
+                self.banner.offer("Mark as background", partial(session.mark_background, fill))
+        session.region_changed.connect(lambda: self._tell_region(session))
+
+    def _tell_region(self, session: Session) -> None:
+        valid = session.image.valid
+        self.banner.say(f"{valid.size - valid.sum():,} of {valid.size:,} pixels are left out.")
+
+    def _tell_picks(self, session: Session) -> None:
+        if session.hierarchy and session.hierarchy.notes:
+            self.statusBar().showMessage(" ".join(session.hierarchy.notes), 6000)
+
+    def _follow_jobs(self) -> None:
+        self.monitor.refresh()
+        self._follow_session()
+        if self._wants_to_close and not self.transfers.is_exporting:
+            self.close()
+
+    def _follow_session(self) -> None:
+        enable_actions(self.commands, session := self.session)
+        if session:
+            name = session.path.name if session.path else session.image.name
+            self.setWindowTitle(f"{name}[*] – SPH")
+            self.setWindowModified(session.is_unsaved)
+
+    def _show_recent(self) -> None:
+        paths = Preferences().recent()
+        self.welcome.show_recent(paths, lambda path: self.documents.open([path]))
+        self._recent.clear()
+        self._recent.setEnabled(bool(paths))
+        for path in paths:
+            self._recent.addAction(
+                str(path).replace("&", "&&"), partial(self.documents.open, [path])
+            )
+
+    def _show_menu(self, view: View, place: QPointF) -> None:
+        menu, session = QMenu(self), view.session
+        menu.aboutToHide.connect(menu.deleteLater)
+        entries = [
+            "refine",
+            "back",
+            None,
+            "new_class",
+            "similar",
+            "invert",
+            "clear",
+            "export_mask",
+            None,
+            "fit",
+        ]
+        fill_menu(menu, entries, self.commands)
+        column, row = map(math.floor, view.camera.to_data(place))
+        height, width = session.image.shape
+        if view is self.workbench.image_view and 0 <= row < height and 0 <= column < width:
+            menu.addAction(
+                "Mark this spectrum as background",
+                partial(session.mark_background, session.image.data[row, column]),
+            )
+        menu.popup(view.mapToGlobal(place.toPoint()))
+
+    def _restore(self) -> None:
+        preferences = Preferences()
+        themes = {name: self.commands[f"theme_{name}"] for name in theme.THEMES}
+        one_of(list(themes.values()), themes.get(preferences.text("theme"), themes["system"]))
+        self.resize(QSize(1440, 900).boundedTo(self.screen().availableSize() * 0.9))
+        if self.screen().availableSize().height() < 1000:
+            self.setWindowState(Qt.WindowState.WindowMaximized)
+        for name, restore in (
+            ("geometry", self.restoreGeometry),
+            *((name, splitter.restoreState) for name, splitter in self.workbench.splitters.items()),
+        ):
+            if isinstance(state := preferences.value(f"layout/{name}"), QByteArray):
+                restore(state)
+        for name in ("spectrum", "side_panel"):
+            self.commands[name].setChecked(preferences.text(f"layout/{name}") != "hidden")
+
+    def _remember(self) -> None:
+        preferences = Preferences()
+        preferences.setValue("layout/geometry", self.saveGeometry())
+        for name, splitter in self.workbench.splitters.items() if self.session else ():
+            preferences.setValue(f"layout/{name}", splitter.saveState())
+        for name in ("spectrum", "side_panel"):
+            preferences.setValue(
+                f"layout/{name}", "shown" if self.commands[name].isChecked() else "hidden"
+            )

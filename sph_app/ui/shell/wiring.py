@@ -1,0 +1,93 @@
+"""What each command does."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from sph_app.io import desktop
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+from sph_app.ui.dialogs import notices
+from sph_app.ui.dialogs.scores_dialog import ScoresDialog
+
+if TYPE_CHECKING:
+    from sph_app.ui.shell.main_window import MainWindow
+
+
+def window_commands(window: "MainWindow") -> dict[str, Callable[[], object]]:
+    documents, bench, radius = window.documents, window.workbench, window.toolbar.radius
+
+    def zoom(factor: float) -> None:
+        (bench.embedding_view if bench.embedding_view.underMouse() else bench.image_view).zoom(
+            factor
+        )
+
+    def in_classes(act: Callable[[], object]) -> None:
+        window.reveal(bench.classes)
+        act()
+
+    return {
+        "open": documents.browse,
+        "open_folder": documents.browse_folder,
+        "sample_pines": partial(documents.open_sample, "pines"),
+        "sample_tissue": partial(documents.open_sample, "tissue"),
+        "choose_part": documents.choose_part,
+        "save": documents.save,
+        "save_as": partial(documents.save, rename=True),
+        "quit": window.close,
+        "larger_brush": lambda: radius.setValue(round(radius.value() * 1.25) + 1),
+        "smaller_brush": lambda: radius.setValue(round(radius.value() / 1.25) - 1),
+        "similar": partial(in_classes, bench.classes.similar.click),
+        "new_class": partial(in_classes, bench.classes.add_class),
+        "suggest": partial(in_classes, bench.classes.suggest_clusters),
+        "run": bench.embedding_bar.toggle_run,
+        "fit": lambda: [view.fit() for view in bench.views],
+        "fit_image": bench.image_view.fit,
+        "fit_embedding": bench.embedding_view.fit,
+        "zoom_in": partial(zoom, 1.5),
+        "zoom_out": partial(zoom, 1 / 1.5),
+        "overlay": bench.image_bar.overlay.click,
+        "outlines": bench.image_bar.outlines.click,
+        **{f"theme_{name}": partial(window.set_theme, name) for name in theme.THEMES},
+        "shortcuts": partial(notices.show_shortcuts, window, window.commands),
+        "desktop_install": lambda: window.banner.say(desktop.install()),
+        "desktop_remove": lambda: window.banner.say(desktop.remove()),
+        "about": partial(notices.show_about, window),
+    }
+
+
+def session_commands(window: "MainWindow") -> dict[str, Callable[[Session], object]]:
+    transfers, bench = window.transfers, window.workbench
+
+    def clear(session: Session) -> None:
+        if not any(view.surface.abandon() for view in bench.views):
+            session.marks.clear()
+
+    return {
+        "import_selection": transfers.import_selection,
+        "import_region": transfers.import_region,
+        "import_names": transfers.import_channel_names,
+        "export_mask": transfers.export_mask,
+        "export_classes": transfers.export_classes,
+        "export_labels": transfers.export_labels,
+        "export_table": transfers.export_table,
+        "export_image": lambda s: transfers.export_figure(
+            s, "image", bench.image_view.camera.bounds
+        ),
+        "export_embedding": lambda s: transfers.export_figure(
+            s, "embedding", bench.embedding_view.camera.bounds
+        ),
+        "undo": lambda s: s.marks.undo(),
+        "redo": lambda s: s.marks.redo(),
+        "select_all": Session.select_all,
+        "clear": clear,
+        "invert": Session.invert_selection,
+        "refine": lambda s: s.explorer.refine(),
+        "back": lambda s: s.explorer.back(),
+        "coarser": lambda s: s.explorer.shift_level(1),
+        "finer": lambda s: s.explorer.shift_level(-1),
+        "rebuild": Session.build,
+        "only_selection": lambda s: s.set_region(s.marks.selection),
+        "whole_image": lambda s: s.set_region(None),
+        "evaluate": lambda s: ScoresDialog(window, s).show(),
+    }

@@ -1,0 +1,69 @@
+"""The bridge from background jobs to Qt's thread, and their progress in the status bar."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
+
+from sph_app.engine.kernels.compiled import is_compiling
+from sph_app.model.jobs import Job, Jobs
+from sph_app.ui.controls.widgets import button, label, row
+
+FIRST_RUN = "Preparing SPH for this computer (first run only)"
+
+
+class Mailbox(QObject):
+    """Has no parent, so that it is still there when a job outlives the window."""
+
+    _arrived = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._arrived.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
+
+    def post(self, action: Callable[[], None]) -> None:
+        self._arrived.emit(action)
+
+    def _deliver(self, action: Callable[[], None]) -> None:
+        action()
+
+
+class JobMonitor(QWidget):
+    """The newest titled job: its stage, its progress and Cancel. Polling keeps workers off Qt."""
+
+    def __init__(self, sources: Callable[[], list[Jobs]]) -> None:
+        super().__init__()
+        self._sources = sources
+        self.stage = label()
+        self.bar = QProgressBar(maximum=100, textVisible=False)
+        self.bar.setFixedWidth(150)
+        self.cancel = button("Cancel", "Stop this work", self._cancel)
+        self.cancel.setFixedHeight(22)
+        self.setLayout(row(self.stage, self.bar, self.cancel, spacing=10))
+        self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
+        self._timer = QTimer(self, interval=250)
+        self._timer.timeout.connect(self.refresh)
+        self.hide()
+
+    def refresh(self) -> None:
+        shown = self._shown()
+        self.setVisible(bool(shown))
+        if not shown:
+            self._timer.stop()
+            return
+        self.stage.setText(f"{FIRST_RUN if is_compiling() else shown[1].stage}…")
+        if (value := int(100 * shown[1].fraction)) != self.bar.value():
+            # Left to itself the bar repaints at once, and composes the window with the GIL held.
+            self.bar.setUpdatesEnabled(False)
+            self.bar.setValue(value)
+            self.bar.setUpdatesEnabled(True)
+        if not self._timer.isActive():
+            self._timer.start()
+
+    def _shown(self) -> tuple[Jobs, Job] | None:
+        running = [(jobs, job) for jobs in self._sources() for job in jobs.running.values()]
+        return next((each for each in reversed(running) if each[1].title), None)
+
+    def _cancel(self) -> None:
+        if shown := self._shown():
+            shown[0].cancel(shown[1].name)

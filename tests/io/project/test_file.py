@@ -1,0 +1,127 @@
+import io
+import json
+import shutil
+import zipfile
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import tifffile
+from hypothesis import given
+from hypothesis import strategies as st
+
+import sph_app as sph
+from sph_app.engine.progress import Cancelled, Progress
+from sph_app.io.project.file import save_project
+from sph_app.io.project.origin import Origin, SourceChanged, SourceMissing, checksum
+from sph_app.io.project.work_record import PixelClass, Step, Work
+
+
+@pytest.fixture
+def save(hierarchy, fields, fields_file):
+    image, layout = sph.read_image(fields_file), sph.embed(hierarchy, 3, iterations=5)
+    work = replace(
+        Work.blank(image.shape, hierarchy.settings),
+        selection=fields[1] == 1,
+        class_map=(fields[1] == 2).astype(np.uint16),
+        classes=(PixelClass("Stroma é", (1, 2, 3)),),
+        trails={3: [Step(layout.scope, 1.0, {"tsne": layout})]},
+        place=(3, 0),
+    )
+
+    def write(progress=None):
+        path, origin = fields_file.with_name("work.sph"), Origin(image, checksum(image, Progress()))
+        save_project(path, hierarchy, origin, work, progress or Progress())
+        return path
+
+    return write
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    members[name] = change(members[name])
+    with zipfile.ZipFile(path, "w") as archive:
+        for each, content in members.items():
+            archive.writestr(each, content)
+
+
+def as_npy(array):
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()
+
+
+def test_a_project_reopens_whole_without_its_image(save, hierarchy, fields, fields_file):
+    path = save()
+    fields_file.unlink()
+    project = sph.load_project(path)
+    assert project.hierarchy.settings == hierarchy.settings
+    for level in range(len(hierarchy.counts)):
+        assert np.array_equal(project.hierarchy.labels(level), hierarchy.labels(level))
+        assert (project.hierarchy.affinities(level) != hierarchy.affinities(level)).nnz == 0
+    assert np.array_equal(project.selection, fields[1] == 1)
+    assert np.array_equal(project.class_map, fields[1] == 2)
+    assert project.classes == [PixelClass("Stroma é", (1, 2, 3))]
+    assert np.array_equal(
+        project.embeddings[0].positions, sph.embed(hierarchy, 3, iterations=5).positions
+    )
+    with pytest.raises(SourceMissing, match=r"fields\.ome\.tif"):
+        project.read_image()
+
+
+def test_the_image_is_found_after_a_move_and_a_change_is_noticed(save, fields, tmp_path_factory):
+    path, elsewhere = save(), tmp_path_factory.mktemp("elsewhere") / "moved"
+    shutil.move(path.parent, elsewhere)
+    project = sph.load_project(elsewhere / "work.sph")
+    assert np.array_equal(project.read_image().data, fields[0])
+    changed = fields[0].copy()
+    changed[7, 7, 3] += 1
+    tifffile.imwrite(
+        elsewhere / "fields.ome.tif", changed.transpose(2, 0, 1), metadata={"axes": "CYX"}
+    )
+    with pytest.raises(SourceChanged):
+        project.read_image()
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("project.json", lambda old: json.dumps(json.loads(old) | {"version": 99}), "newer SPH"),
+        ("project.json", lambda old: old[:50], "damaged"),
+        ("project.json", lambda _: "{}", "not an SPH project"),
+        ("step_table.npy", lambda old: old[:-4] + b"\xff" * 4, "points outside"),
+        ("features.npy", lambda old: old[:-4], "wrong size"),
+        ("valid.npy", lambda _: as_npy(np.full((48, 64), None)), "wrong size or type"),
+    ],
+)
+def test_a_faulty_project_is_refused_with_the_cause(save, name, change, cause):
+    rewrite(path := save(), name, change)
+    with pytest.raises(sph.ImageError, match=f"work.sph: .*{cause}"):
+        sph.load_project(path)
+
+
+def test_damage_is_refused_or_harmless(save, hierarchy):
+    path = save()
+    whole = path.read_bytes()
+
+    @given(st.integers(0, len(whole) - 1), st.booleans())
+    def damage(at, cut):
+        path.write_bytes(whole[:at] + (b"" if cut else bytes([whole[at] ^ 255]) + whole[at + 1 :]))
+        try:
+            project = sph.load_project(path)
+        except sph.ImageError as error:
+            assert "work.sph" in str(error)
+        else:
+            assert np.array_equal(project.hierarchy.manifold.table, hierarchy.manifold.table)
+
+    damage()
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(save):
+    path = save()
+    before = path.read_bytes()
+    progress = Progress(lambda _, fraction: fraction > 0.5 and progress.cancel())
+    with pytest.raises(Cancelled):
+        save(progress)
+    assert path.read_bytes() == before
+    assert len(list(path.parent.iterdir())) == 2

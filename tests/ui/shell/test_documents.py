@@ -1,0 +1,238 @@
+"""Nothing is lost: opening, saving, closing and recovering."""
+
+import gc
+import shutil
+import weakref
+
+import numpy as np
+import pytest
+import tifffile
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QApplication, QMenu, QPlainTextEdit, QPushButton
+
+from sph_app.model.session import session as session_module
+from sph_app.ui.controls.preferences import Preferences
+from sph_app.ui.dialogs import notices, prompts
+
+
+@pytest.fixture
+def worked(analyst):
+    analyst.box(2, 2, 12, 12)
+    analyst.session.marks.add_class("Kept")
+    analyst.box(34, 2, 60, 20)
+    analyst.do("refine")
+    analyst.box(40, 5, 45, 10)
+    analyst.session.appearance.color_by_channel(5)
+    analyst.wait()
+    return analyst
+
+
+@pytest.fixture
+def endless_build(monkeypatch):
+    def build(*arguments):
+        while True:
+            arguments[-1]._cancelled.wait(0.01)
+            arguments[-1].part(0.4, 1, "Finding neighbours")
+
+    monkeypatch.setattr(session_module, "rebuild", build)
+
+
+def assert_same_work(first, second):
+    assert second is not first
+    assert second.marks.classes == first.marks.classes
+    assert np.array_equal(second.marks.state.class_map, first.marks.state.class_map)
+    assert np.array_equal(second.marks.selection, first.marks.selection)
+    assert second.appearance.display == first.appearance.display
+    assert second.explorer.place == first.explorer.place == (2, 1)
+    assert np.array_equal(second.explorer.layout.positions, first.explorer.layout.positions)
+    assert np.array_equal(second.explorer.scene.points, first.explorer.scene.points)
+
+
+def test_a_project_reopens_as_it_was_without_building(worked, tmp_path, monkeypatch):
+    first = worked.session
+    worked.do("save", tmp_path / "work")
+    assert not worked.window.isWindowModified()
+    monkeypatch.setattr(session_module, "rebuild", None)
+    worked.drop(tmp_path / "work.sph")
+    assert_same_work(first, worked.session)
+    assert not worked.session.is_unsaved
+    assert Preferences().recent()[0] == tmp_path / "work.sph"
+
+
+def test_a_missing_image_is_asked_for_and_a_changed_one_noticed(
+    worked, fields, fields_file, tmp_path
+):
+    first, moved = worked.session, tmp_path / "renamed.ome.tif"
+    worked.do("save", tmp_path / "work.sph")
+    fields_file.rename(moved)
+    worked.answers, worked.paths = ["Locate…"], [moved]
+    worked.drop(tmp_path / "work.sph")
+    assert_same_work(first, worked.session)
+    worked.do("save")
+
+    tifffile.imwrite(moved, fields[0].transpose(2, 0, 1) + 1, metadata={"axes": "CYX"})
+    worked.answers = ["Rebuild"]
+    worked.drop(tmp_path / "work.sph")
+    assert "changed" in worked.questions[-1]
+    assert worked.session.marks.classes == first.marks.classes
+    assert worked.session.image.data[0, 0, 0] == fields[0][0, 0, 0] + 1
+
+
+def test_closing_asks_about_unsaved_work(worked, tmp_path):
+    worked.answers = ["Cancel"]
+    worked.window.close()
+    assert worked.window.isVisible()
+    worked.answers, worked.paths = ["Save"], [tmp_path / "nowhere" / "work.sph"]
+    worked.window.close()
+    worked.wait()
+    assert worked.window.isVisible()
+    assert "folder does not exist" in worked.window.banner.text.text()
+    worked.do("spectrum")
+    worked.answers, worked.paths = ["Save"], [tmp_path / "work.sph"]
+    worked.window.close()
+    worked.qtbot.waitUntil(lambda: not worked.window.isVisible())
+    assert (tmp_path / "work.sph").exists()
+    worked.launch()
+    assert worked.bench.spectrum.isHidden()
+
+
+def test_work_is_offered_back_after_a_crash(worked, private_home):
+    first = worked.session
+    worked.window.documents.autosave.tick()
+    worked.wait()
+    (path,) = (private_home / "recovery").iterdir()
+    worked.launch()
+    assert not worked.window.documents.offer_recovery()  # its owner is still running
+    orphan = shutil.copy(path, path.with_name("1-0-abc-fields.sph"))
+    worked.answers = ["Recover"]
+    assert worked.window.documents.offer_recovery()
+    worked.wait()
+    assert_same_work(first, worked.session)
+    assert worked.session.is_unsaved
+    worked.answers = ["Discard"]
+    worked.window.close()
+    assert not orphan.exists()
+
+
+@pytest.mark.parametrize("name", ["broken.tif", "broken.sph", "broken.hdr"])
+def test_a_bad_file_leaves_the_work_as_it_was(worked, tmp_path, name):
+    session = worked.session
+    (tmp_path / name).write_bytes(b"II*\0 nothing")
+    worked.drop(tmp_path / name)
+    assert worked.session is session
+    assert worked.window.banner.isVisible()
+    assert name in worked.window.banner.text.text()
+
+
+def test_a_build_shows_the_image_and_can_be_cancelled_replaced_or_closed(
+    user, fields_file, endless_build
+):
+    user.drop(fields_file, wait=False)
+    monitor = user.window.monitor
+    user.qtbot.waitUntil(
+        lambda: monitor.bar.value() == 40 and user.session.appearance.picture is not None
+    )
+    assert user.rendered(user.image).std() > 20
+    user.click(monitor.cancel)
+    assert user.session.hierarchy is None
+    for start in (
+        lambda: user.drop(fields_file, wait=False),
+        user.window.welcome.samples["tissue"].click,
+    ):
+        before = user.session
+        start()
+        user.qtbot.waitUntil(lambda before=before: user.session is not before)
+        assert not before.jobs.running
+    assert "build" in user.session.jobs.running
+    assert user.window.close()
+    user.window.documents.join()
+
+
+def test_an_ambiguous_file_asks_once(user, tmp_path, monkeypatch):
+    stack = np.random.default_rng(0).integers(0, 99, (3, 2, 12, 14), np.uint8)
+    tifffile.imwrite(tmp_path / "stack.ome.tif", stack, metadata={"axes": "ZCYX"})
+    shown = []
+    monkeypatch.setattr(prompts, "run", lambda dialog: shown.append(dialog) or True)
+    user.drop(tmp_path / "stack.ome.tif")
+    assert len(shown) == 1
+    assert np.array_equal(user.session.image.data, stack[0].transpose(1, 2, 0))
+
+
+def test_masks_and_names_are_imported(analyst, fields, tmp_path):
+    np.save(tmp_path / "mask.npy", fields[1] == 0)
+    analyst.do("import_selection", tmp_path / "mask.npy")
+    assert np.array_equal(analyst.selection, fields[1] == 0)
+    analyst.do("import_region", tmp_path / "mask.npy")
+    assert np.array_equal(analyst.session.hierarchy.valid, fields[1] == 0)
+    analyst.do("whole_image")
+    assert analyst.session.hierarchy.valid.all()
+    (tmp_path / "markers.csv").write_text("marker_name\n" + "\n".join("uvwxyz"))
+    analyst.do("import_names", tmp_path / "markers.csv")
+    assert analyst.bench.channels.list.item(0).text() == "u"
+
+
+def test_a_fill_border_is_noted_and_can_be_marked_as_background(user, fields, tmp_path):
+    np.save(tmp_path / "framed.npy", np.pad(fields[0], ((4, 4), (4, 4), (0, 0))))
+    user.drop(tmp_path / "framed.npy")
+    assert "background" in user.window.banner.text.text()
+    user.drag(user.image, (1, 1), button=Qt.MouseButton.RightButton)
+    menu = QApplication.activePopupWidget()
+    assert isinstance(menu, QMenu)
+    menu.actions()[-1].trigger()
+    menu.close()
+    user.wait()
+    assert user.session.hierarchy.counts[0] == 48 * 64
+    assert user.session.profiles.whole.sizes[0] == 48 * 64
+    user.answers = ["Discard"]
+    user.drop(tmp_path / "framed.npy")
+    user.click(user.window.banner.action)
+    assert user.window.banner.text.text().startswith("960 of 4,032 pixels")
+
+
+def test_an_unexpected_error_shows_its_details_and_keeps_the_work(
+    worked, monkeypatch, private_home
+):
+    monkeypatch.setattr("sph_app.ui.shell.failures.show_error", notices.show_error)
+    monkeypatch.setattr(session_module, "rebuild", lambda *_: 1 / 0)
+    hierarchy = worked.session.hierarchy
+    worked.bench.settings.fields["seed"].setValue(1)
+    worked.answers = ["Rebuild"]
+    worked.do("rebuild")
+    dialog = worked.window.findChild(notices.Notice, "error")
+    assert "ZeroDivisionError" in dialog.findChild(QPlainTextEdit).toPlainText()
+    next(b for b in dialog.findChildren(QPushButton) if b.text() == "Copy details").click()
+    assert "Traceback" in QApplication.clipboard().text()
+    assert worked.session.hierarchy is hierarchy
+
+
+def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_build):
+    session, hierarchy = worked.session, worked.session.hierarchy
+    assert not worked.window.commands["rebuild"].isEnabled()
+    worked.answers = ["Cancel", "Rebuild"]
+    worked.do("only_selection")
+    worked.window.commands["only_selection"].trigger()
+    worked.click(worked.window.monitor.cancel)
+    assert len(worked.questions) == 2
+    assert (session.hierarchy, session.region) == (hierarchy, None)
+    assert session.image.valid.all()
+    assert len(session.explorer.trail) == 2
+
+
+def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
+    first = worked.session
+    opened = session_module.Opened.of(first.image, first._snapshot())
+    worked.answers = ["Discard"]
+    worked.window.documents._offer(opened)
+    worked.bench.settings.fields["seed"].setValue(9)
+    worked.session.build()
+    worked.wait()
+    assert worked.session.hierarchy.counts == first.hierarchy.counts
+    assert all(len(trail) == 1 for trail in worked.explorer.trails.values())
+
+
+def test_a_replaced_session_is_let_go(worked, fields_file):
+    hierarchy = weakref.ref(worked.session.hierarchy)
+    worked.answers = ["Discard"]
+    worked.drop(fields_file)
+    gc.collect()
+    assert hierarchy() is None
