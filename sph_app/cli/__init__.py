@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 from sph_app.cli.arguments import parse
-from sph_app.engine.settings import AnalysisError
+from sph_app.engine.errors import AnalysisError
 from sph_app.image import ImageError
 
 

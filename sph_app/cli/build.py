@@ -10,7 +10,7 @@ from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
 from sph_app.io.project.file import save_project
 from sph_app.io.project.origin import Origin, checksum
-from sph_app.io.project.work_record import Work
+from sph_app.work import Work
 
 
 def run(options: Namespace) -> None:

@@ -6,10 +6,10 @@ from dataclasses import asdict
 
 from sph_app.cli import inputs
 from sph_app.cli.bar import progress_bar
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.scoring.baselines import score_with_baselines
 from sph_app.engine.scoring.metrics import Scores
-from sph_app.engine.settings import AnalysisError
 from sph_app.io.atomic import require_writable
 from sph_app.io.project.file import load_project
 from sph_app.io.reading.masks import read_labels

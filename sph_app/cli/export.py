@@ -8,9 +8,9 @@ import numpy as np
 from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import number_list
 from sph_app.engine.embedding.layout import begin, settle
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 from sph_app.io.atomic import require_writable
 from sph_app.io.export.maps import export_classes, export_labels, export_mask
 from sph_app.io.export.tables import export_table

@@ -51,7 +51,11 @@ def _of_image(options: Namespace) -> dict[str, Any]:
     found = survey(options.paths).series if options.paths else ()
     keys = ("name", "width", "height", "channels", "planes")
     series = [
-        {"number": number, **{key: getattr(each, key) for key in keys}, "levels": len(each.levels)}
+        {
+            "number": number,
+            **{key: getattr(each, key) for key in keys},
+            "levels": len(each.resolutions),
+        }
         for number, each in enumerate(found)
     ]
     return _outline(image) | {

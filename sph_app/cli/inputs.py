@@ -6,8 +6,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import DESCRIPTIONS, AnalysisError, Settings
+from sph_app.engine.settings import DESCRIPTIONS, Settings
 from sph_app.image import Image, ImageError, ReadOptions
 from sph_app.io.reading.channel_names import read_channel_names
 from sph_app.io.reading.images import read_image

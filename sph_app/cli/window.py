@@ -5,7 +5,7 @@ import os
 from argparse import Namespace
 
 from sph_app.cli.inputs import read_options
-from sph_app.engine.settings import AnalysisError
+from sph_app.engine.errors import AnalysisError
 from sph_app.image import ImageError, ReadOptions
 
 

@@ -2,7 +2,8 @@
 
 import psutil
 
-from sph_app.engine.settings import AnalysisError, Settings
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.settings import Settings
 
 MAX_DIMENSIONS = 64  # keeps about 97% of the true neighbours of 200-band spectra
 
@@ -20,17 +21,17 @@ def format_bytes(count: float) -> str:
     return f"{count:,.1f} TB"
 
 
-def feature_count(channels: int, settings: Settings) -> int:
+def dimension_count(channels: int, settings: Settings) -> int:
     """Rotating to principal components would change Manhattan distances."""
     return channels if settings.metric == "manhattan" else min(channels, MAX_DIMENSIONS)
 
 
 def build_bytes(pixels: int, channels: int, settings: Settings | None = None) -> int:
-    """The peak of a build, beyond the image itself: features, graph both ways, step table."""
+    """The peak of a build, beyond the image itself: spectra, graph both ways, step table."""
     settings = settings or Settings()
-    features = 4 * feature_count(channels, settings)
+    spectra = 4 * dimension_count(channels, settings)
     graph = (32 if settings.uses_pynndescent else 8) * settings.k
-    return 150_000_000 + pixels * (features + max(features, graph + 128) + 150)
+    return 150_000_000 + pixels * (spectra + max(spectra, graph + 128) + 150)
 
 
 def require_free(needed: int, what: str, way_out: str) -> None:

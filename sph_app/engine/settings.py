@@ -7,9 +7,7 @@ from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any
 
-
-class AnalysisError(ValueError):
-    """The analysis cannot be done as asked. The message is one line with the cause and way out."""
+from sph_app.engine.errors import AnalysisError
 
 
 @dataclass(frozen=True)
@@ -18,7 +16,7 @@ class Description:
 
     label: str
     help: str
-    stage: str  # the first stage that must run again when it changes: features, graph or levels
+    stage: str  # the first stage that must run again when it changes: spectra, graph or levels
     kind: type
     choices: tuple[Any, ...] = ()
     limits: tuple[float, float] | None = None
@@ -35,33 +33,33 @@ class Settings:
 
     blur: float | None = _setting(
         None, "Blur", "Smooths each channel by this many pixels first. Helps with noisy counts.",
-        "features", float, limits=(0, 10),
+        "spectra", float, limits=(0, 10),
     )  # fmt: skip
     clip: float | None = _setting(
         None, "Clip at percentile", "Brighter values are cut down to this percentile, so that hot "
-        "pixels do not dominate. 100 cuts nothing.", "features", float, limits=(50, 100),
+        "pixels do not dominate. 100 cuts nothing.", "spectra", float, limits=(50, 100),
     )  # fmt: skip
     clip_scope: str | None = _setting(
         None, "Clip over", "Take the percentile for each channel, or once over all channels.",
-        "features", str, choices=("channel", "global"), advanced=True,
+        "spectra", str, choices=("channel", "global"), advanced=True,
     )  # fmt: skip
     transform: str | None = _setting(
         None, "Transform", "Compresses bright values so that dim differences count too: square "
-        "root, log(1 + x), or arcsinh(x / cofactor).", "features", str,
+        "root, log(1 + x), or arcsinh(x / cofactor).", "spectra", str,
         choices=("none", "sqrt", "log", "arcsinh"),
     )  # fmt: skip
     cofactor: float = _setting(
         5.0, "Arcsinh cofactor", "Arcsinh is linear below this value and logarithmic above it.",
-        "features", float, limits=(0.001, 100_000), advanced=True,
+        "spectra", float, limits=(0.001, 100_000), advanced=True,
     )  # fmt: skip
     scale: str = _setting(
         "max", "Scale channels", "Gives channels equal weight: each to a maximum of 1, or to a "
-        "standard deviation of 1. With none, bright channels count most.", "features", str,
+        "standard deviation of 1. With none, bright channels count most.", "spectra", str,
         choices=("max", "sd", "none"),
     )  # fmt: skip
     metric: str = _setting(
         "euclidean", "Metric", "How two spectra are compared. Cosine (the spectral angle) ignores "
-        "brightness. Manhattan always searches with pynndescent.", "features", str,
+        "brightness. Manhattan always searches with pynndescent.", "spectra", str,
         choices=("euclidean", "cosine", "manhattan"),
     )  # fmt: skip
     search: str = _setting(
@@ -154,7 +152,7 @@ def _checked(name: str, value: Any, about: Description) -> Any:
     return about.kind(value)
 
 
-STAGES = ("features", "graph", "levels")
+STAGES = ("spectra", "graph", "levels")
 DESCRIPTIONS: dict[str, Description] = {
     entry.name: entry.metadata["about"] for entry in fields(Settings) if entry.metadata
 }

@@ -12,7 +12,7 @@ _LONGEST_CAUSE = 500
 
 
 class Refusal(Exception):
-    """Why a file cannot be used. The enclosing ``blaming`` adds the file's name."""
+    """Why a file cannot be used. The enclosing ``errors_naming`` adds the file's name."""
 
 
 def file_error(path: Path, cause: str) -> ImageError:
@@ -20,7 +20,7 @@ def file_error(path: Path, cause: str) -> ImageError:
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """Report any failure to read ``path`` as an ImageError.
 
     Decoders raise nearly every type of exception on damaged input, so all are caught.

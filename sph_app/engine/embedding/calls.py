@@ -5,11 +5,12 @@ from numbers import Integral
 
 import numpy as np
 
-from sph_app.engine.embedding.layout import Embedding, begin, settle
+from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.embedding.layout import begin, settle
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import FOCUS, Refinement, Scope
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 
 
 def embed(

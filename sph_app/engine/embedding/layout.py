@@ -2,59 +2,24 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
 from sph_app.engine.embedding.umap import default_epochs, run_umap
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
+from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
 from sph_app.engine.preprocessing.spectra import principal_axes
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
 
 INITS = ("pca", "random")
 _FRAME_SECONDS = 0.1
-
-
-@dataclass(frozen=True, eq=False)
-class Embedding:
-    """Public: ``level``, ``ids``, ``positions``, ``levels``, ``added``, ``context``, ``method``."""
-
-    scope: Scope = field(repr=False)
-    positions: np.ndarray  # (points, 2) float32
-    method: str
-    done: int  # iterations behind these positions
-    planned: int
-
-    @property
-    def ids(self) -> np.ndarray:
-        """Each point's superpixel, on the level given by ``levels``."""
-        return self.scope.ids
-
-    @property
-    def levels(self) -> np.ndarray:
-        """Each point's level. Only an embedding with context mixes levels."""
-        return self.scope.levels
-
-    @property
-    def level(self) -> int:
-        """The level of the points in focus; if they are of several, the finest."""
-        return int(self.levels[self.scope.roles == FOCUS].min())
-
-    @property
-    def added(self) -> np.ndarray:
-        """Which points γ added."""
-        return self.scope.roles == ADDED
-
-    @property
-    def context(self) -> np.ndarray:
-        """Which points were kept from the coarser embedding."""
-        return self.scope.roles == CONTEXT
 
 
 def begin(
@@ -146,7 +111,7 @@ def locate(hierarchy: Hierarchy, scope: Scope) -> tuple[Affinities, np.ndarray]:
 def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
     """The mean spectra on their two main axes."""
     source, ids = locate(hierarchy, scope)
-    means = source.partition.mean_features(progress.silent(), ids)
+    means = source.partition.mean_spectra(progress.silent(), ids)
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
     with serial_blas():

@@ -50,7 +50,7 @@ class BalancedRule:
             distances,
             np.ones(len(edges), np.float32),
             partition.groups.sizes.astype(np.float32),
-            partition.mean_features(progress.silent()) if self._means is None else self._means,
+            partition.mean_spectra(progress.silent()) if self._means is None else self._means,
             _dense_visits(partition, progress.silent()),
         )
         parent, self._means = _rounds(partition, state, progress)

@@ -20,7 +20,7 @@ def boruvka(
     chosen = cheapest_edges(edges, costs, partition.count)
     parent = connect(edges, chosen, partition.count)
     if parent.max() >= _STALLED * partition.count and not partition.settings.merge_threshold:
-        gaps = mean_gaps(partition.mean_features(progress), edges)
+        gaps = mean_gaps(partition.mean_spectra(progress), edges)
         chosen = np.where(chosen < 0, cheapest_edges(edges, gaps, partition.count), chosen)
         parent = connect(edges, chosen, partition.count)
     return parent

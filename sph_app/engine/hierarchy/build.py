@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.adjacency import contract, pixel_edges
 from sph_app.engine.hierarchy.balanced import BalancedRule
 from sph_app.engine.hierarchy.boruvka import boruvka
@@ -12,7 +13,7 @@ from sph_app.engine.manifold.manifold import Manifold, build_manifold, find_node
 from sph_app.engine.memory import build_bytes, require_free
 from sph_app.engine.preprocessing.autopick import resolve
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError, Settings
+from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.bhattacharyya import dissimilarity, edge_overlaps
 from sph_app.engine.similarity.geodesic import Geodesics, require_geodesic_size
 from sph_app.engine.similarity.partition import Partition
@@ -51,7 +52,7 @@ def rebuild(
         earlier = None
     _require_room(int(valid.sum()), settings)
 
-    if earlier and settings.shares("features", earlier.settings):
+    if earlier and settings.shares("spectra", earlier.settings):
         nodes = earlier.manifold.nodes
     else:
         nodes = find_nodes(image.data, valid, settings, progress.part(0, 0.14, "Preparing spectra"))

@@ -7,9 +7,10 @@ from numbers import Integral
 import numpy as np
 from scipy import sparse
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.manifold.manifold import Manifold
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError, Settings
+from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.affinities import Affinities
 from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.engine.similarity.partition import Partition

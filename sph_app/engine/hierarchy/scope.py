@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 
 FOCUS, ADDED, CONTEXT = 0, 1, 2
 

@@ -17,24 +17,24 @@ from sph_app.engine.manifold.cells import sort_into_cells
 from sph_app.engine.manifold.graph import Graph, measure, neighbor_rows
 from sph_app.engine.manifold.pynndescent_search import descent_neighbors
 from sph_app.engine.manifold.walks import TABLE_WIDTH, fill_table
-from sph_app.engine.preprocessing.spectra import pixel_features
+from sph_app.engine.preprocessing.spectra import pixel_spectra
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
 class Nodes:
-    features: np.ndarray  # (nodes, dimensions) float32
+    spectra: np.ndarray  # (nodes, dimensions) float32
     cell_starts: np.ndarray
     of_pixel: np.ndarray  # (valid pixels,) uint32
     _search: list[CellSearch] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
-        return len(self.features)
+        return len(self.spectra)
 
     def search(self, queries: np.ndarray, k: int, progress: Progress) -> np.ndarray:
         if not self._search:
-            self._search.append(CellSearch(self.features, self.cell_starts, progress))
+            self._search.append(CellSearch(self.spectra, self.cell_starts, progress))
         return self._search[0].neighbors(queries, k, progress)
 
 
@@ -49,12 +49,12 @@ class Manifold:
     def graph(self, settings: Settings, progress: Progress) -> Graph:
         neighbors = self._neighbors(np.arange(len(self.nodes)), settings, progress.part(0, 0.85))
         manhattan = settings.metric == "manhattan"
-        return Graph.connect(self.nodes.features, neighbors, manhattan, progress.part(0.85, 1))
+        return Graph.connect(self.nodes.spectra, neighbors, manhattan, progress.part(0.85, 1))
 
     def one_way_rows(self, nodes: np.ndarray, settings: Settings, progress: Progress) -> Rows:
         """δ from some nodes, in ascending order, to their own k nearest."""
         starts, columns, _ = neighbor_rows(self._neighbors(nodes, settings, progress))
-        return measure(self.nodes.features, nodes, starts, columns, settings.metric == "manhattan")
+        return measure(self.nodes.spectra, nodes, starts, columns, settings.metric == "manhattan")
 
     def _neighbors(self, nodes: np.ndarray, settings: Settings, progress: Progress) -> np.ndarray:
         if self.neighbors is None:
@@ -65,15 +65,15 @@ class Manifold:
 def find_nodes(
     data: np.ndarray, valid: np.ndarray, settings: Settings, progress: Progress
 ) -> Nodes:
-    features, hashes = pixel_features(data, valid, settings, progress.part(0.0, 0.55))
+    spectra, hashes = pixel_spectra(data, valid, settings, progress.part(0.0, 0.55))
     _, first, of_pixel = np.unique(hashes, return_index=True, return_inverse=True)
-    cells = sort_into_cells(features, np.sort(first), progress.part(0.6, 0.95))
+    cells = sort_into_cells(spectra, np.sort(first), progress.part(0.6, 0.95))
     number = np.empty(len(first), np.uint32)
     number[of_pixel[cells.order]] = np.arange(len(first))
-    ordered = np.empty((len(first), features.shape[1]), np.float32)
+    ordered = np.empty((len(first), spectra.shape[1]), np.float32)
 
     def gather(start: int, stop: int) -> None:
-        features.take(cells.order[start:stop], axis=0, out=ordered[start:stop], mode="clip")
+        spectra.take(cells.order[start:stop], axis=0, out=ordered[start:stop], mode="clip")
 
     map_chunks(gather, len(first), 1 << 16, progress.part(0.95, 1.0))
     return Nodes(ordered, cells.starts, number[of_pixel])
@@ -82,7 +82,7 @@ def find_nodes(
 def build_manifold(nodes: Nodes, settings: Settings, progress: Progress) -> Manifold:
     neighbors, manhattan = None, settings.metric == "manhattan"
     if settings.uses_pynndescent:
-        neighbors = descent_neighbors(nodes.features, settings.k, manhattan, progress.part(0, 0.8))
+        neighbors = descent_neighbors(nodes.spectra, settings.k, manhattan, progress.part(0, 0.8))
     manifold = Manifold(nodes, np.empty((len(nodes), TABLE_WIDTH), np.uint32), neighbors)
     graph = manifold.graph(settings, progress.part(0.0 if neighbors is None else 0.8, 0.82))
 

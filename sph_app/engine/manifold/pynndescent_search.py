@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.manifold.cell_search import exhaustive_neighbors
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 
 CHILD_FLAG = "--neighbor-search-child"
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sph_app.engine.settings import PRESETS, AnalysisError, Settings
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.settings import PRESETS, Settings
 from sph_app.image import Image
 
 _SAMPLE_SIZE = 20_000

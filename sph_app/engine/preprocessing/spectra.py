@@ -1,4 +1,4 @@
-"""From stored values to feature vectors: blur, clip, transform, scale, reduce.
+"""From stored values to comparable spectra: blur, clip, transform, scale, reduce.
 
 The image is read twice in strips, first for statistics, so it is never held whole as floats.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from sph_app.engine.kernels.compiled import kernel, scramble
 from sph_app.engine.kernels.parallel import map_chunks, serial_blas
-from sph_app.engine.memory import feature_count
+from sph_app.engine.memory import dimension_count
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 
@@ -17,10 +17,10 @@ _STRIP_VALUES = 2_000_000
 _SAMPLE_VALUES = 6_000_000
 
 
-def pixel_features(
+def pixel_spectra(
     data: np.ndarray, valid: np.ndarray, settings: Settings, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Features (pixels, dimensions) of the valid pixels in raster order, and a hash of each.
+    """Spectra (pixels, dimensions) of the valid pixels in raster order, and a hash of each.
 
     Equal hashes mean equal preprocessed spectra. ``settings`` must be resolved.
     """
@@ -31,8 +31,8 @@ def pixel_features(
     scaling = _Scaling.fit(sample, low, high, settings)
     sample = scaling.apply(sample)
     centre = sample.mean(axis=0, dtype=np.float64).astype(np.float32)
-    dimensions = feature_count(len(centre), settings)
-    features = np.empty((count, dimensions), np.float32)
+    dimensions = dimension_count(len(centre), settings)
+    spectra = np.empty((count, dimensions), np.float32)
     hashes = np.empty(count, np.uint64)
 
     def convert(top: int, bottom: int) -> None:
@@ -40,12 +40,12 @@ def pixel_features(
         values = scaling.apply(strips.read(top, bottom))
         _hash_rows(values.view(np.uint32), hashes[rows])
         values -= centre
-        features[rows] = values if axes is None else values @ axes
+        spectra[rows] = values if axes is None else values @ axes
 
     with serial_blas():
         axes = principal_axes(sample - centre, dimensions) if dimensions < len(centre) else None
         map_chunks(convert, len(valid), strips.height, progress.part(0.4, 1.0))
-    return features, hashes
+    return spectra, hashes
 
 
 def principal_axes(centred: np.ndarray, count: int) -> np.ndarray:

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import image_from_array
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.kernels.rows import group_sums
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 from sph_app.image import Image
 
 AREA_RANGE = 0.28  # the areas run from one superpixel to this share of the pixels

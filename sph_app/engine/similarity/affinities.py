@@ -3,13 +3,13 @@
 import numpy as np
 from scipy import sparse
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows, stack, transpose
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError
 from sph_app.engine.similarity.most_alike import most_similar, perplexity
 from sph_app.engine.similarity.partition import Partition
 from sph_app.engine.similarity.pixel_links import one_way_pixel_rows, two_way_pixel_rows

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.kernels.compiled import HUGE, kernel
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.rows import starts_of
@@ -12,7 +13,7 @@ from sph_app.engine.manifold.manifold import Manifold
 from sph_app.engine.manifold.walks import Groups
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import AnalysisError, Settings
+from sph_app.engine.settings import Settings
 
 MOST_PIXELS = 40_000  # all pairs are held, so time and memory grow with the square
 MOST_SAMPLES = 100

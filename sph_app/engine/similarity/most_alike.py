@@ -50,25 +50,27 @@ def features_of(walker: Walker, groups: Groups, ids: np.ndarray, progress: Progr
     return stack(parts, progress)
 
 
-def overlaps_with(features: Rows, wishes: Rows, partition: Partition, progress: Progress) -> Rows:
-    """BC between each row of ``features`` and the superpixels that its row of ``wishes`` lists.
+def overlaps_with(
+    features: Rows, candidates: Rows, partition: Partition, progress: Progress
+) -> Rows:
+    """BC between each row of ``features`` and the superpixels that its row of ``candidates`` lists.
 
-    The superpixels' features are made a few at a time and used for all who wish for them.
+    The superpixels' features are made a few at a time and used for all rows that list them.
     """
-    wished_by = transpose(
-        wishes._replace(values=wishes.values[:0]), partition.count, progress.silent()
+    wanted_by = transpose(
+        candidates._replace(values=candidates.values[:0]), partition.count, progress.silent()
     )
-    wished_by = wished_by._replace(values=np.empty(len(wished_by.columns), np.float32))
-    wished = partition.groups.in_walking_order(np.flatnonzero(np.diff(wished_by.starts)))
+    wanted_by = wanted_by._replace(values=np.empty(len(wanted_by.columns), np.float32))
+    compared = partition.groups.in_walking_order(np.flatnonzero(np.diff(wanted_by.starts)))
     walker = walker_for(partition)
 
     def compare(start: int, stop: int) -> None:
-        ids = wished[start:stop]
+        ids = compared[start:stop]
         slots = np.zeros(partition.count, np.uint32)
-        _dot_blocks(*walker.roots(partition.groups, ids), ids, *features, *wished_by, slots)
+        _dot_blocks(*walker.roots(partition.groups, ids), ids, *features, *wanted_by, slots)
 
-    map_chunks(compare, len(wished), LANES * int(np.clip(len(wished) // 1000, 1, 32)), progress)
-    return transpose(wished_by, features.size, progress.silent())
+    map_chunks(compare, len(compared), LANES * int(np.clip(len(compared) // 1000, 1, 32)), progress)
+    return transpose(wanted_by, features.size, progress.silent())
 
 
 def everyone(rows: int, count: int) -> Rows:
@@ -79,11 +81,11 @@ def everyone(rows: int, count: int) -> Rows:
 def _by_walks(partition: Partition, ids: np.ndarray, wanted: int, progress: Progress) -> Rows:
     features = features_of(walker_for(partition), partition.groups, ids, progress.part(0, 0.2))
     if partition.count <= _COMPARE_ALL:
-        wishes = _without_self(everyone(len(ids), partition.count), ids)
+        candidates = _without_self(everyone(len(ids), partition.count), ids)
     else:
-        wishes = _candidates(partition, features, ids, wanted, progress.silent())
+        candidates = _candidates(partition, features, ids, wanted, progress.silent())
         features = Rows(*_thin(*features, max(int(200_000 / partition.count**0.5), 256)))
-    overlaps = overlaps_with(features, wishes, partition, progress.part(0.25, 1))
+    overlaps = overlaps_with(features, candidates, partition, progress.part(0.25, 1))
     return overlaps._replace(values=dissimilarity(overlaps.values))
 
 
@@ -96,11 +98,11 @@ def _candidates(
     order = partition.groups.walking_order
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
-    bulk = (partition.groups.sizes**0.25).astype(np.float32)
+    size_weights = (partition.groups.sizes**0.25).astype(np.float32)
 
     def choose(start: int, stop: int) -> Rows:
         own = ids[start:stop].astype(np.int64)
-        return Rows(*_choose(*features.part(start, stop), own, bulk, order, ranks, count))
+        return Rows(*_choose(*features.part(start, stop), own, size_weights, order, ranks, count))
 
     return stack(map_chunks(choose, len(ids), 512, progress), progress)
 
@@ -170,7 +172,7 @@ def _choose(
     columns: np.ndarray,
     roots: np.ndarray,
     ids: np.ndarray,
-    bulk: np.ndarray,
+    size_weights: np.ndarray,
     order: np.ndarray,
     ranks: np.ndarray,
     count: int,
@@ -183,7 +185,7 @@ def _choose(
         end = begin
         for entry in range(starts[row], starts[row + 1]):
             column = columns[entry]
-            chosen[end], scores[end] = column, bulk[column] / roots[entry]
+            chosen[end], scores[end] = column, size_weights[column] / roots[entry]
             end += abs(ranks[column] - rank) > _NEAR_IN_ORDER
         end = begin + keep_smallest(scores[begin:], chosen[begin:], end - begin, count, count)
         for near in range(
@@ -204,12 +206,12 @@ def _dot_blocks(
     other_starts: np.ndarray,
     other_columns: np.ndarray,
     other_values: np.ndarray,
-    wish_starts: np.ndarray,
-    wishers: np.ndarray,
+    asker_starts: np.ndarray,
+    askers: np.ndarray,
     results: np.ndarray,
     slots: np.ndarray,
 ) -> None:
-    """Spread sixteen rows over the lanes, and multiply them at once with each row that wishes."""
+    """Spread sixteen rows over the lanes, and multiply them at once with each row that asks."""
     room = 1
     for first in range(0, len(ids), LANES):
         room = max(room, starts[min(first + LANES, len(ids))] - starts[first] + 1)
@@ -226,8 +228,8 @@ def _dot_blocks(
                 used += fresh
                 block[slots[column], row - first] = values[entry]
         for row in range(first, last):
-            for wish in range(wish_starts[ids[row]], wish_starts[ids[row] + 1]):
-                other = wishers[wish]
+            for request in range(asker_starts[ids[row]], asker_starts[ids[row] + 1]):
+                other = askers[request]
                 if done_for[other] != last:
                     done_for[other] = last
                     own = other_columns[other_starts[other] : other_starts[other + 1]]
@@ -241,7 +243,7 @@ def _dot_blocks(
                     if len(own) % 2:
                         even += splat(weights[len(own) - 1]) * load(block, slots[own[-1]] * LANES)
                     store(products, other * LANES, even + odd)
-                results[wish] = products[other, row - first]
+                results[request] = products[other, row - first]
         for slot in range(used):
             store(block, slot * LANES, splat(0))
         for column in columns[starts[first] : starts[last]]:

@@ -46,7 +46,7 @@ class Partition:
             self.manifold.table, self._column_of_node, self.count, self.settings, most_walks
         )
 
-    def mean_features(self, progress: Progress, ids: np.ndarray | None = None) -> np.ndarray:
+    def mean_spectra(self, progress: Progress, ids: np.ndarray | None = None) -> np.ndarray:
         """Mean preprocessed spectra, of all superpixels or of some."""
         nodes, labels, sizes = self.manifold.nodes, self.labels, self.groups.sizes
         if ids is not None:
@@ -54,7 +54,7 @@ class Partition:
             place[ids] = np.arange(len(ids))
             labels, sizes = place[labels], sizes[ids]
         if len(sizes) == len(labels):  # single pixels: spare the float64 copy
-            return nodes.features[self.groups.nodes if ids is None else self.groups.nodes[ids]]
-        sums = group_sums(nodes.features, nodes.of_pixel, labels, len(sizes), progress)
+            return nodes.spectra[self.groups.nodes if ids is None else self.groups.nodes[ids]]
+        sums = group_sums(nodes.spectra, nodes.of_pixel, labels, len(sizes), progress)
         sums /= sizes[:, None]
         return sums.astype(np.float32)

@@ -10,8 +10,8 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.series import (
-    Level,
     Metadata,
+    Resolution,
     Series,
     is_direct,
     map_file,
@@ -46,7 +46,7 @@ def open_npy(path: Path) -> list[Series]:
     def series(name: str, order: tuple[int, ...], notes: list[str], auxiliary: bool) -> Series:
         height, width, channels = ((*shape, 1)[axis] for axis in order)
         load = partial(_load, read, order)
-        level = Level(height, width, load=load, mapped=True, direct=is_direct(dtype, offset))
+        level = Resolution(height, width, load=load, mapped=True, direct=is_direct(dtype, offset))
         return Series(
             name, (level,), channels, dtype, (path,), Metadata(notes=notes), (), auxiliary
         )
@@ -89,7 +89,7 @@ def open_mat(path: Path) -> list[Series]:
     return [
         Series(
             name,
-            (Level(shape[0], shape[1], load=partial(_load, read_variable, (0, 1, 2))),),
+            (Resolution(shape[0], shape[1], load=partial(_load, read_variable, (0, 1, 2))),),
             (*shape, 1)[2],
             dtype,
             (path,),

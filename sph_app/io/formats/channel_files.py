@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io.errors import Refusal, blaming, file_error
+from sph_app.io.errors import Refusal, errors_naming, file_error
 from sph_app.io.formats import wavelengths
 from sph_app.io.formats.readers import ARRAY_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES, open_file
-from sph_app.io.formats.series import Level, Metadata, Part, Series
+from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
 
 _CLUTTER = {"thumbs.db", "desktop.ini"}
 _KINDS_BY_PRECEDENCE = (TIFF_SUFFIXES, (".hdr",), (".png",), PICTURE_SUFFIXES, ARRAY_SUFFIXES)
@@ -38,21 +38,23 @@ def open_files(paths: Sequence[Path], progress: Progress) -> list[Series]:
     blanks = [None if metadata.nodata is not None else m.metadata.nodata or None for m in members]
     if any(blanks):
         dtype = np.result_type(dtype, np.float32)
-    levels = []
-    for stack in zip(*(member.levels for member in members), strict=False):
-        if len({(level.height, level.width) for level in stack}) > 1:
+    resolutions = []
+    for stack in zip(*(member.resolutions for member in members), strict=False):
+        if len({(resolution.height, resolution.width) for resolution in stack}) > 1:
             break
-        parts = tuple(
-            Part(1, partial(_read_channel, path, level, blank))
-            for path, level, blank in zip(files, stack, blanks, strict=True)
+        groups = tuple(
+            ChannelGroup(1, partial(_read_channel, path, resolution, blank))
+            for path, resolution, blank in zip(files, stack, blanks, strict=True)
         )
         chunk = max(
-            level.chunk if level.parts or level.mapped else (level.height, level.width)
-            for level in stack
+            resolution.chunk
+            if resolution.groups or resolution.mapped
+            else (resolution.height, resolution.width)
+            for resolution in stack
         )
-        levels.append(Level(stack[0].height, stack[0].width, parts, chunk))
+        resolutions.append(Resolution(stack[0].height, stack[0].width, groups, chunk))
     read = tuple(file for member in members for file in member.files)
-    return [Series("", tuple(levels), len(files), dtype, read, metadata)]
+    return [Series("", tuple(resolutions), len(files), dtype, read, metadata)]
 
 
 def _image_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
@@ -129,13 +131,13 @@ def _distinct_parts(files: list[Path]) -> list[str]:
 
 
 def _read_channel(
-    path: Path, level: Level, blank: float | None, plane: int, rows: slice, columns: slice
+    path: Path, resolution: Resolution, blank: float | None, plane: int, rows: slice, columns: slice
 ) -> np.ndarray:
-    with blaming(path):
-        if level.load:
-            pixels = level.load(plane, Progress())[rows, columns]
+    with errors_naming(path):
+        if resolution.load:
+            pixels = resolution.load(plane, Progress())[rows, columns]
         else:
-            pixels = level.parts[0].read(plane, rows, columns)
+            pixels = resolution.groups[0].read(plane, rows, columns)
         if pixels.shape[2] >= 3 and (pixels[..., 1:3] != pixels[..., :1]).any():
             raise Refusal("it is a colour picture, not one channel; open it on its own")
     pixels = pixels[..., :1]

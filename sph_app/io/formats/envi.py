@@ -18,8 +18,8 @@ from sph_app.io.formats.envi_header import (
     split_numbers,
 )
 from sph_app.io.formats.series import (
-    Level,
     Metadata,
+    Resolution,
     Series,
     is_direct,
     map_file,
@@ -59,7 +59,7 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
         return stored.transpose([axes.index(axis) for axis in "YXC"])
 
     direct = not compressed and is_direct(dtype, offset)
-    level = Level(height, width, load=load, mapped=not compressed, direct=direct)
+    level = Resolution(height, width, load=load, mapped=not compressed, direct=direct)
     metadata = read_metadata(header, bands, notes)
     return [Series("", (level,), bands, dtype, (header_path, data), metadata)]
 

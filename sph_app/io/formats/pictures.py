@@ -7,7 +7,7 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
-from sph_app.io.formats.series import Level, Metadata, Series
+from sph_app.io.formats.series import Metadata, Resolution, Series
 from sph_app.io.formats.tiff_metadata import size_from_resolution
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -65,4 +65,4 @@ def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
         return np.atleast_3d(pixels != 0 if mode == "1" else pixels)
 
     dtype = np.dtype(np.uint16 if deep else np.uint8)
-    return [Series("", (Level(height, width, load=load),), channels, dtype, (path,), metadata)]
+    return [Series("", (Resolution(height, width, load=load),), channels, dtype, (path,), metadata)]

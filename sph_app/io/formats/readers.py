@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sph_app.io.errors import Refusal, blaming
+from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.formats.arrays import open_mat, open_npy
 from sph_app.io.formats.envi import open_envi
 from sph_app.io.formats.envi_header import DATA_SUFFIXES, find_files, header_names
@@ -25,7 +25,7 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 def open_file(path: Path, *, alone: bool = False, palette_indices: bool = False) -> list[Series]:
     """Describe the images in one file. The keywords are those of the TIFF and PNG readers."""
-    with blaming(path):
+    with errors_naming(path):
         if path.stat().st_size == 0 or not path.is_file():
             raise Refusal("the file is empty" if path.is_file() else "this is not a regular file")
         suffix = path.suffix.lower()

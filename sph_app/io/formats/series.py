@@ -18,7 +18,7 @@ LONGEST_SIDE = 2**31 - 1
 
 
 @dataclass(frozen=True)
-class Part:
+class ChannelGroup:
     """Neighbouring channels that are stored together, such as one TIFF page."""
 
     channels: int
@@ -26,13 +26,13 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Level:
-    """One resolution of a series. It has either ``parts`` or ``load``."""
+class Resolution:
+    """One resolution of a series. It has either ``groups`` or ``load``."""
 
     height: int
     width: int
-    parts: tuple[Part, ...] = ()
-    chunk: tuple[int, int] = (1, 1)  # the fewest rows and columns that a part can decode
+    groups: tuple[ChannelGroup, ...] = ()
+    chunk: tuple[int, int] = (1, 1)  # the fewest rows and columns that a group can decode
     load: Callable[[int, Progress], np.ndarray] | None = None  # plane → (height, width, channels)
     mapped: bool = False  # ``load`` maps the file, and so costs no memory
     direct: bool = False  # ...and the mapped values are aligned and in native byte order
@@ -58,7 +58,7 @@ class Series:
     """One image in a file."""
 
     name: str
-    levels: tuple[Level, ...]  # full resolution first
+    resolutions: tuple[Resolution, ...]  # full resolution first
     channels: int
     dtype: np.dtype
     files: tuple[Path, ...]
@@ -72,11 +72,11 @@ class Series:
 
     @property
     def height(self) -> int:
-        return self.levels[0].height
+        return self.resolutions[0].height
 
     @property
     def width(self) -> int:
-        return self.levels[0].width
+        return self.resolutions[0].width
 
     @property
     def planes(self) -> int:

@@ -15,9 +15,9 @@ import tifffile
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.series import (
-    Level,
+    ChannelGroup,
     Metadata,
-    Part,
+    Resolution,
     Series,
     is_direct,
     map_file,
@@ -255,7 +255,7 @@ def _level(
     series: tifffile.TiffPageSeries,
     flags: dict[str, Any],
     axes: _Axes | None = None,
-) -> Level:
+) -> Resolution:
     """Map the pixels if they lie in one piece, else decode by page, else decode them whole."""
     path, shape = Path(tiff.filehandle.path), series.shape
     grid = None if axes else _page_grid(series, _assign_axes(series.axes, shape))
@@ -269,15 +269,17 @@ def _level(
         def map_plane(plane: int, _progress: Progress) -> np.ndarray:
             return roles.arrange(map_file(path, dtype, offset, shape), plane)
 
-        return Level(height, width, load=map_plane, mapped=True, direct=is_direct(dtype, offset))
+        return Resolution(
+            height, width, load=map_plane, mapped=True, direct=is_direct(dtype, offset)
+        )
     if grid is not None:
         readers = [PageReader(page) for page in _pages(series)]
         samples = series.keyframe.samplesperpixel
         parts = tuple(
-            Part(samples, partial(_read_page, [readers[index] for index in column]))
+            ChannelGroup(samples, partial(_read_page, [readers[index] for index in column]))
             for column in grid.T
         )
-        return Level(height, width, parts, readers[0].chunk)
+        return Resolution(height, width, parts, readers[0].chunk)
 
     index, depth = next(
         (index, depth)
@@ -291,7 +293,7 @@ def _level(
             whole = reopened.series[index].levels[depth].asarray()
         return roles.arrange(whole.reshape(shape), plane)
 
-    return Level(height, width, load=decode_plane)
+    return Resolution(height, width, load=decode_plane)
 
 
 def _read_page(planes: list[PageReader], plane: int, rows: slice, columns: slice) -> np.ndarray:

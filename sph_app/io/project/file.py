@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sph_app import __version__
-from sph_app.engine.embedding.layout import Embedding
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.manifold.manifold import Manifold, Nodes
 from sph_app.engine.manifold.walks import TABLE_WIDTH
@@ -18,10 +18,11 @@ from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.image import Image
 from sph_app.io.atomic import atomic_path
-from sph_app.io.errors import Refusal, blaming
+from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.project.archive import ArchiveReader, require, write_archive
 from sph_app.io.project.origin import Origin
-from sph_app.io.project.work_record import PixelClass, Work, read_work, write_work
+from sph_app.io.project.work_record import read_work, write_work
+from sph_app.work import PixelClass, Work
 
 FORMAT_VERSION = 1
 
@@ -81,14 +82,14 @@ def save_project(
 def load_project(path: str | os.PathLike[str], *, progress: Progress | None = None) -> Project:
     """Open a .sph file; its image need not be there. Raises ImageError with the cause."""
     hierarchy, origin, work = read_project(Path(path), progress or Progress())
-    with blaming(Path(path)):
+    with errors_naming(Path(path)):
         if hierarchy is None:
             raise Refusal("it was saved without its hierarchy; open it in the window")
     return Project(hierarchy, origin, work)
 
 
 def read_project(path: Path, progress: Progress) -> tuple[Hierarchy | None, Origin, Work]:
-    with blaming(path), path.open("rb") as file:
+    with errors_naming(path), path.open("rb") as file:
         if file.read(2) != b"PK":
             raise Refusal("it is not an SPH project")
         require(zipfile.is_zipfile(file), "it is cut short")
@@ -112,7 +113,7 @@ def _write_hierarchy(hierarchy: Hierarchy, arrays: dict[str, np.ndarray]) -> dic
     manifold = hierarchy.manifold
     arrays |= {
         "valid": hierarchy.valid,
-        "features": manifold.nodes.features,
+        "features": manifold.nodes.spectra,
         "cell_starts": manifold.nodes.cell_starts,
         "node_of_pixel": manifold.nodes.of_pixel,
         "step_table": manifold.table,

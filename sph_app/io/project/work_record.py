@@ -1,51 +1,17 @@
 """What the user did with a hierarchy, as a project stores it."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from sph_app.engine.embedding.layout import Embedding
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import CONTEXT, Scope
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.affinities import METHODS
-from sph_app.image import Color
 from sph_app.io.project.archive import ArchiveReader, require
-
-
-@dataclass(frozen=True)
-class PixelClass:
-    name: str
-    color: Color
-    hidden: bool = False
-    suggested: bool = False  # proposed by clustering and untouched, so a new proposal replaces it
-
-
-@dataclass(eq=False)
-class Step:
-    """A stop on a trail: a level, or a refinement of the step before."""
-
-    scope: Scope
-    gamma: float = 1.0
-    layouts: dict[str, Embedding] = field(default_factory=dict)  # by method
-
-
-@dataclass
-class Work:
-    selection: np.ndarray  # (height, width) bool
-    class_map: np.ndarray  # (height, width) uint16
-    settings: Settings  # as the user left them, with the automatic choices still open
-    classes: tuple[PixelClass, ...] = ()
-    region: np.ndarray | None = None  # (height, width) bool: where to analyse
-    trails: dict[int, list[Step]] = field(default_factory=dict)  # by the level that they start on
-    place: tuple[int, int] | None = None  # the trail and step on show
-    counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
-    preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
-
-    @classmethod
-    def blank(cls, shape: tuple[int, int], settings: Settings) -> "Work":
-        return cls(np.zeros(shape, bool), np.zeros(shape, np.uint16), settings)
+from sph_app.work import PixelClass, Step, Work
 
 
 def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from sph_app.image import Image
-from sph_app.io.errors import Refusal, blaming
+from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.reading.images import distinct_names
 from sph_app.io.text import read_text
 
@@ -35,7 +35,7 @@ def read_channel_names(path: str | os.PathLike[str], image: Image) -> list[str]:
     by a column of channel numbers, else in order. A panel whose order is in doubt is refused.
     """
     path = Path(path)
-    with blaming(path):
+    with errors_naming(path):
         table = _read_table(path)
         heading = _name_heading(table)
         names = table[heading]

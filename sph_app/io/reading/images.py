@@ -7,7 +7,7 @@ from typing import Literal
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions, Source
 from sph_app.io import georeferencing
-from sph_app.io.errors import blaming
+from sph_app.io.errors import errors_naming
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.samples import load_sample
@@ -65,12 +65,12 @@ def read_source(source: Source, progress: Progress | None = None) -> Image:
 
 
 def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
-    window = found.window(options)
-    series, metadata = window.series, window.series.metadata
+    plan = found.plan(options)
+    series, metadata = plan.series, plan.series.metadata
     names = _channel_names(series)
-    with blaming(found.location):
-        data = read_pixels(window, progress.part(0.05, 0.7, "Reading"))
-        if window.binning > 1:  # binning has turned the no-data value into NaN
+    with errors_naming(found.location):
+        data = read_pixels(plan, progress.part(0.05, 0.7, "Reading"))
+        if plan.binning > 1:  # binning has turned the no-data value into NaN
             metadata = replace(metadata, nodata=None)
         valid, usable, notes = assess(
             data, metadata, names, progress.part(0.7, 1, "Looking for missing data")
@@ -78,9 +78,9 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
         georeference, pixel_size = metadata.georeference, metadata.pixel_size
         if georeference:
             pixel_size = georeferencing.ground_pixel_size(georeference, series.height) or pixel_size
-            georeference = georeferencing.for_window(georeference, window.origin, window.step)
+            georeference = georeferencing.for_window(georeference, plan.origin, plan.step)
     if pixel_size:
-        pixel_size = pixel_size[0] * window.step[0], pixel_size[1] * window.step[1]
+        pixel_size = pixel_size[0] * plan.step[0], pixel_size[1] * plan.step[1]
     progress.update(1.0)
     return Image(
         data=data,
@@ -92,9 +92,9 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
         default_channels=metadata.default_channels,
         georeference=georeference,
         pixel_size=pixel_size,
-        origin=window.origin,
-        step=window.step,
-        notes=(*metadata.notes, *window.notes, *notes),
+        origin=plan.origin,
+        step=plan.step,
+        notes=(*metadata.notes, *plan.notes, *notes),
         source=Source(found.paths, series.files, _plain(options)),
         full_shape=(series.height, series.width),
     )

@@ -7,12 +7,12 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions
-from sph_app.io.errors import Refusal, blaming
+from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.formats.readers import open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.nodata import find_missing, representable
 from sph_app.io.reading.pixels import read_pixels
-from sph_app.io.reading.plan import choose_window
+from sph_app.io.reading.plan import plan_reading
 
 
 def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
@@ -23,7 +23,7 @@ def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
     The colours of an RGB mask are numbered from 1, with black and transparent outside.
     """
     path = Path(path).absolute()
-    with blaming(path):
+    with errors_naming(path):
         series = _choose(open_file(path, palette_indices=True), image)
         if (series.height, series.width) == image.shape:
             values = _read(series, None)
@@ -31,8 +31,8 @@ def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
             rows = _centres(image.origin[1], image.step[1], image.shape[0], series.height)
             columns = _centres(image.origin[0], image.step[0], image.shape[1], series.width)
             x, y = columns[0], rows[0]
-            window = _read(series, (x, y, columns[-1] - x + 1, rows[-1] - y + 1))
-            values = window[np.ix_(rows - y, columns - x)]
+            plan = _read(series, (x, y, columns[-1] - x + 1, rows[-1] - y + 1))
+            values = plan[np.ix_(rows - y, columns - x)]
         if series.channels > 1:
             values = _number_colors(values)
         return _whole_numbers(values[..., 0], series.metadata.nodata)
@@ -57,7 +57,7 @@ def _choose(found: list[Series], image: Image) -> Series:
 
 
 def _read(series: Series, crop: tuple[int, int, int, int] | None) -> np.ndarray:
-    return read_pixels(choose_window((series,), ReadOptions(crop=crop)), Progress())
+    return read_pixels(plan_reading((series,), ReadOptions(crop=crop)), Progress())
 
 
 def _centres(origin: float, step: float, count: int, limit: int) -> np.ndarray:

@@ -6,15 +6,15 @@ from numbers import Integral
 
 from sph_app.image import ReadOptions
 from sph_app.io.errors import Refusal
-from sph_app.io.formats.series import Level, Series
+from sph_app.io.formats.series import Resolution, Series
 
 
 @dataclass(frozen=True)
-class Window:
-    """A rectangle of one level of a series. Its sides are multiples of ``binning``."""
+class ReadPlan:
+    """A rectangle of one resolution of a series. Its sides are multiples of ``binning``."""
 
     series: Series
-    level: Level
+    resolution: Resolution
     planes: range  # several mean their maximum
     rows: slice
     columns: slice
@@ -31,12 +31,12 @@ class Window:
 
     @property
     def origin(self) -> tuple[float, float]:
-        across, down = _scale(self.series, self.level)
+        across, down = _scale(self.series, self.resolution)
         return self.columns.start * across, self.rows.start * down
 
     @property
     def step(self) -> tuple[float, float]:
-        across, down = _scale(self.series, self.level)
+        across, down = _scale(self.series, self.resolution)
         return across * self.binning, down * self.binning
 
 
@@ -44,28 +44,30 @@ def default_series(found: tuple[Series, ...]) -> int:
     return next((index for index, series in enumerate(found) if not series.auxiliary), 0)
 
 
-def choose_window(found: tuple[Series, ...], options: ReadOptions) -> Window:
+def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
     notes: list[str] = []
     series = _choose_series(found, options.series, notes)
     planes = _choose_planes(series, options.plane, notes)
-    level = series.levels[_index("resolution level", options.resolution, len(series.levels))]
+    resolution = series.resolutions[
+        _index("resolution level", options.resolution, len(series.resolutions))
+    ]
     if options.resolution:
         notes.append(f"Resolution level {options.resolution} was read.")
     if not isinstance(options.binning, Integral) or options.binning < 1:
         raise Refusal(f"binning must be a whole number of 1 or more, not {options.binning!r}")
     binning = int(options.binning)
     x, y, width, height = _clip(series, options.crop, notes)
-    columns = _span(x, width, series.width, level.width)
-    rows = _span(y, height, series.height, level.height)
+    columns = _span(x, width, series.width, resolution.width)
+    rows = _span(y, height, series.height, resolution.height)
     if binning > min(len(rows), len(columns)):
         raise Refusal(f"{len(columns)} × {len(rows)} pixels are too few to bin by {binning}")
     spare_rows, spare_columns = len(rows) % binning, len(columns) % binning
     if binning > 1:
         trimmed = "; incomplete bins at the edge were dropped" if spare_rows + spare_columns else ""
         notes.append(f"Each pixel is the mean of {binning} × {binning}{trimmed}.")
-    return Window(
+    return ReadPlan(
         series,
-        level,
+        resolution,
         planes,
         slice(rows.start, rows.stop - spare_rows),
         slice(columns.start, columns.stop - spare_columns),
@@ -74,8 +76,8 @@ def choose_window(found: tuple[Series, ...], options: ReadOptions) -> Window:
     )
 
 
-def _scale(series: Series, level: Level) -> tuple[float, float]:
-    return series.width / level.width, series.height / level.height
+def _scale(series: Series, resolution: Resolution) -> tuple[float, float]:
+    return series.width / resolution.width, series.height / resolution.height
 
 
 def _index(what: str, value: object, count: int) -> int:
@@ -128,7 +130,7 @@ def _clip(
     return x, y, width, height
 
 
-def _span(start: int, length: int, full_size: int, level_size: int) -> range:
-    """The pixels of a level that cover a span of full-resolution pixels."""
-    stop = math.ceil((start + length) * level_size / full_size)
-    return range(start * level_size // full_size, min(stop, level_size))
+def _span(start: int, length: int, full_size: int, reduced_size: int) -> range:
+    """The pixels of a resolution that cover a span of full-resolution pixels."""
+    stop = math.ceil((start + length) * reduced_size / full_size)
+    return range(start * reduced_size // full_size, min(stop, reduced_size))

@@ -6,7 +6,7 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import require_memory
-from sph_app.io.formats.series import Level, Part, Series
+from sph_app.io.formats.series import ChannelGroup, Resolution, Series
 from sph_app.io.reading.nodata import find_missing, representable
 
 _TRUE_COLOR_NANOMETRES = (640, 550, 460)
@@ -16,16 +16,20 @@ _BAND_VALUES = 2**22
 
 def render_preview(series: Series, planes: range, size: int, progress: Progress) -> np.ndarray:
     """(height, width, 3) uint8 with no side longer than ``size``."""
-    sharp_enough = [level for level in series.levels if max(level.height, level.width) >= size]
-    level = sharp_enough[-1] if sharp_enough else series.levels[0]
-    stride = math.ceil(max(level.height, level.width) / size)
+    sharp_enough = [
+        resolution
+        for resolution in series.resolutions
+        if max(resolution.height, resolution.width) >= size
+    ]
+    resolution = sharp_enough[-1] if sharp_enough else series.resolutions[0]
+    stride = math.ceil(max(resolution.height, resolution.width) / size)
     channels = _telling_channels(series)
     nodata = representable(series.metadata.nodata, series.dtype)
     planes = planes[:: math.ceil(len(planes) / _MOST_PROJECTED_PLANES)]
     pictures = []
     for index, plane in enumerate(planes):
         part = progress.part(index / len(planes), (index + 1) / len(planes))
-        values = _sample(series, level, plane, stride, channels, part)
+        values = _sample(series, resolution, plane, stride, channels, part)
         pictures.append(np.where(find_missing(values, nodata), np.nan, values.astype(float)))
     picture = np.fmax.reduce(pictures)
     return np.dstack([_stretch(picture[..., index]) for index in range(3)])
@@ -42,39 +46,45 @@ def _telling_channels(series: Series) -> list[int]:
 
 
 def _sample(
-    series: Series, level: Level, plane: int, stride: int, channels: list[int], progress: Progress
+    series: Series,
+    resolution: Resolution,
+    plane: int,
+    stride: int,
+    channels: list[int],
+    progress: Progress,
 ) -> np.ndarray:
-    if level.load:
-        decoded = level.height * level.width * series.channels * series.planes
+    if resolution.load:
+        decoded = resolution.height * resolution.width * series.channels * series.planes
         require_memory(
-            0 if level.mapped else decoded * series.dtype.itemsize, "it is too large to preview"
+            0 if resolution.mapped else decoded * series.dtype.itemsize,
+            "it is too large to preview",
         )
-        return level.load(plane, progress)[::stride, ::stride][..., channels]
+        return resolution.load(plane, progress)[::stride, ::stride][..., channels]
     owners = [
         (number, sample)
-        for number, part in enumerate(level.parts)
+        for number, part in enumerate(resolution.groups)
         for sample in range(part.channels)
     ]
     sampled = {
-        number: _sample_part(level, level.parts[number], plane, stride, progress)
+        number: _sample_part(resolution, resolution.groups[number], plane, stride, progress)
         for number in {owners[channel][0] for channel in channels}
     }
     return np.dstack([sampled[owners[channel][0]][..., owners[channel][1]] for channel in channels])
 
 
 def _sample_part(
-    level: Level, part: Part, plane: int, stride: int, progress: Progress
+    resolution: Resolution, part: ChannelGroup, plane: int, stride: int, progress: Progress
 ) -> np.ndarray:
     """Read only the chunks that hold a wanted row."""
-    chunk = level.chunk[0]
-    values = chunk * level.width * part.channels
+    chunk = resolution.chunk[0]
+    values = chunk * resolution.width * part.channels
     require_memory(values * 8 if values > _BAND_VALUES else 0, "it is too large to preview")
     bands = []
     row = 0
-    while row < level.height:
+    while row < resolution.height:
         progress.check()
-        stop = min((row // chunk + 1) * chunk, level.height)
-        band = part.read(plane, slice(row, stop), slice(0, level.width))
+        stop = min((row // chunk + 1) * chunk, resolution.height)
+        band = part.read(plane, slice(row, stop), slice(0, resolution.width))
         bands.append(band[::stride, ::stride].copy())
         row += len(bands[-1]) * stride
     return np.concatenate(bands)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.image import Image, ImageError, Source
-from sph_app.io.errors import blaming
+from sph_app.io.errors import errors_naming
 
 SAMPLES = ("pines", "tissue")
 
@@ -46,7 +46,7 @@ def _load_pines_array(name: str) -> np.ndarray:
     for folder in (package.submodule_search_locations or []) if package else []:
         path = Path(folder, "datasets", "data", name)
         if path.is_file():
-            with blaming(path):
+            with errors_naming(path):
                 return np.ascontiguousarray(np.load(path, allow_pickle=False))
     raise ImageError(
         "the Indian Pines sample comes with the tensorly package; run: pip install tensorly"

@@ -11,12 +11,12 @@ import numpy as np
 from sph_app.engine.memory import free_memory
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, ReadOptions
-from sph_app.io.errors import blaming
+from sph_app.io.errors import errors_naming
 from sph_app.io.formats.channel_files import open_files
 from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.reading import pixels
-from sph_app.io.reading.plan import Window, choose_window, default_series
+from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading
 from sph_app.io.reading.preview import render_preview
 
 PathLike = str | os.PathLike[str]
@@ -61,9 +61,9 @@ class Survey:
 
     @property
     def is_large(self) -> bool:
-        window = self.window()
-        height, width = window.shape
-        needed = max(pixels.memory_needed(window), pixels.loaded_bytes(window))
+        plan = self.plan()
+        height, width = plan.shape
+        needed = max(pixels.memory_needed(plan), pixels.loaded_bytes(plan))
         return height * width > LARGE_PIXEL_COUNT or needed > free_memory() / 2
 
     @property
@@ -71,36 +71,36 @@ class Survey:
         """Whether to ask the user before reading."""
         return self.is_ambiguous or self.is_large
 
-    def window(self, options: ReadOptions = _DEFAULTS) -> Window:
-        with blaming(self.location):
-            return choose_window(self.series, options)
+    def plan(self, options: ReadOptions = _DEFAULTS) -> ReadPlan:
+        with errors_naming(self.location):
+            return plan_reading(self.series, options)
 
     def shape(self, options: ReadOptions = _DEFAULTS) -> tuple[int, int, int]:
         """Height, width and channels of the image that these options give."""
-        window = self.window(options)
-        return *window.shape, window.series.channels
+        plan = self.plan(options)
+        return *plan.shape, plan.series.channels
 
     def memory_needed(self, options: ReadOptions = _DEFAULTS) -> int:
         """Bytes that reading takes, without the analysis."""
-        return pixels.memory_needed(self.window(options))
+        return pixels.memory_needed(self.plan(options))
 
     def preview(
         self, options: ReadOptions = _DEFAULTS, size: int = 512, progress: Progress | None = None
     ) -> np.ndarray:
         """The whole of the chosen series and plane as (height, width, 3) uint8."""
-        window = self.window(ReadOptions(options.series, options.plane))
-        with blaming(self.location):
-            return render_preview(window.series, window.planes, size, progress or Progress())
+        plan = self.plan(ReadOptions(options.series, options.plane))
+        with errors_naming(self.location):
+            return render_preview(plan.series, plan.planes, size, progress or Progress())
 
 
 def survey(path: Paths, progress: Progress | None = None) -> Survey:
     """Look at a file, a folder or several channel files. Raises ImageError."""
     paths = _absolute_paths(path)
     progress = progress or Progress()
-    with blaming(_location(paths)):
+    with errors_naming(_location(paths)):
         if len(paths) > 1:
             for member in paths:
-                with blaming(member):
+                with errors_naming(member):
                     member.stat()
             found = open_files(paths, progress)
         elif paths[0].is_dir():

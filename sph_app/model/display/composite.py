@@ -9,6 +9,7 @@ import numpy as np
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
+from sph_app.model.measure.statistics import is_spectral
 
 MOST_MARKERS = 6
 RGB: tuple[Color, ...] = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
@@ -47,12 +48,6 @@ def automatic_layer(image: Image, channel: int, color: Color) -> Layer:
     if len(signal) < 0.7 * len(values) or low >= high:
         low = least
     return Layer(channel, color, low, high, least, most)
-
-
-def is_spectral(image: Image) -> bool:
-    """Whether neighbouring channels belong together, as the bands of a spectrum do."""
-    unnamed = all(re.fullmatch(r"(channel|band|b)\W*\d+a?", n, re.I) for n in image.channel_names)
-    return image.wavelengths is not None or (unnamed and image.channel_count >= 8)
 
 
 def prefers_rgb(image: Image) -> bool:

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
-from sph_app.engine.embedding.layout import Embedding
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.scoring.metrics import Scores
 from sph_app.image import Image
 from sph_app.io.atomic import atomic_path

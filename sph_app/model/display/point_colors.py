@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from sph_app.engine.embedding.layout import Embedding
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.image import Color, Image
 from sph_app.model.explore.marks import State
 from sph_app.model.explore.scene import Scene

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sph_app.engine.embedding.layout import Embedding, begin, settle
+from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.memory import format_bytes
 from sph_app.engine.progress import Progress
-from sph_app.io.project.work_record import Step
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
+from sph_app.work import Step
 
 OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
 _FURTHER_ITERATIONS = 250

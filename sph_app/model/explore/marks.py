@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.engine.settings import AnalysisError
+from sph_app.engine.errors import AnalysisError
 from sph_app.image import Color
-from sph_app.io.project.work_record import PixelClass
 from sph_app.io.reading.images import distinct_names
 from sph_app.model.events import Signal
+from sph_app.work import PixelClass
 
 MOST_CLASSES = 255
 _UNDO_BYTES = 400_000_000

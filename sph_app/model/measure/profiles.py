@@ -3,12 +3,11 @@
 import numpy as np
 
 from sph_app.image import Image
-from sph_app.model.display.composite import is_spectral
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Jobs
-from sph_app.model.measure.statistics import Spectra, measure, separation
+from sph_app.model.measure.statistics import Spectra, is_spectral, measure, separation
 
 _HOVER_PIXELS = 2000
 

@@ -1,5 +1,6 @@
 """Means and standard deviations of the file's own values over sets of pixels."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -61,6 +62,12 @@ def same_spectrum(image: Image, spectrum: np.ndarray | float, progress: Progress
     for top, bottom in loop_chunks(len(same), 4_000_000 // image.data[0].size + 1, progress):
         same[top:bottom] = ((image.data[top:bottom] == spectrum) | ~image.usable).all(axis=2)
     return same
+
+
+def is_spectral(image: Image) -> bool:
+    """Whether neighbouring channels belong together, as the bands of a spectrum do."""
+    unnamed = all(re.fullmatch(r"(channel|band|b)\W*\d+a?", n, re.I) for n in image.channel_names)
+    return image.wavelengths is not None or (unnamed and image.channel_count >= 8)
 
 
 def curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:

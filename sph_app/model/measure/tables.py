@@ -8,9 +8,9 @@ import numpy as np
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
-from sph_app.io.project.work_record import PixelClass
 from sph_app.model.explore.scene import Scene
 from sph_app.model.measure.statistics import Spectra, measure
+from sph_app.work import PixelClass
 
 Columns = list[tuple[str, Any]]
 _ROLES = {FOCUS: "focus", ADDED: "added", CONTEXT: "context"}

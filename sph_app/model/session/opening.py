@@ -9,10 +9,10 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions
 from sph_app.io.project.file import read_project
 from sph_app.io.project.origin import Origin
-from sph_app.io.project.work_record import Work
 from sph_app.io.reading.images import read_image
 from sph_app.io.reading.survey import Survey, survey
 from sph_app.model.session.session import Opened
+from sph_app.work import Work
 
 
 def open_image(

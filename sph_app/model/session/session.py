@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.settings import AnalysisError, Settings
+from sph_app.engine.settings import Settings
 from sph_app.image import Image
 from sph_app.io.project.file import save_project
 from sph_app.io.project.origin import Origin, checksum
-from sph_app.io.project.work_record import Work
 from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
@@ -22,6 +22,7 @@ from sph_app.model.explore.marks import Marks, State
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.statistics import same_spectrum
+from sph_app.work import Work
 
 
 @dataclass(frozen=True)

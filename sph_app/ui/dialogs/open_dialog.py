@@ -198,14 +198,16 @@ class OpenDialog(QDialog):
             self.projection_box.setChecked(options.plane == "max")
         with _silenced(self.resolution_box, self.binning_box):
             self.resolution_box.clear()
-            for index, level in enumerate(series.levels):
+            for index, level in enumerate(series.resolutions):
                 name = f"Level {index}" if index else "Full"
                 self.resolution_box.addItem(f"{name} ({level.width:,} × {level.height:,})")
-            self.resolution_box.setCurrentIndex(min(options.resolution, len(series.levels) - 1))
+            self.resolution_box.setCurrentIndex(
+                min(options.resolution, len(series.resolutions) - 1)
+            )
             self.binning_box.setValue(options.binning)
         self._form.setRowVisible(self.plane_box, series.planes > 1)
         self._form.setRowVisible(self.projection_box, series.planes > 1)
-        self._form.setRowVisible(self.resolution_box, len(series.levels) > 1)
+        self._form.setRowVisible(self.resolution_box, len(series.resolutions) > 1)
         planes = f", {series.planes:,} planes" if series.planes > 1 else ""
         self.summary_label.setText(
             f"{_size(series)} pixels, {_channels(series.channels)} of {series.dtype.name}{planes}"
@@ -215,9 +217,9 @@ class OpenDialog(QDialog):
 
     def _fitting(self, options: ReadOptions) -> ReadOptions:
         """The finest pyramid level, and after that the least binning, that fits comfortably."""
-        series = self._survey.window(options).series
-        coarsest = series.levels[-1]
-        trials = [replace(options, resolution=level) for level in range(len(series.levels))]
+        series = self._survey.plan(options).series
+        coarsest = series.resolutions[-1]
+        trials = [replace(options, resolution=level) for level in range(len(series.resolutions))]
         binnings = range(2, min(_MOST_BINNING, coarsest.height, coarsest.width) + 1)
         trials += [replace(trials[-1], binning=binning) for binning in binnings]
         budget = _COMFORTABLE_SHARE * free_memory()

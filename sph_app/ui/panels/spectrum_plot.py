@@ -8,8 +8,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter
 
 from sph_app.image import Image
-from sph_app.model.display.composite import is_spectral
-from sph_app.model.measure.statistics import curve_axis
+from sph_app.model.measure.statistics import curve_axis, is_spectral
 
 _SLANT = 50  # degrees
 

@@ -7,9 +7,9 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QTabBar
 
 from sph_app.engine.hierarchy.scope import FOCUS, children_of
-from sph_app.io.project.work_record import Step
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.work import Step
 
 # The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
 _STEPS_PER_DECADE, _DECADES = 20, 3

@@ -14,7 +14,7 @@ from PySide6.QtGui import QFileOpenEvent, QIcon, QOpenGLContext
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from sph_app.assets import asset
-from sph_app.engine.settings import AnalysisError
+from sph_app.engine.errors import AnalysisError
 from sph_app.image import ReadOptions
 from sph_app.ui.shell.failures import start_log
 from sph_app.ui.shell.main_window import MainWindow

@@ -11,7 +11,7 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from sph_app import __version__
-from sph_app.engine.settings import AnalysisError
+from sph_app.engine.errors import AnalysisError
 from sph_app.image import ImageError
 from sph_app.ui.controls.preferences import state_folder
 from sph_app.ui.dialogs.notices import show_error

@@ -21,7 +21,7 @@ from sph_app.ui.shell.documents import Documents
 from sph_app.ui.shell.failures import report
 from sph_app.ui.shell.transfers import Transfers
 from sph_app.ui.shell.welcome import Welcome
-from sph_app.ui.shell.wiring import session_commands, window_commands
+from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
 from sph_app.ui.shell.workbench import Workbench
 from sph_app.ui.shell.worker import JobMonitor
 from sph_app.ui.views.brushing import Tools
@@ -101,9 +101,13 @@ class MainWindow(QMainWindow):
 
     def _connect(self) -> None:
         documents, bench = self.documents, self.workbench
-        for name, act in window_commands(self).items():
+        shell = Shell(
+            self, self.commands, documents, self.transfers, bench, self.toolbar, self.banner,
+            self.reveal, self.set_theme,
+        )  # fmt: skip
+        for name, act in window_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run, act))
-        for name, act_on in session_commands(self).items():
+        for name, act_on in session_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run_on_session, act_on))
         for name, panel in (("spectrum", bench.spectrum), ("side_panel", bench.tabs)):
             self.commands[name].setCheckable(True)

@@ -1,21 +1,41 @@
 """What each command does."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QWidget
 
 from sph_app.io import desktop
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.dialogs import notices
 from sph_app.ui.dialogs.scores_dialog import ScoresDialog
+from sph_app.ui.shell.banner import Banner
+from sph_app.ui.shell.bars import Toolbar
+from sph_app.ui.shell.documents import Documents
+from sph_app.ui.shell.transfers import Transfers
+from sph_app.ui.shell.workbench import Workbench
 
-if TYPE_CHECKING:
-    from sph_app.ui.shell.main_window import MainWindow
+
+@dataclass(frozen=True)
+class Shell:
+    """The parts of the main window that commands act on."""
+
+    window: QWidget
+    commands: dict[str, QAction]
+    documents: Documents
+    transfers: Transfers
+    workbench: Workbench
+    toolbar: Toolbar
+    banner: Banner
+    reveal: Callable[[QWidget], None]
+    set_theme: Callable[[str], None]
 
 
-def window_commands(window: "MainWindow") -> dict[str, Callable[[], object]]:
-    documents, bench, radius = window.documents, window.workbench, window.toolbar.radius
+def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
+    documents, bench, radius = shell.documents, shell.workbench, shell.toolbar.radius
 
     def zoom(factor: float) -> None:
         (bench.embedding_view if bench.embedding_view.underMouse() else bench.image_view).zoom(
@@ -23,7 +43,7 @@ def window_commands(window: "MainWindow") -> dict[str, Callable[[], object]]:
         )
 
     def in_classes(act: Callable[[], object]) -> None:
-        window.reveal(bench.classes)
+        shell.reveal(bench.classes)
         act()
 
     return {
@@ -34,7 +54,7 @@ def window_commands(window: "MainWindow") -> dict[str, Callable[[], object]]:
         "choose_part": documents.choose_part,
         "save": documents.save,
         "save_as": partial(documents.save, rename=True),
-        "quit": window.close,
+        "quit": shell.window.close,
         "larger_brush": lambda: radius.setValue(round(radius.value() * 1.25) + 1),
         "smaller_brush": lambda: radius.setValue(round(radius.value() / 1.25) - 1),
         "similar": partial(in_classes, bench.classes.similar.click),
@@ -48,16 +68,16 @@ def window_commands(window: "MainWindow") -> dict[str, Callable[[], object]]:
         "zoom_out": partial(zoom, 1 / 1.5),
         "overlay": bench.image_bar.overlay.click,
         "outlines": bench.image_bar.outlines.click,
-        **{f"theme_{name}": partial(window.set_theme, name) for name in theme.THEMES},
-        "shortcuts": partial(notices.show_shortcuts, window, window.commands),
-        "desktop_install": lambda: window.banner.say(desktop.install()),
-        "desktop_remove": lambda: window.banner.say(desktop.remove()),
-        "about": partial(notices.show_about, window),
+        **{f"theme_{name}": partial(shell.set_theme, name) for name in theme.THEMES},
+        "shortcuts": partial(notices.show_shortcuts, shell.window, shell.commands),
+        "desktop_install": lambda: shell.banner.say(desktop.install()),
+        "desktop_remove": lambda: shell.banner.say(desktop.remove()),
+        "about": partial(notices.show_about, shell.window),
     }
 
 
-def session_commands(window: "MainWindow") -> dict[str, Callable[[Session], object]]:
-    transfers, bench = window.transfers, window.workbench
+def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
+    transfers, bench = shell.transfers, shell.workbench
 
     def clear(session: Session) -> None:
         if not any(view.surface.abandon() for view in bench.views):
@@ -89,5 +109,5 @@ def session_commands(window: "MainWindow") -> dict[str, Callable[[Session], obje
         "rebuild": Session.build,
         "only_selection": lambda s: s.set_region(s.marks.selection),
         "whole_image": lambda s: s.set_region(None),
-        "evaluate": lambda s: ScoresDialog(window, s).show(),
+        "evaluate": lambda s: ScoresDialog(shell.window, s).show(),
     }

@@ -191,7 +191,7 @@ def test_pynndescent_finds_manhattan_neighbors(fields):
     hierarchy = sph.build_hierarchy(
         fields[0], settings, progress=Progress(lambda s, _: stages.add(s))
     )
-    points, found = hierarchy.manifold.nodes.features, hierarchy.manifold.neighbors
+    points, found = hierarchy.manifold.nodes.spectra, hierarchy.manifold.neighbors
     true = np.argsort(cdist(points[:200], points, "cityblock"))[:, 1:16]
     assert np.mean([np.isin(a, b) for a, b in zip(true, found, strict=False)]) > 0.95
     assert any("pynndescent: " in stage for stage in stages)

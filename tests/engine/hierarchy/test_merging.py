@@ -38,7 +38,7 @@ def test_a_round_joins_the_groups_of_the_cheapest_pointers(seed):
 
 def test_when_merging_stalls_the_nearest_mean_decides(hierarchy, fields, progress):
     partition, edges = hierarchy.partition(0), pixel_edges(hierarchy.valid, 4)
-    means = partition.mean_features(progress)
+    means = partition.mean_spectra(progress)
     gaps = np.square(means[edges[:, 0]] - means[edges[:, 1]]).sum(axis=1)
     np.testing.assert_allclose(mean_gaps(means, edges), gaps, atol=1e-6)
     parent = boruvka(partition, edges, np.full(len(edges), np.inf, np.float32), progress)

@@ -14,7 +14,7 @@ ALL = np.ones(DATA.shape[:2], bool)
 
 
 def features(data, valid, progress, **changes):
-    return spectra.pixel_features(data, valid, sph.Settings.preset("paper", **changes), progress)
+    return spectra.pixel_spectra(data, valid, sph.Settings.preset("paper", **changes), progress)
 
 
 @pytest.mark.parametrize(

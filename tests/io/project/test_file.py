@@ -14,7 +14,7 @@ import sph_app as sph
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.io.project.file import save_project
 from sph_app.io.project.origin import Origin, SourceChanged, SourceMissing, checksum
-from sph_app.io.project.work_record import PixelClass, Step, Work
+from sph_app.work import PixelClass, Step, Work
 
 
 @pytest.fixture

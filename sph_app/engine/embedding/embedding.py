@@ -1,0 +1,43 @@
+"""Superpixels with their places in the plane."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    """Public: ``level``, ``ids``, ``positions``, ``levels``, ``added``, ``context``, ``method``."""
+
+    scope: Scope = field(repr=False)
+    positions: np.ndarray  # (points, 2) float32
+    method: str
+    done: int  # iterations behind these positions
+    planned: int
+
+    @property
+    def ids(self) -> np.ndarray:
+        """Each point's superpixel, on the level given by ``levels``."""
+        return self.scope.ids
+
+    @property
+    def levels(self) -> np.ndarray:
+        """Each point's level. Only an embedding with context mixes levels."""
+        return self.scope.levels
+
+    @property
+    def level(self) -> int:
+        """The level of the points in focus; if they are of several, the finest."""
+        return int(self.levels[self.scope.roles == FOCUS].min())
+
+    @property
+    def added(self) -> np.ndarray:
+        """Which points γ added."""
+        return self.scope.roles == ADDED
+
+    @property
+    def context(self) -> np.ndarray:
+        """Which points were kept from the coarser embedding."""
+        return self.scope.roles == CONTEXT

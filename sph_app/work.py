@@ -1,0 +1,45 @@
+"""What the user has made of an image: classes, a selection, and trails of refinements."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.settings import Settings
+from sph_app.image import Color
+
+
+@dataclass(frozen=True)
+class PixelClass:
+    name: str
+    color: Color
+    hidden: bool = False
+    suggested: bool = False  # proposed by clustering and untouched, so a new proposal replaces it
+
+
+@dataclass(eq=False)
+class Step:
+    """A stop on a trail: a level, or a refinement of the step before."""
+
+    scope: Scope
+    gamma: float = 1.0
+    layouts: dict[str, Embedding] = field(default_factory=dict)  # by method
+
+
+@dataclass
+class Work:
+    selection: np.ndarray  # (height, width) bool
+    class_map: np.ndarray  # (height, width) uint16
+    settings: Settings  # as the user left them, with the automatic choices still open
+    classes: tuple[PixelClass, ...] = ()
+    region: np.ndarray | None = None  # (height, width) bool: where to analyse
+    trails: dict[int, list[Step]] = field(default_factory=dict)  # by the level that they start on
+    place: tuple[int, int] | None = None  # the trail and step on show
+    counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
+    preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
+
+    @classmethod
+    def blank(cls, shape: tuple[int, int], settings: Settings) -> "Work":
+        return cls(np.zeros(shape, bool), np.zeros(shape, np.uint16), settings)
