@@ -11,7 +11,7 @@ from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
 from sph_app.io.formats.envi_header import data_names, find_files, header_names, read_header
-from sph_app.io.formats.readers import ARRAY_SUFFIXES, PICTURE_SUFFIXES
+from sph_app.io.formats.readers import TIFF, reader_of
 from sph_app.io.georeferencing import ENVI_MAP_KEYS, from_envi_header, quiet_rasterio
 
 # ENVI has no way to quote these inside a list.
@@ -47,7 +47,7 @@ def _pair(path: Path) -> tuple[Path, Path]:
 def _require_own_header(data: Path, header: Path, protected: tuple[Path, ...]) -> None:
     """A header must not come to describe another image than the one written with it."""
     for source in protected:
-        raw_or_tiff = source.suffix.lower() not in (".hdr", *ARRAY_SUFFIXES, *PICTURE_SUFFIXES)
+        raw_or_tiff = reader_of(source) in (None, TIFF)
         claimed = header.name.casefold() in map(str.casefold, header_names(source))
         if raw_or_tiff and claimed and source.parent.resolve() == header.parent.resolve():
             raise Refusal(

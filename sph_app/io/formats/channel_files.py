@@ -11,11 +11,11 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal, errors_naming, file_error
 from sph_app.io.formats import wavelengths
-from sph_app.io.formats.readers import ARRAY_SUFFIXES, PICTURE_SUFFIXES, TIFF_SUFFIXES, open_file
+from sph_app.io.formats.readers import JPEG, PNG, READERS, format_names, open_file, reader_of
 from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
 
 _CLUTTER = {"thumbs.db", "desktop.ini"}
-_KINDS_BY_PRECEDENCE = (TIFF_SUFFIXES, (".hdr",), (".png",), PICTURE_SUFFIXES, ARRAY_SUFFIXES)
+_CHANNEL_READERS = tuple(reader for reader in READERS if reader.holds_channels)
 _WORD = re.compile(r"(?:\d\.\d|[^\s_.-])+|.", re.S)
 
 
@@ -64,12 +64,12 @@ def _image_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
         if not path.name.startswith(".") and path.name.lower() not in _CLUTTER
     }
     kinds = [
-        {path for path in visible if path.suffix.lower() in suffixes and not path.is_dir()}
-        for suffixes in _KINDS_BY_PRECEDENCE
+        {path for path in visible if reader_of(path) is reader and not path.is_dir()}
+        for reader in _CHANNEL_READERS
     ]
     chosen = next(filter(None, kinds), None)
     if not chosen:
-        raise Refusal("found no TIFF, ENVI, PNG, JPEG, .npy or .mat file")
+        raise Refusal(f"found no {format_names(_CHANNEL_READERS)} file")
     others = sorted(path.name for path in set().union(*kinds) - chosen)
     listed = ", ".join(others[:5]) + (", …" if len(others) > 5 else "")
     notes = [f"Files of another format were left out: {listed}."] if others else []
@@ -86,7 +86,7 @@ def _single_channel(path: Path) -> Series:
     main = [series for series in found if not series.auxiliary] or found
     series = main[0]
     # Grey pictures are often saved as RGB; that they are grey is checked on reading.
-    maybe_grey = path.suffix.lower() in PICTURE_SUFFIXES
+    maybe_grey = reader_of(path) in (PNG, JPEG)
     count = sum(series.channels * series.planes for series in main)
     if count > 1 and not maybe_grey:
         raise file_error(

@@ -11,7 +11,7 @@ from sph_app.io.formats.series import Metadata, Resolution, Series
 from sph_app.io.formats.tiff_metadata import size_from_resolution
 
 PNG_SIGNATURE = b"\x89PNG\r\n\x1a\n"
-JPEG_SIGNATURE = b"\xff\xd8\xff"
+
 _CHANNEL_NAMES = {
     1: ["Grey"],
     2: ["Grey", "Alpha"],

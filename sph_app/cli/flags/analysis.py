@@ -1,0 +1,23 @@
+"""The flags that say how to build a hierarchy."""
+
+import argparse
+from pathlib import Path
+
+from sph_app.cli.flags.reading import whole_numbers
+from sph_app.engine.settings import DESCRIPTIONS, PRESETS
+
+
+def add_analysis(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    add("--preset", choices=PRESETS, default="auto", help="the other flags override it")
+    add("--channels", metavar="LIST", help="names, or numbers from 1, such as 1-50,CD45")
+    add("--region", type=Path, metavar="MASK", help="analyse only the pixels of this mask")
+    add(
+        "--background",
+        type=whole_numbers("X,Y"),
+        metavar="X,Y",
+        help="leave out pixels like this one",
+    )
+    for name, about in DESCRIPTIONS.items():
+        flag, metavar = f"--{name.replace('_', '-')}", None if about.choices else "N"
+        add(flag, type=about.kind, choices=about.choices or None, metavar=metavar, help=about.help)
