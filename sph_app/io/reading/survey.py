@@ -12,7 +12,7 @@ from sph_app.engine.memory import free_memory
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, ReadOptions
 from sph_app.io.errors import errors_naming
-from sph_app.io.formats.channel_files import open_files
+from sph_app.io.folders.channel_files import open_files
 from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.reading import pixels
