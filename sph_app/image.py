@@ -8,6 +8,10 @@ import numpy as np
 
 Color = tuple[int, int, int]
 
+# A project must get the same pixels from its files for ever. So when a release comes to read some
+# file differently, this number rises, and sources with a lower one are still read the earlier way.
+READING_RULES = 2
+
 
 class ImageError(ValueError):
     """A file cannot be read or written. The message is one line naming the file and the cause."""
@@ -23,6 +27,23 @@ class Georeference:
 
     transform: tuple[float, float, float, float, float, float]
     crs_wkt: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Physical value = stored value · scale + offset, for each channel."""
+
+    scales: np.ndarray
+    offsets: np.ndarray
+    quantity: str = ""  # such as "reflectance", if the file says
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Where the channels lie on a scale that is not wavelength, such as Raman shift or energy."""
+
+    values: np.ndarray
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -44,6 +65,7 @@ class Source:
     files: tuple[Path, ...] = ()  # every file that was read, such as both halves of an ENVI pair
     options: ReadOptions = ReadOptions()
     sample: str | None = None  # the name of a built-in sample, in place of paths
+    rules: int = READING_RULES
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +86,10 @@ class Image:
     notes: tuple[str, ...] = ()  # what was assumed while reading, a sentence each
     source: Source = Source()
     full_shape: tuple[int, int] | None = None  # height and width before any crop or binning
+    nodata: float | None = None  # what marks one missing value in ``data``, besides NaN and ±∞
+    gappy: np.ndarray | None = None  # (height, width) bool: not valid only for lacking some values
+    calibration: Calibration | None = None
+    axis: Axis | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Georeference
+from sph_app.image import Axis, Calibration, Georeference
 from sph_app.io.errors import Refusal
 
 MOST_CHANNELS = 65_535
@@ -50,6 +50,8 @@ class Metadata:
     nodata: float | None = None
     georeference: Georeference | None = None
     pixel_size: tuple[float, float] | None = None
+    calibration: Calibration | None = None
+    axis: Axis | None = None
     notes: list[str] = field(default_factory=list)
 
 

@@ -94,6 +94,7 @@ class Origin:
             "files": [path.as_posix() for path in source.files],
             "options": asdict(source.options),
             "sample": source.sample,
+            "rules": source.rules,
         }
 
     @classmethod
@@ -120,7 +121,7 @@ class Origin:
             origin=pair("origin"),
             step=pair("step"),
             full_shape=pair("full_shape"),
-            source=Source(paths, files, options, record["sample"]),
+            source=Source(paths, files, options, record["sample"], int(record.get("rules", 1))),
         )
         return cls(outline, int(record["checksum"]), (moved, paths, beside), spared)
 

@@ -72,9 +72,7 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
         data = read_pixels(plan, progress.part(0.05, 0.7, "Reading"))
         if plan.binning > 1:  # binning has turned the no-data value into NaN
             metadata = replace(metadata, nodata=None)
-        valid, usable, notes = assess(
-            data, metadata, names, progress.part(0.7, 1, "Looking for missing data")
-        )
+        validity = assess(data, metadata, names, progress.part(0.7, 1, "Looking for missing data"))
         georeference, pixel_size = metadata.georeference, metadata.pixel_size
         if georeference:
             pixel_size = georeferencing.ground_pixel_size(georeference, series.height) or pixel_size
@@ -85,8 +83,12 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
     return Image(
         data=data,
         channel_names=names,
-        valid=valid,
-        usable=usable,
+        valid=validity.valid,
+        usable=validity.usable,
+        gappy=validity.gappy,
+        nodata=validity.nodata,
+        calibration=metadata.calibration,
+        axis=metadata.axis,
         wavelengths=metadata.wavelengths,
         name=found.name,
         default_channels=metadata.default_channels,
@@ -94,7 +96,7 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
         pixel_size=pixel_size,
         origin=plan.origin,
         step=plan.step,
-        notes=(*metadata.notes, *plan.notes, *notes),
+        notes=(*metadata.notes, *plan.notes, *validity.notes),
         source=Source(found.paths, series.files, _plain(options)),
         full_shape=(series.height, series.width),
     )

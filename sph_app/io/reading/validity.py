@@ -1,6 +1,7 @@
 """Finding the pixels and channels that can take part in the analysis."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,10 +14,18 @@ _BLOCK_VALUES = 2**21
 _SHORTEST_BORDER = 8
 
 
-def assess(
-    data: np.ndarray, metadata: Metadata, names: list[str], progress: Progress
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
-    """The valid pixels, the usable channels, and notes on what was left out."""
+@dataclass(frozen=True)
+class Validity:
+    """The fields of these names in ``Image``, and notes on what was left out."""
+
+    valid: np.ndarray
+    usable: np.ndarray
+    gappy: np.ndarray | None
+    nodata: float | None
+    notes: list[str]
+
+
+def assess(data: np.ndarray, metadata: Metadata, names: list[str], progress: Progress) -> Validity:
     notes: list[str] = []
     usable = np.ones(data.shape[2], bool)
 
@@ -31,20 +40,21 @@ def assess(
     if metadata.alpha_channel is not None:
         usable[metadata.alpha_channel] = False
     nodata = representable(metadata.nodata, data.dtype)
-    valid = np.ones(data.shape[:2], bool)
+    valid, gappy = np.ones(data.shape[:2], bool), np.zeros(data.shape[:2], bool)
     if nodata is not None or data.dtype.kind == "f":
-        valid, present, gaps = _scan(data, usable, nodata, progress.part(0, 0.6))
+        valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0, 0.6))
         before = usable.copy()
         leave_out(gaps * 2 > present, "missing in most or all pixels")
         if (usable != before).any():
-            valid, present, gaps = _scan(data, usable, nodata, progress.part(0.6, 0.8))
+            valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0.6, 0.8))
         if not valid.any() and (usable & (gaps == 0)).any():
             leave_out(gaps > 0, "missing in some pixels")
-            valid, present, gaps = _scan(data, usable, nodata, progress.part(0.8, 0.8))
+            valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0.8, 0.8))
         if not valid.all():
             notes.append(_missing_note(valid, nodata, data.dtype))
     if metadata.alpha_channel is not None and not (opaque := data[..., -1] != 0).all():
         valid &= opaque
+        gappy &= opaque
         notes.append("Transparent pixels are left out.")
     if not valid.any():
         raise Refusal("no pixel has data: all are transparent, NaN or the no-data value")
@@ -54,7 +64,8 @@ def assess(
             f"Part of the border is {fill:g} in every channel and may be fill. The file does not "
             "declare it, so it is analysed unless you mark it as background."
         )
-    return valid, usable, notes
+    single = None if is_also_a_measurement(nodata, data.dtype) else nodata
+    return Validity(valid, usable, gappy if gappy.any() else None, single, notes)
 
 
 def _row_blocks(data: np.ndarray, progress: Progress) -> Iterator[slice]:
@@ -66,10 +77,11 @@ def _row_blocks(data: np.ndarray, progress: Progress) -> Iterator[slice]:
 
 def _scan(
     data: np.ndarray, usable: np.ndarray, nodata: float | None, progress: Progress
-) -> tuple[np.ndarray, int, np.ndarray]:
-    """The complete pixels, the number with any data, and how many of those each channel lacks."""
+) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
+    """The complete pixels; the others that have half their values or more; the number with any
+    data; and how many of those each channel lacks."""
     complete = np.ones(data.shape[:2], bool)
-    present = complete.size
+    gappy, present = np.zeros_like(complete), complete.size
     gaps = np.zeros(data.shape[2], np.int64)
     only_together = is_also_a_measurement(nodata, data.dtype)
     for rows in _row_blocks(data, progress):
@@ -85,10 +97,11 @@ def _scan(
         incomplete = missing.any(axis=2)
         complete[rows] = ~incomplete
         lacking = missing[incomplete]
+        gappy[rows][incomplete] = 2 * lacking.sum(axis=1) <= usable.sum()
         empty = np.count_nonzero((lacking | ~usable).all(axis=1))
         present -= int(empty)
         gaps += lacking.sum(axis=0, dtype=np.int32) - empty * usable
-    return complete, present, gaps
+    return complete, gappy, present, gaps
 
 
 def _constant_channels(

@@ -1,0 +1,1 @@
+"""Cubes in HDF5 and NetCDF files: the missions' own layouts, and any other."""

@@ -1,0 +1,1 @@
+"""The files of tissue imagers and X-ray instruments."""
