@@ -3,8 +3,9 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from sph_app.cli.analysis_inputs import region_from, settings_from
 from sph_app.cli.bar import progress_bar
-from sph_app.cli.inputs import image_from, region_from, settings_from
+from sph_app.cli.inputs import image_from
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error

@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from sph_app.cli import inputs
+from sph_app.cli.analysis_inputs import overrides_from, region_from, settings_from
 from sph_app.cli.bar import progress_bar
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
@@ -22,7 +23,7 @@ def run(options: Namespace) -> None:
         require_writable(options.plot, ())
     with progress_bar() as progress:
         project = load_project(options.paths[0]) if inputs.is_project(options) else None
-        if project and (inputs.overrides_from(options) or options.preset != "auto"):
+        if project and (overrides_from(options) or options.preset != "auto"):
             raise AnalysisError(
                 "a project is scored as it was built; give its image to change that"
             )
@@ -34,8 +35,8 @@ def run(options: Namespace) -> None:
             hierarchy = project.hierarchy
         else:
             settings, region = (
-                inputs.settings_from(options, image),
-                inputs.region_from(options, image),
+                settings_from(options, image),
+                region_from(options, image),
             )
             building = progress.part(0, 0.3)
             hierarchy = build_hierarchy(image, settings, region=region, progress=building)

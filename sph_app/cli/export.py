@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sph_app.cli.analysis_inputs import number_list
 from sph_app.cli.bar import progress_bar
-from sph_app.cli.inputs import number_list
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.scope import Refinement, Scope

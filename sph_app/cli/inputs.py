@@ -1,18 +1,12 @@
-"""From parsed flags to an image, its settings and its region."""
+"""From parsed flags to an image."""
 
-import re
 from argparse import Namespace
 from dataclasses import fields, replace
 
-import numpy as np
-
-from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import DESCRIPTIONS, Settings
 from sph_app.image import Image, ImageError, ReadOptions
 from sph_app.io.reading.channel_names import read_channel_names
 from sph_app.io.reading.images import read_image
-from sph_app.io.reading.masks import read_labels
 from sph_app.io.reading.samples import load_sample
 
 
@@ -36,47 +30,3 @@ def image_from(options: Namespace, progress: Progress) -> Image:
     if options.channel_names:
         image = replace(image, channel_names=read_channel_names(options.channel_names, image))
     return image
-
-
-def overrides_from(options: Namespace) -> dict[str, object]:
-    return {
-        name: getattr(options, name) for name in DESCRIPTIONS if getattr(options, name) is not None
-    }
-
-
-def settings_from(options: Namespace, image: Image) -> Settings:
-    channels = None
-    if options.channels is not None:
-        names = {name: number for number, name in enumerate(image.channel_names, 1)}
-        numbers = number_list(options.channels, "--channels", range(1, len(names) + 1), names)
-        channels = [number - 1 for number in numbers]
-    return Settings.preset(options.preset, **overrides_from(options), channels=channels)
-
-
-def region_from(options: Namespace, image: Image) -> np.ndarray | None:
-    region = read_labels(options.region, image) > 0 if options.region else None
-    if options.background:
-        from sph_app.model.measure.statistics import same_spectrum
-
-        column, row = options.background
-        if row >= image.shape[0] or column >= image.shape[1]:
-            size = f"{image.shape[1]} × {image.shape[0]}"
-            raise AnalysisError(f"--background {column},{row} is outside the image of {size}")
-        rest = ~same_spectrum(image, image.data[row, column], Progress())
-        region = rest if region is None else region & rest
-    return region
-
-
-def number_list(text: str, flag: str, allowed: range, names: dict[str, int]) -> list[int]:
-    """Numbers, ranges such as 3-7, and names, separated by commas."""
-    numbers: list[int] = []
-    for part in map(str.strip, text.split(",")):
-        match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
-        first, last = (
-            (int(match[1]), int(match[2] or match[1])) if match else (names.get(part, -1),) * 2
-        )
-        if first not in allowed or last not in allowed or last < first:
-            known = "a channel's name or " if names else ""
-            raise AnalysisError(f"{flag}: {part!r} is not {known}within {allowed[0]}-{allowed[-1]}")
-        numbers += range(first, last + 1)
-    return numbers
