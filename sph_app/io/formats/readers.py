@@ -4,6 +4,7 @@ A reader is a module of this package with a function that takes a path and retur
 It is imported on first use, so that its libraries do not delay the start.
 """
 
+import os
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import Path
@@ -34,6 +35,10 @@ TIFF = Reader(
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"), ("alone",), holds_channels=True,
 )  # fmt: skip
 ENVI = Reader("ENVI", "envi.open_envi", (".hdr",), holds_channels=True)
+JPEG_2000 = Reader(
+    "JPEG 2000", "jpeg2000.open_jpeg2000", (".jp2", ".j2k"),
+    (b"\0\0\0\x0cjP  \r\n\x87\n", b"\xff\x4f\xff\x51"), holds_channels=True,
+)  # fmt: skip
 PNG = Reader(
     "PNG", "pictures.open_picture", (".png",), (b"\x89PNG",), ("palette_indices",),
     holds_channels=True,
@@ -41,10 +46,13 @@ PNG = Reader(
 JPEG = Reader(
     "JPEG", "pictures.open_picture", (".jpg", ".jpeg"), (b"\xff\xd8\xff",), holds_channels=True
 )
+ZARR = Reader("OME-Zarr", "instruments.ome_zarr.open_store", (".zarr",))
+_STORE_MARKS = ("zarr.json", ".zgroup", ".zarray")
 # Of several formats in one folder, the first here is taken for the channels.
 READERS = (
     TIFF,
     ENVI,
+    JPEG_2000,
     PNG,
     JPEG,
     Reader(".npy", "arrays.open_npy", (".npy",), (b"\x93NUMPY",), holds_channels=True),
@@ -63,6 +71,11 @@ def reader_of(path: Path) -> Reader | None:
     return next((each for each in READERS if path.suffix.lower() in each.suffixes), None)
 
 
+def is_store(path: Path) -> bool:
+    """Whether this is a directory that ``open_file`` takes as one file."""
+    return any(os.path.isfile(path / mark) for mark in _STORE_MARKS)  # noqa: PTH113 (never raises)
+
+
 def format_names(readers: tuple[Reader, ...] = READERS) -> str:
     *most, last = (reader.name for reader in readers)
     return f"{', '.join(most)} or {last}"
@@ -73,6 +86,8 @@ def open_file(path: Path, *, alone: bool = False, palette_indices: bool = False)
     from sph_app.io.formats.envi import open_envi
 
     with errors_naming(path):
+        if is_store(path):
+            return ZARR.open(path)
         if path.stat().st_size == 0 or not path.is_file():
             raise Refusal("the file is empty" if path.is_file() else "this is not a regular file")
         suffix, named = path.suffix.lower(), reader_of(path)
