@@ -11,7 +11,15 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal, errors_naming, file_error
 from sph_app.io.formats import wavelengths
-from sph_app.io.formats.readers import JPEG, PNG, READERS, format_names, open_file, reader_of
+from sph_app.io.formats.readers import (
+    JPEG,
+    PNG,
+    READERS,
+    format_names,
+    is_store,
+    open_file,
+    reader_of,
+)
 from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
 
 _CLUTTER = {"thumbs.db", "desktop.ini"}
@@ -68,6 +76,9 @@ def _image_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
         for reader in _CHANNEL_READERS
     ]
     chosen = next(filter(None, kinds), None)
+    whole = [path for path in visible if is_store(path) or (reader_of(path) and path.is_file())]
+    if not chosen and len(whole) == 1:
+        return whole, []
     if not chosen:
         raise Refusal(f"found no {format_names(_CHANNEL_READERS)} file")
     others = sorted(path.name for path in set().union(*kinds) - chosen)

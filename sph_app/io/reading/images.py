@@ -8,6 +8,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions, Source
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming
+from sph_app.io.formats.readers import is_store
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.samples import load_sample
@@ -55,7 +56,7 @@ def read_source(source: Source, progress: Progress | None = None) -> Image:
         return load_sample(source.sample)
     progress = progress or Progress()
     paths = source.paths
-    if len(paths) == 1 and source.files and paths[0].is_dir():
+    if len(paths) == 1 and source.files and paths[0].is_dir() and not is_store(paths[0]):
         # Files added to the folder since, such as exported masks, must not become channels.
         members = tuple(paths[0] / file.name for file in source.files)
         found = replace(survey(members, progress.part(0, 0.05, "Reading")), paths=paths)

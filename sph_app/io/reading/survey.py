@@ -13,7 +13,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, ReadOptions
 from sph_app.io.errors import errors_naming
 from sph_app.io.folders.channel_files import open_files
-from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
+from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.reading import pixels
 from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading
@@ -45,7 +45,7 @@ class Survey:
         headers = [path for path in self.paths if path.suffix.lower() == ".hdr"]
         if len(self.paths) == 2 and len(headers) == 1:
             name = headers[0].name  # both halves of an ENVI pair
-        elif len(self.paths) > 1 or self.location.is_dir():
+        elif len(self.paths) > 1 or (self.location.is_dir() and not is_store(self.location)):
             return name or "image"
         known = "|".join(map(re.escape, (*OPEN_SUFFIXES, ".ome")))
         return re.sub(f"(?:{known})+$", "", name, flags=re.I) or name
@@ -103,7 +103,7 @@ def survey(path: Paths, progress: Progress | None = None) -> Survey:
                 with errors_naming(member):
                     member.stat()
             found = open_files(paths, progress)
-        elif paths[0].is_dir():
+        elif paths[0].is_dir() and not is_store(paths[0]):
             found = open_files(list(paths[0].iterdir()), progress)
         else:
             found = open_file(paths[0])
