@@ -39,6 +39,12 @@ class Work:
     place: tuple[int, int] | None = None  # the trail and step on show
     counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
     preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
+    built_with: Settings | None = None  # those of the hierarchy, where ``settings`` have moved on
+
+    @property
+    def hierarchy_settings(self) -> Settings:
+        """What builds the hierarchy that the trails belong to, if there was one."""
+        return self.built_with or self.settings
 
     @classmethod
     def blank(cls, shape: tuple[int, int], settings: Settings) -> "Work":

@@ -10,7 +10,8 @@ from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
 from sph_app.io.project.file import save_project
-from sph_app.io.project.origin import Origin, checksum
+from sph_app.io.project.origin import Origin
+from sph_app.io.project.watch import SourceWatch
 from sph_app.work import Work
 
 
@@ -20,10 +21,14 @@ def run(options: Namespace) -> None:
     with progress_bar() as progress:
         image = image_from(options, progress.part(0, 0.03))
         require_writable(options.output, image.source.files)  # before the long part
+        watch = SourceWatch(image, progress.silent())
         settings, region = settings_from(options, image), region_from(options, image)
         building = progress.part(0.03, 0.95)
         hierarchy = build_hierarchy(image, settings, region=region, progress=building)
-        origin = Origin(image, checksum(image, progress.part(0.95, 0.97, "Saving")))
+        if watch.files_have_changed(progress):
+            raise watch.error
+        watch.require_same_pixels(progress.part(0.95, 0.97, "Saving"))
+        origin = Origin(image, watch.checksum)
         work = replace(Work.blank(image.shape, settings), region=region)
         save_project(options.output, hierarchy, origin, work, progress.part(0.97, 1))
     for note in (*image.notes, *hierarchy.notes):

@@ -1,21 +1,33 @@
 """A zip file of one JSON document and some arrays: the container of a project."""
 
+import errno
 import json
 import math
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.lib import format as npy
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal, require_memory
+from sph_app.io.project.records import Damage, require
 
 _DOCUMENT = "project.json"
 _LARGEST_DOCUMENT = 32 << 20
 _BLOCK = 16 << 20
+_DIRECTORY_ENTRY = b"PK\x01\x02"
+
+Shape = tuple[int | None, ...]
+
+
+class Arrays(Protocol):
+    def __contains__(self, name: str) -> bool: ...
+
+    def array(self, name: str, dtype: type, shape: Shape, below: int | None = None) -> np.ndarray:
+        """None in ``shape`` allows any length. With ``below``, values must be in 0..below-1."""
 
 
 def write_archive(
@@ -32,6 +44,35 @@ def write_archive(
                 for start in range(0, len(content), _BLOCK):
                     progress.update(written / total)
                     written += member.write(content[start : start + _BLOCK].data)
+    if not _is_complete(path, archive.infolist()):
+        raise OSError(errno.EIO, "only a part of it reached the disk")
+
+
+def _is_complete(path: Path, members: list[zipfile.ZipInfo]) -> bool:
+    """The directory comes last, and a block missing anywhere shifts the offsets that it gives."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            found = [each.header_offset for each in archive.infolist()]
+    except zipfile.BadZipFile:
+        return False
+    return found == [each.header_offset for each in members]
+
+
+class UnwrittenArrays:
+    """Lets the code that opens a project check one that is about to be saved."""
+
+    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._arrays = arrays
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._arrays
+
+    def array(self, name: str, dtype: type, shape: Shape, below: int | None = None) -> np.ndarray:
+        require(name in self, f"{name} is missing")
+        array = self._arrays[name]
+        fits = array.dtype == dtype and _fits(array.shape, shape)
+        require(fits, f"{name} has the wrong size or type")
+        return _checked(name, array, below)
 
 
 class ArchiveReader:
@@ -41,6 +82,14 @@ class ArchiveReader:
         self._archive, self._progress = archive, progress
         self._total, self._read = sum(info.file_size for info in archive.infolist()), 0
         require_memory(self._total, "close other programs")
+        for info in archive.infolist():
+            # A damaged entry can rename its member or swallow the next entries, and an optional
+            # array would then seem absent. Opening a member compares its two names.
+            require(_DIRECTORY_ENTRY not in info.extra + info.comment, "its directory is broken")
+            try:
+                archive.open(info).close()
+            except zipfile.BadZipFile:
+                raise Damage(f"the directory entry {info.filename!r} is broken") from None
 
     def __contains__(self, name: str) -> bool:
         return f"{name}.npy" in self._archive.NameToInfo
@@ -51,10 +100,7 @@ class ArchiveReader:
             raise Refusal("it is not an SPH project")
         return json.loads(self._archive.read(info))
 
-    def array(
-        self, name: str, dtype: type, shape: tuple[int | None, ...], below: int | None = None
-    ) -> np.ndarray:
-        """None in ``shape`` allows any length. With ``below``, values must be in 0..below-1."""
+    def array(self, name: str, dtype: type, shape: Shape, below: int | None = None) -> np.ndarray:
         require(name in self, f"{name} is missing")
         with self._archive.open(f"{name}.npy") as member:
             npy.read_magic(member)
@@ -63,8 +109,7 @@ class ArchiveReader:
             require(
                 found_type == np.dtype(dtype)
                 and not fortran
-                and len(found) == len(shape)
-                and all(wanted in (None, real) for wanted, real in zip(shape, found, strict=True))
+                and _fits(found, shape)
                 and math.prod(found) * found_type.itemsize == size,
                 f"{name} has the wrong size or type",
             )
@@ -75,13 +120,18 @@ class ArchiveReader:
                 block = np.frombuffer(member.read(_BLOCK), np.uint8)
                 content[start : start + _BLOCK] = block
                 self._read += len(block)
-        if array.size and below is not None:
-            require(0 <= array.min() <= array.max() < below, f"{name} points outside the data")
-        if array.size and array.dtype.kind == "f":
-            require(np.isfinite([array.min(), array.max()]).all(), f"{name} is not finite")
-        return array
+        return _checked(name, array, below)
 
 
-def require(condition: Any, fault: str) -> None:
-    if not condition:
-        raise Refusal(f"the project is damaged ({fault})")
+def _fits(found: tuple[int, ...], shape: Shape) -> bool:
+    return len(found) == len(shape) and all(
+        wanted in (None, real) for wanted, real in zip(shape, found, strict=True)
+    )
+
+
+def _checked(name: str, array: np.ndarray, below: int | None) -> np.ndarray:
+    if array.size and below is not None:
+        require(0 <= array.min() <= array.max() < below, f"{name} points outside the data")
+    if array.size and array.dtype.kind == "f":
+        require(np.isfinite([array.min(), array.max()]).all(), f"{name} is not finite")
+    return array

@@ -1,7 +1,6 @@
 """The image that a project belongs to: what is remembered of it, and finding it again."""
 
 import os
-import zlib
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -9,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.progress import Progress
 from sph_app.image import Georeference, Image, ImageError, ReadOptions, Source
+from sph_app.io.project.placement import LARGEST_LENGTH, Placement, require_lengths
+from sph_app.io.project.records import Record, require
+from sph_app.io.project.watch import checksum as checksum
 from sph_app.io.reading.images import read_source
 
 
@@ -27,16 +28,6 @@ class SourceChanged(ImageError):
         self.image = image
 
 
-def checksum(image: Image, progress: Progress) -> int:
-    """Of the pixels as loaded, so that copying a file or editing its metadata is no change."""
-
-    def sums(top: int, bottom: int) -> list[int]:
-        return [zlib.crc32(row.data) for row in np.ascontiguousarray(image.data[top:bottom])]
-
-    parts = map_chunks(sums, image.shape[0], 2_000_000 // image.data[0].size + 1, progress)
-    return zlib.crc32(np.concatenate(parts).astype("<u4").data)
-
-
 @dataclass(frozen=True)
 class Origin:
     """``outline`` is the image without its pixels, which is enough for exporting label maps."""
@@ -45,6 +36,11 @@ class Origin:
     checksum: int
     places: tuple[tuple[Path, ...], ...] = ()  # where the source's paths may be now
     spared: tuple[Path, ...] = ()
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        """Every place where the source's files may be, which nothing may overwrite."""
+        return (*self.outline.source.files, *self.spared)
 
     def read(self, progress: Progress, located: Path | None = None) -> Image:
         """Raises SourceMissing, SourceChanged or ImageError. ``located`` is the user's pointer."""
@@ -56,7 +52,7 @@ class Origin:
             places = [several if len(several) > 1 else (located,)]
         failure: ImageError | None = None
         for paths in places:
-            if not source.sample and not (paths and all(path.exists() for path in paths)):
+            if not source.sample and not (paths and all(map(os.path.exists, paths))):
                 continue
             try:
                 return self._verified(read_source(replace(source, paths=paths), progress), progress)
@@ -72,7 +68,7 @@ class Origin:
         image = replace(image, channel_names=self.outline.channel_names)
         if checksum(image, progress.silent()) != self.checksum:
             raise SourceChanged(f"{image.name}: it has changed since the project was saved", image)
-        return image
+        return Placement.of(image).applied(image, Placement.of(self.outline))
 
     def to_json(self, folder: Path) -> dict[str, Any]:
         image, source = self.outline, self.outline.source
@@ -98,34 +94,62 @@ class Origin:
         }
 
     @classmethod
-    def from_json(cls, record: dict[str, Any], folder: Path) -> "Origin":
-        def pair(key: str) -> Any:
-            return record[key] and tuple(record[key])
+    def from_json(cls, record: Record, folder: Path) -> "Origin":
+        def paths_in(key: str, kind: Any = list[str]) -> tuple[Path, ...]:
+            texts = record.get(key, kind) or ()
+            require(not any("\0" in text for text in texts), f"image.{key} is not a list of paths")
+            return tuple(map(Path, texts))
 
-        shape, place, options = tuple(record["shape"]), record["georeference"], record["options"]
-        options = ReadOptions(**options | {"crop": options["crop"] and tuple(options["crop"])})
-        paths, files = (tuple(map(Path, record[key])) for key in ("paths", "files"))
-        moved = tuple((folder / path).resolve() for path in record["relative_paths"] or ())
+        shape = record.get("shape", tuple[int, int, int])
+        names = record.get("channel_names", list[str])
+        require(min(shape) > 0 and shape[0] * shape[1] < 2**40, f"image.shape cannot be {shape}")
+        require(
+            len(names) == shape[2],
+            f"image.channel_names has {len(names)} names for {shape[2]} channels",
+        )
+        paths, files = paths_in("paths"), paths_in("files")
+        relative = paths_in("relative_paths", list[str] | None)
+        moved = tuple((folder / path).resolve() for path in relative)
         beside = tuple(folder / path.name for path in paths)
         # Exports must spare the source wherever it is now.
         homes = {path if path.is_dir() else path.parent for path in (*moved, *beside)}
         spared = tuple(home / file.name for home in homes for file in files)
+        options, sample = record.get("options", ReadOptions), record.get("sample", str | None)
+        rules = record.get("rules", int) if "rules" in record else 1
         outline = Image(
             data=np.broadcast_to(np.uint8(0), shape),
-            channel_names=[str(name) for name in record["channel_names"]],
+            channel_names=names,
             valid=np.broadcast_to(True, shape[:2]),
-            usable=np.ones(len(record["channel_names"]), bool),
-            name=str(record["name"]),
-            georeference=place and Georeference(tuple(place["transform"]), place["crs_wkt"]),
-            pixel_size=pair("pixel_size"),
-            origin=pair("origin"),
-            step=pair("step"),
-            full_shape=pair("full_shape"),
-            source=Source(paths, files, options, record["sample"], int(record.get("rules", 1))),
+            usable=np.ones(len(names), bool),
+            name=record.get("name", str),
+            georeference=record.get("georeference", Georeference | None),
+            pixel_size=record.get("pixel_size", tuple[float, float] | None),
+            origin=record.get("origin", tuple[float, float]),
+            step=record.get("step", tuple[float, float]),
+            full_shape=record.get("full_shape", tuple[int, int] | None),
+            source=Source(paths, files, options, sample, rules),
         )
-        return cls(outline, int(record["checksum"]), (moved, paths, beside), spared)
+        Placement.of(outline).require_sound()
+        require_lengths(outline.step, "image.step")
+        require_lengths(outline.full_shape or (), "image.full_shape")
+        require(max(map(abs, outline.origin)) < LARGEST_LENGTH, "image.origin is out of range")
+        return cls(outline, record.get("checksum", int), (moved, paths, beside), spared)
 
     def for_export(self) -> Image:
-        """The outline, with every place where the source's files may be marked as the source."""
-        source = self.outline.source
-        return replace(self.outline, source=replace(source, files=(*source.files, *self.spared)))
+        """The outline, placed as ``read`` would place it, with ``files`` marked as the source."""
+        image = self._placement().applied(self.outline, Placement.of(self.outline))
+        return replace(image, source=replace(image.source, files=self.files))
+
+    def _placement(self) -> Placement:
+        source, found = self.outline.source, set()
+        for paths in {*self.places, source.paths}:
+            if paths and all(map(os.path.exists, paths)):
+                with suppress(ImageError):
+                    found.add(
+                        Placement.in_headers(replace(source, paths=paths), self.outline.shape)
+                    )
+        placements = [each for each in found if each]
+        if len(placements) > 1:  # copies disagree, and only the pixels tell which one is meant
+            with suppress(ImageError):
+                return Placement.of(self.read(Progress()))
+        return placements[0] if len(placements) == 1 else Placement.of(self.outline)

@@ -7,10 +7,11 @@ import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.scope import CONTEXT, Scope
+from sph_app.engine.hierarchy.scope import CONTEXT, FOCUS, Scope
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.affinities import METHODS
-from sph_app.io.project.archive import ArchiveReader, require
+from sph_app.io.project.archive import Arrays
+from sph_app.io.project.records import Record, require, require_color
 from sph_app.work import PixelClass, Step, Work
 
 
@@ -29,6 +30,7 @@ def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
             trails.setdefault(str(level), []).append({"gamma": step.gamma, "layouts": runs})
     return {
         "settings": asdict(work.settings),
+        "built_with": work.built_with and asdict(work.built_with),
         "classes": [asdict(each) for each in work.classes],
         "trails": trails,
         "place": work.place,
@@ -37,46 +39,59 @@ def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     }
 
 
+def read_settings(record: Record, key: str, channel_count: int) -> Settings:
+    settings: Settings = record.get(key, Settings)
+    last = max(settings.channels or (0,))
+    require(last < channel_count, f"{key}.channels has {last}, which the image lacks")
+    return settings
+
+
 def read_work(
-    record: dict[str, Any],
-    reader: ArchiveReader,
-    shape: tuple[int, int],
-    hierarchy: Hierarchy | None,
+    record: Record, reader: Arrays, image_shape: tuple[int, ...], hierarchy: Hierarchy | None
 ) -> Work:
-    classes = tuple(
-        PixelClass(**each | {"color": tuple(each["color"])}) for each in record["classes"]
-    )
-    counts = hierarchy.counts if hierarchy else record["counts"]
-    trails = {
-        int(level): [
-            _read_step(step, f"trails/{level}/{number}", reader, counts)
-            for number, step in enumerate(trail)
+    shape, channel_count = image_shape[:2], image_shape[2]
+    classes = record.get("classes", tuple[PixelClass, ...])
+    for number, each in enumerate(classes):
+        require_color(each.color, f"work.classes[{number}].color")
+    counts = hierarchy.counts if hierarchy else record.get("counts", list[int])
+    levels, trails = [str(level) for level in range(len(counts))], {}
+    for level, trail in record.get("trails", dict[str, list[Any]]).items():
+        require(level in levels and trail, f"work.trails.{level} is not a trail from a level")
+        names = (f"trails/{level}/{number}" for number in range(len(trail)))
+        trails[int(level)] = [
+            _read_step(Record(step, name), name, reader, counts)
+            for step, name in zip(trail, names, strict=True)
         ]
-        for level, trail in record["trails"].items()
-    }
-    place = record["place"] and tuple(record["place"])
-    require(not place or 0 <= place[1] < len(trails.get(place[0], ())), "no such step")
+    place = record.get("place", tuple[int, int] | None)
+    require(not place or 0 <= place[1] < len(trails.get(place[0], ())), "work.place is no step")
+    built_with = None
+    if "built_with" in record and record.get("built_with", dict | None) is not None:
+        built_with = read_settings(record, "built_with", channel_count)
     return Work(
         selection=reader.array("selection", np.bool_, shape),
         class_map=reader.array("class_map", np.uint16, shape, len(classes) + 1),
-        settings=Settings(**record["settings"]),
+        settings=read_settings(record, "settings", channel_count),
         classes=classes,
         region=reader.array("region", np.bool_, shape) if "region" in reader else None,
         trails=trails,
         place=place,
         counts=counts,
-        preferences=dict(record["preferences"]),
+        preferences=record.get("preferences", dict),
+        built_with=built_with,
     )
 
 
-def _read_step(record: dict[str, Any], name: str, reader: ArchiveReader, counts: list[int]) -> Step:
+def _read_step(record: Record, name: str, reader: Arrays, counts: list[int]) -> Step:
     levels = reader.array(f"{name}/levels", np.int8, (None,), len(counts))
     ids = reader.array(f"{name}/ids", np.int64, levels.shape, counts[0])
     scope = Scope.of(levels, ids, reader.array(f"{name}/roles", np.uint8, ids.shape, CONTEXT + 1))
     require(len(scope) and (ids < np.array(counts)[levels]).all(), f"{name} has unknown ids")
-    step = Step(scope, float(record["gamma"]))
-    for method, (done, planned) in record["layouts"].items():
+    require((scope.roles == FOCUS).any(), f"{name} has no point in focus")
+    step = Step(scope, record.get("gamma", float))
+    require(0 <= step.gamma <= 1, f"{name}.gamma must be from 0 to 1")
+    for method, (done, planned) in record.get("layouts", dict[str, tuple[int, int]]).items():
         require(method in METHODS, f"{name} has an unknown method")
+        require(0 <= done <= planned, f"{name}.layouts.{method} has impossible iterations")
         positions = reader.array(f"{name}/{method}", np.float32, (len(scope), 2))
-        step.layouts[method] = Embedding(scope, positions, method, int(done), int(planned))
+        step.layouts[method] = Embedding(scope, positions, method, done, planned)
     return step

@@ -1,10 +1,18 @@
 """The user's choices of what the views show."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from sph_app.image import Image
-from sph_app.model.display.composite import Layer, default_markers, default_rgb, prefers_rgb
+from sph_app.io.project.records import parse, require, require_color
+from sph_app.model.display.composite import (
+    MOST_MARKERS,
+    Layer,
+    default_markers,
+    default_rgb,
+    prefers_rgb,
+)
+from sph_app.model.display.point_colors import COLORINGS, COLORMAPS
 
 
 @dataclass(frozen=True)
@@ -12,7 +20,7 @@ class Display:
     rgb: tuple[Layer, ...]
     markers: tuple[Layer, ...]
     mode: str  # which of the two is shown: "rgb" or "markers"
-    coloring: str = "position"  # a key of coloring.COLORINGS
+    coloring: str = "position"  # a key of COLORINGS
     colormap: str = "Bremm"  # for "position"
     channel: int = 0  # for "channel"
     overlay: bool = True
@@ -28,19 +36,28 @@ class Display:
 
     @classmethod
     def restore(cls, image: Image, saved: dict[str, Any] | None) -> "Display":
-        """The saved choices, or else defaults that suit the image."""
-        if not saved:
+        """The saved choices, or else defaults that suit the image. Raises Damage."""
+        if saved is None:
             mode = "rgb" if prefers_rgb(image) else "markers"
             markers = default_markers(image)
             return cls(default_rgb(image), markers, mode, channel=markers[0].channel)
-        display = cls(
-            **{entry.name: saved[entry.name] for entry in fields(cls) if entry.name in saved}
-        )
-        rgb, markers = (
-            tuple(Layer(**layer | {"color": tuple(layer["color"])}) for layer in saved[key])
-            for key in ("rgb", "markers")
-        )
-        return replace(display, rgb=rgb, markers=markers)
+        display: Display = parse(cls, saved, "display")
+        channels = range(image.channel_count)
+        for name, is_sound in {
+            "mode": display.mode in ("rgb", "markers"),
+            "coloring": display.coloring in COLORINGS,
+            "colormap": display.colormap in COLORMAPS,
+            "channel": display.channel in channels,
+            "opacity": 0 <= display.opacity <= 1,
+            "point_scale": 0 < display.point_scale <= 100,
+            "rgb": len(display.rgb) == 3,
+            "markers": len(display.markers) <= MOST_MARKERS,
+        }.items():
+            require(is_sound, f"display.{name} is out of range")
+        for layer in (*display.rgb, *display.markers):
+            require(layer.channel in channels, f"display shows the unknown channel {layer.channel}")
+            require_color(layer.color, "a colour in display")
+        return display
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)

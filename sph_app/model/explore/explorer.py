@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.embedding.layout import begin, settle
+from sph_app.engine.embedding.layout import INITS, begin, settle
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.memory import format_bytes
 from sph_app.engine.progress import Progress
+from sph_app.engine.similarity.affinities import METHODS
+from sph_app.io.project.records import parse, require
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
@@ -20,7 +22,8 @@ from sph_app.work import Step
 OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
 _FURTHER_ITERATIONS = 250
 
-_MANY = 100_000
+MOST_ITERATIONS = 10_000
+_MANY = 100_000  # superpixels; a larger level takes minutes to lay out, so the user is asked
 
 Trails = dict[int, list[Step]]
 Confirm = Callable[[str, str, str], bool]  # puts a question, its detail and its "yes" to the user
@@ -33,6 +36,19 @@ class LayoutOptions:
     iterations: int | None = None
     gamma: float = 1.0
     keep_context: bool = False
+
+    @classmethod
+    def restore(cls, saved: object) -> "LayoutOptions":
+        """Raises Damage."""
+        options: LayoutOptions = parse(cls, saved, "layout")
+        for name, is_sound in {
+            "method": options.method in METHODS,
+            "init": options.init in ("previous", *INITS),
+            "iterations": options.iterations is None or 0 < options.iterations <= MOST_ITERATIONS,
+            "gamma": 0 <= options.gamma <= 1,
+        }.items():
+            require(is_sound, f"layout.{name} is out of range")
+        return options
 
 
 class Explorer:
@@ -52,6 +68,9 @@ class Explorer:
         self.scene_changed, self.moved, self.shares_changed = Signal(), Signal(), Signal()
         self.options_changed, self.preview_changed = Signal(), Signal()
         self.hover_changed, self.refined = Signal(), Signal()
+        self.laid_out = Signal()  # a step has new positions
+        self.is_automatic = True  # until the user goes anywhere or asks for a layout
+        self.refine_count = 0  # how many refinements were asked for, on show yet or not
         marks.selection_changed.connect(self._follow_selection)
         marks.committed.connect(self._preview)
 
@@ -71,6 +90,7 @@ class Explorer:
 
     def adopt(self, hierarchy: Hierarchy, trails: Trails, place: tuple[int, int] | None) -> None:
         self.stop()
+        self.is_automatic = True
         self.hierarchy, self.trails = hierarchy, trails
         self.place, self.scene, self.layout = None, None, None
         self._announce_scene()
@@ -83,7 +103,8 @@ class Explorer:
         if hierarchy := self.hierarchy:
             if level in self.trails:
                 self._visit(level, 0)
-            elif self._is_worth_waiting(hierarchy, level):
+            # A build may end while the question is open, and its levels are others.
+            elif self._is_worth_waiting(hierarchy, level) and hierarchy is self.hierarchy:
                 self._lay_out((level, 0), lambda _: Step(Scope.whole(hierarchy, level)))
 
     def show_step(self, number: int) -> None:
@@ -109,11 +130,13 @@ class Explorer:
             return Step(refinement.scope(hierarchy, gamma, context), gamma)
 
         self._jobs.cancel("preview")
+        self.refine_count += 1
         self._lay_out((self.place[0], self.place[1] + 1), make)
 
     def configure(self, **changes: object) -> None:
         before, self.options = self.options, replace(self.options, **changes)  # type: ignore[arg-type]
-        self.options_changed.emit()
+        if self.options != before:
+            self.options_changed.emit()
         if self.options.gamma != before.gamma:
             self._preview()
         if self.options.method != before.method and self.place:
@@ -127,7 +150,7 @@ class Explorer:
         if (layout := self.layout) and (hierarchy := self.hierarchy):
             if layout.done >= layout.planned:
                 layout = replace(layout, planned=layout.done + _FURTHER_ITERATIONS)
-            start = layout
+            start, self.is_automatic = layout, False
             self._jobs.start(
                 "layout", lambda job: self._settle(hierarchy, start, job), self._move, "Laying out"
             )
@@ -167,6 +190,7 @@ class Explorer:
 
     def _visit(self, level: int, number: int) -> None:
         step = self.trails[level][number]
+        self.is_automatic &= self.place is None
         if (layout := step.layouts.get(self.options.method)) and self.hierarchy:
             self.stop()
             self._enter((level, number), step, Scene(self.hierarchy, step.scope), layout)
@@ -181,6 +205,7 @@ class Explorer:
     ) -> None:
         hierarchy, options = self.hierarchy, self.options
         assert hierarchy is not None
+        self.is_automatic &= self.place is None
         init = (previous or self.layout or "pca") if options.init == "previous" else options.init
 
         def work(job: Job) -> Embedding:
@@ -213,12 +238,15 @@ class Explorer:
         is_new = step not in trail
         if is_new:
             trail[place[1] :] = [step]
+        is_laid_out = step.layouts.get(layout.method) is not layout
         step.layouts[layout.method] = layout
         self.place, self.scene, self.layout = place, scene, layout
         self._announce_scene()
         if is_new and place[1]:
             self._marks.clear()  # everything on show would be selected, which hides the colours
             self.refined.emit()
+        if is_laid_out:
+            self.laid_out.emit()
         self._preview()
 
     def _announce_scene(self) -> None:
@@ -231,6 +259,7 @@ class Explorer:
         assert self.place is not None
         self.layout = self.trail[self.place[1]].layouts[layout.method] = layout
         self.moved.emit()
+        self.laid_out.emit()
 
     def _follow_selection(self) -> None:
         self._jobs.cancel("preview")

@@ -9,20 +9,29 @@ import numpy as np
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Image
 from sph_app.io.project.file import save_project
-from sph_app.io.project.origin import Origin, checksum
+from sph_app.io.project.origin import Origin
+from sph_app.io.project.placement import PLACEMENT_NOTE
+from sph_app.io.project.records import Damage
+from sph_app.io.project.watch import SourceWatch
 from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
-from sph_app.model.explore.explorer import Confirm, Explorer, LayoutOptions
+from sph_app.model.explore.explorer import Confirm, Explorer, LayoutOptions, Trails
 from sph_app.model.explore.marks import Marks, State
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.statistics import same_spectrum
 from sph_app.work import Work
+
+_REFINEMENTS_GO = (
+    "The refinements belong to the present one and will be gone. The classes and the "
+    "selection are kept."
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,9 @@ class Opened:
     image: Image
     work: Work
     display: Display
+    layout: LayoutOptions
+    watch: SourceWatch
+    warnings: tuple[str, ...] = ()  # what is not as it was saved
     hierarchy: Hierarchy | None = None
     path: Path | None = None
     is_unsaved: bool = False
@@ -39,7 +51,19 @@ class Opened:
     @classmethod
     def of(cls, image: Image, work: Work | None = None) -> "Opened":
         work = work or Work.blank(image.shape, Settings())
-        return cls(image, work, Display.restore(image, work.preferences.get("display")))
+        warnings = [note for note in image.notes if note.startswith(PLACEMENT_NOTE)]
+        # Damaged preferences must not lock the user out of their classes.
+        try:
+            display = Display.restore(image, work.preferences.get("display"))
+        except Damage as damage:
+            display = Display.restore(image, None)
+            warnings.append(f"The saved display choices were reset: {damage.fault}.")
+        try:
+            layout = LayoutOptions.restore(work.preferences.get("layout", {}))
+        except Damage as damage:
+            layout = LayoutOptions()
+            warnings.append(f"The saved layout choices were reset: {damage.fault}.")
+        return cls(image, work, display, layout, SourceWatch(image, Progress()), tuple(warnings))
 
 
 class Session:
@@ -51,16 +75,17 @@ class Session:
         self.settings, self.path, self.is_unsaved = work.settings, opened.path, opened.is_unsaved
         self.built_with: Settings | None = None
         self._opened: Opened | None = opened
-        self._checksum: int | None = None
+        self.warnings, self._watch = opened.warnings, opened.watch
+        self._building_on = self.region  # the region of the latest build, which may be under way
+        self._saves: list[Callable[[], None]] = []  # waiting for the one under way
+        self._was_saved = False  # in this session, counting a save that has only begun
         self._edits = 0
         self.image_changed, self.settings_changed, self.built = Signal(), Signal(), Signal()
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
 
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(State(work.selection, work.class_map, work.classes))
-        self.explorer = Explorer(
-            jobs, marks, LayoutOptions(**work.preferences.get("layout", {})), confirm
-        )
+        self.explorer = Explorer(jobs, marks, opened.layout, confirm)
         self.appearance = Appearance(jobs, self.image, marks, self.explorer, opened.display)
         self.profiles = Profiles(jobs, self.image, marks)
         self.similar = SimilarSelector(jobs, marks, self.explorer)
@@ -70,8 +95,22 @@ class Session:
             lambda: self.appearance.configure(coloring="class", overlay=True)
         )
         marks.committed.connect(self._touch)
-        self.explorer.refined.connect(self._touch)
-        self.appearance.display_changed.connect(lambda: self._touch() if self.path else None)
+        self.explorer.options_changed.connect(self._touch)
+        self.explorer.laid_out.connect(self._follow_layout)
+        self.explorer.scene_changed.connect(
+            lambda: None if self.explorer.is_automatic else self._follow_view()
+        )
+        self.appearance.display_changed.connect(self._follow_view)
+        jobs.changed.connect(self._save_next)
+
+    @property
+    def is_saving(self) -> bool:
+        return "save" in self.jobs.running or bool(self._saves)
+
+    @property
+    def wanted_region(self) -> np.ndarray | None:
+        """That of the build under way, or else the present one."""
+        return self._building_on if "build" in self.jobs.running else self.region
 
     @property
     def hierarchy(self) -> Hierarchy | None:
@@ -88,55 +127,44 @@ class Session:
     def start(self) -> None:
         """Show the picture, and the saved hierarchy or else a new one."""
         self._announce_image()
-        if self._opened and self._opened.hierarchy:
-            self._adopt(self._opened.hierarchy, self.settings)
+        assert self._opened is not None
+        work = self._opened.work
+        if self._opened.hierarchy:
+            self._adopt(self._opened.hierarchy, work.hierarchy_settings)
         else:
-            self.build()
+            self._build(self.region, work.hierarchy_settings if work.counts else self.settings)
 
     def configure(self, settings: Settings) -> None:
         """Takes effect with the next build."""
-        self.settings = settings
+        before, self.settings = self.settings, settings
+        if settings != before:
+            self._touch()
         self.settings_changed.emit()
 
     def build(self) -> None:
         """Build with the present settings, unless the hierarchy has them already."""
         if self.needs_rebuild:
-            self.set_region(self.region)
+            self.set_region(self.wanted_region)
 
     def set_region(self, region: np.ndarray | None) -> None:
         """Build on only these pixels, or all for None. Nothing changes unless the build ends."""
-        image, settings, earlier = self._within(region), self.settings, self.hierarchy
-        if not image.valid.any() and region is not None:
+        if region is not None and not self._within(region).valid.any():
             raise AnalysisError("that would leave no pixels to analyse")
-        if any(len(trail) > 1 for trail in self.explorer.trails.values()) and not self._confirm(
-            "Build a new hierarchy?",
-            "The refinements belong to the present one and will be gone. The classes and the "
-            "selection are kept.",
-            "Rebuild",
+        trails = self.explorer.trails
+        if self._opened and not self._restores_trails(region, self.settings):
+            trails = self._opened.work.trails
+        if not _has_refinements(trails) or self._confirm(
+            "Build a new hierarchy?", _REFINEMENTS_GO, "Rebuild"
         ):
-            return
-
-        def done(hierarchy: Hierarchy) -> None:
-            if region is not self.region:
-                self.region = region
-                self._replace_image()
-                self.region_changed.emit()
-            self._adopt(hierarchy, settings)
-
-        self.jobs.start(
-            "build",
-            lambda job: rebuild(image, settings, None, earlier, job.progress),
-            done,
-            "Building the hierarchy",
-        )
+            self._build(region, self.settings)
 
     def mark_background(self, spectrum: np.ndarray | float) -> None:
         """Leave out every pixel that has exactly this spectrum."""
-        image, region = self.source_image, self.image.valid
+        image = self.source_image
         self.jobs.start(
-            "background",
-            lambda job: region & ~same_spectrum(image, spectrum, job.progress),
-            self.set_region,
+            f"background {np.asarray(spectrum).tolist()}",
+            lambda job: same_spectrum(image, spectrum, job.progress),
+            lambda found: self.set_region(self._within(self.wanted_region).valid & ~found),
             "Finding the background",
         )
 
@@ -160,16 +188,24 @@ class Session:
         within = scene.covered if scene else self.image.valid
         self.marks.select(within & ~self.marks.selection, "Invert selection")
 
-    def save(self, path: Path, then: Callable[[], object] | None = None) -> None:
+    def save(self, path: Path) -> None:
+        """Save the session as it is now, after any save that is under way."""
         write, edits = self.writer(with_hierarchy=True), self._edits
+        self._was_saved = True
 
-        def done(_: None) -> None:
+        def work(job: Job) -> bool:
+            has_changed = self._watch.files_have_changed(job.progress)
+            write(path, job)
+            return has_changed
+
+        def done(source_has_changed: bool) -> None:
             self.path, self.is_unsaved = path, edits != self._edits
             self.saved.emit()
-            if then:
-                then()
+            if source_has_changed:
+                self.jobs.failed.emit(self._watch.error)
 
-        self.jobs.start("save", lambda job: write(path, job), done, "Saving")
+        self._saves.append(lambda: self.jobs.start("save", work, done, "Saving"))
+        self._save_next()
 
     def writer(self, *, with_hierarchy: bool) -> Callable[[Path, Job], None]:
         """A function that saves the session as it is now, from any thread."""
@@ -177,18 +213,18 @@ class Session:
         hierarchy = self.hierarchy if with_hierarchy else None
 
         def write(path: Path, job: Job) -> None:
-            if self._checksum is None:
-                self._checksum = checksum(image, job.progress.silent())
-            save_project(path, hierarchy, Origin(image, self._checksum), work, job.progress)
+            save_project(path, hierarchy, Origin(image, self._watch.checksum), work, job.progress)
 
         return write
 
+    def _save_next(self) -> None:
+        if self._saves and "save" not in self.jobs.running:
+            self._saves.pop(0)()
+
     def _snapshot(self) -> Work:
-        """With the settings of the hierarchy, so that a recovery builds the same one."""
         state, explorer = self.marks.state, self.explorer
-        work = Work(
-            state.selection, state.class_map, self.built_with or self.settings, state.classes
-        )
+        work = Work(state.selection, state.class_map, self.settings, state.classes)
+        work.built_with = self.built_with
         work.region = self.region
         work.preferences = {
             "display": self.appearance.display.to_json(),
@@ -197,6 +233,7 @@ class Session:
         if self._opened:  # still building: the trails that it came with are not on show yet
             before = self._opened.work
             work.trails, work.place, work.counts = before.trails, before.place, before.counts
+            work.built_with = before.hierarchy_settings if before.counts else None
         elif self.hierarchy:
             work.place, work.counts = explorer.place, self.hierarchy.counts
             work.trails = {
@@ -205,17 +242,59 @@ class Session:
             }
         return work
 
+    def _build(self, region: np.ndarray | None, settings: Settings) -> None:
+        image, earlier, explorer = self._within(region), self.hierarchy, self.explorer
+        refine_count, self._building_on = explorer.refine_count, region
+
+        def work(job: Job) -> tuple[Hierarchy, bool]:
+            hierarchy = rebuild(image, settings, None, earlier, job.progress)
+            has_changed = self._watch.files_have_changed(job.progress)
+            self._watch.require_same_pixels(job.progress.silent())
+            return hierarchy, has_changed
+
+        def done(result: tuple[Hierarchy, bool]) -> None:
+            hierarchy, source_has_changed = result
+            if explorer.refine_count != refine_count and not self._confirm(
+                "The new hierarchy is ready. Switch to it?", _REFINEMENTS_GO, "Switch"
+            ):
+                return
+            if region is not self.region:
+                self.region = region
+                self._replace_image()
+                self.region_changed.emit()
+            self._adopt(hierarchy, settings)
+            if source_has_changed:  # the pixels in memory are whole, so the hierarchy is too
+                self.jobs.failed.emit(self._watch.error)
+
+        self.jobs.start("build", work, done, "Building the hierarchy")
+
+    def _restores_trails(self, region: np.ndarray | None, settings: Settings) -> bool:
+        """Whether such a build is the one that the opened trails belong to."""
+        work = self._opened.work if self._opened else None
+        return bool(work and region is work.region and settings == work.hierarchy_settings)
+
     def _adopt(self, hierarchy: Hierarchy, settings: Settings) -> None:
         work = self._opened.work if self._opened else None
-        self._opened, self.built_with = None, settings
         # Balanced merging gives the same counts for any settings, so counts alone prove nothing.
-        if work and (work.settings, work.counts) == (settings, hierarchy.counts):
+        restores = self._restores_trails(self.region, settings)
+        self._opened, self.built_with = None, settings
+        if work and restores and work.counts == hierarchy.counts:
             self.explorer.adopt(hierarchy, work.trails, work.place)
         else:
             self.explorer.adopt(hierarchy, {}, None)
-        if not work:
+        if not work or self._was_saved:
             self._touch()
         self.built.emit()
+
+    def _follow_layout(self) -> None:
+        """The layout that comes by itself is no work of the user's, unless they have saved it."""
+        if self._was_saved or not self.explorer.is_automatic:
+            self._touch()
+
+    def _follow_view(self) -> None:
+        """A way of looking at the image is worth keeping only once there is a project."""
+        if self.path or self._was_saved:
+            self._touch()
 
     def _within(self, region: np.ndarray | None) -> Image:
         image = self.source_image
@@ -235,3 +314,7 @@ class Session:
         self._edits += 1
         self.is_unsaved = True
         self.edited.emit()
+
+
+def _has_refinements(trails: Trails) -> bool:
+    return any(len(trail) > 1 for trail in trails.values())

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 from superqt import QCollapsible
 
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS, Description, Settings
+from sph_app.model.explore.explorer import MOST_ITERATIONS
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 
@@ -55,7 +56,7 @@ class SettingsPanel(w.Part):
             "Where a new layout starts. The last layout and PCA keep colours comparable.",
             lambda init: self.session.explorer.configure(init=init),
         ).at_least(8)
-        self.iterations = QSpinBox(maximum=10_000, singleStep=50)
+        self.iterations = QSpinBox(maximum=MOST_ITERATIONS, singleStep=50)
         self.iterations.setSpecialValueText(_AUTOMATIC)
         self.iterations.valueChanged.connect(
             lambda count: self.session.explorer.configure(iterations=count or None)

@@ -1,13 +1,14 @@
 """Opening, saving and closing. The open work stays until its successor has loaded."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.memory import build_bytes
-from sph_app.image import ReadOptions
+from sph_app.image import ImageError, ReadOptions
 from sph_app.io.formats.readers import OPEN_SUFFIXES
 from sph_app.io.project.origin import SourceChanged, SourceMissing
 from sph_app.io.reading.samples import load_sample
@@ -20,19 +21,23 @@ from sph_app.model.session.session import Opened, Session
 from sph_app.ui.controls.preferences import Preferences, state_folder
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.open_dialog import OpenDialog
-from sph_app.ui.shell.worker import Mailbox
+from sph_app.ui.shell.worker import PatientMailbox
 
 _AUTOSAVE_MILLISECONDS = 5000
 
 
 class Documents:
-    def __init__(self, window: QWidget) -> None:
-        self._window, self._mailbox = window, Mailbox()
+    def __init__(self, window: QWidget, is_exporting: Callable[[], bool]) -> None:
+        self._window, self._mailbox = window, PatientMailbox()
+        self._is_exporting = is_exporting
+        self._leaving: Callable[[], object] | None = None  # what follows once all is written
         self.jobs = Jobs(self._mailbox.post)  # those that outlive a session: opening and exporting
         self.session: Session | None = None
         self.autosave: Autosave | None = None
         self._ended: list[Jobs] = []
         self.opened, self.replaced, self.recent_changed = Signal(), Signal(), Signal()
+        self.waiting = Signal()  # (whether leaving waits for a save or an export)
+        self._follow(self.jobs)
         timer = QTimer(window, interval=_AUTOSAVE_MILLISECONDS)
         timer.timeout.connect(lambda: self.autosave.tick() if self.autosave else None)
         timer.start()
@@ -58,25 +63,32 @@ class Documents:
         if self.session:
             self._read_image(list(self.session.image.source.paths), None, ask=True)
 
-    def save(self, then: Callable[[], object] | None = None, *, rename: bool = False) -> None:
+    def save(self, *, rename: bool = False) -> bool:
+        """Says whether a save has begun."""
         if not (session := self.session):
-            return
+            return False
         path = None if rename else session.path
         formats = {".sph": "SPH project"}
         if path := path or prompts.file_to_write(self._window, "Save", session.image.name, formats):
-            session.save(path, then)
+            session.save(path)
+        return path is not None
 
     def release(self, then: Callable[[], object]) -> None:
-        """Go on with ``then`` once unsaved work is saved or given up."""
-        answer = "Discard"
-        if self.session and self.session.is_unsaved:
-            question = f"Save your work on {self.session.image.name}?"
-            detail = "The selection, classes and refinements are lost otherwise."
+        """Go on with ``then`` once everything is written, and the work is saved or given up."""
+        session, answer = self.session, "Discard"
+        if self._is_writing():
+            self._leaving = then
+            self.waiting.emit(True)
+            return
+        if session and session.is_unsaved:
+            question = f"Save your work on {session.image.name}?"
+            detail = "The selection, classes, layouts and settings are lost otherwise."
             answer = prompts.ask(self._window, question, detail, "Save", "Discard", "Cancel")
-        if answer == "Save":
-            self.save(then)
-        elif answer == "Discard":
+        if answer == "Discard":
             then()
+        elif answer == "Save" and session and self.save():
+            session.explorer.stop()  # or its next frame would be unsaved again
+            self.release(then)
 
     def offer_recovery(self) -> bool:
         """Says whether work is being recovered."""
@@ -99,6 +111,26 @@ class Documents:
         """Wait for the cancelled threads, so that none is cut off in mid-write."""
         for jobs in (self.jobs, *self._ended):
             jobs.join()
+
+    def _is_writing(self) -> bool:
+        return self._is_exporting() or bool(self.session and self.session.is_saving)
+
+    def _follow(self, jobs: Jobs) -> None:
+        jobs.changed.connect(self._leave_if_written)
+        jobs.failed.connect(lambda _: self._stop_waiting())  # the user must get to read why
+
+    def _leave_if_written(self) -> None:
+        if (then := self._leaving) and not self._is_writing():
+            self._stop_waiting()
+            try:
+                self.release(then)
+            except ImageError as error:  # such as a name that a project cannot have
+                self.jobs.failed.emit(error)
+
+    def _stop_waiting(self) -> None:
+        if self._leaving:
+            self._leaving = None
+            self.waiting.emit(False)
 
     def _read_image(
         self, paths: list[Path], options: ReadOptions | None, ask: bool = False
@@ -128,6 +160,8 @@ class Documents:
         is_recovery = project.path.parent == state_folder() / "recovery"
 
         def arrived(opened: Opened) -> None:
+            if project.hierarchy is None and not is_recovery:  # saved during its first build
+                opened = replace(opened, path=project.path)
             self._offer(opened, project.path if is_recovery else None)
 
         def failed(error: Exception) -> None:
@@ -166,6 +200,7 @@ class Documents:
         replaces = self.session is not None
         self._end_session()
         session = self.session = Session(opened, self._mailbox.post, self._confirm)
+        self._follow(session.jobs)
         self.autosave = Autosave(session, state_folder() / "recovery", recovered)
         self.autosave.failed.connect(self.jobs.failed.emit)
         session.saved.connect(lambda: self._remember(session.path))

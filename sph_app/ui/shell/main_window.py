@@ -34,10 +34,10 @@ class MainWindow(QMainWindow):
         self.setAcceptDrops(True)
         self.setWindowTitle("SPH")
         theme.apply(Preferences().text("theme", "system"))
-        self._may_close = self._wants_to_close = False
+        self._may_close = False
         self.commands, tools = make_actions(self), Tools()
-        self.documents = documents = Documents(self)
-        self.transfers = Transfers(self, documents.jobs)
+        self.documents = documents = Documents(self, lambda: self.transfers.is_exporting)
+        self.transfers: Transfers = Transfers(self, documents.jobs)
         self.banner, self.status = Banner(), StatusLine()
         self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
         self.workbench = Workbench(tools, self.commands)
@@ -62,7 +62,6 @@ class MainWindow(QMainWindow):
         return self.documents.session
 
     def report(self, error: BaseException) -> None:
-        self._wants_to_close = False
         report(error, self, self.banner)
 
     def set_theme(self, name: str) -> None:
@@ -85,10 +84,7 @@ class MainWindow(QMainWindow):
         self.documents.open([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
 
     def closeEvent(self, event: QCloseEvent) -> None:
-        self._wants_to_close = self.transfers.is_exporting
-        if self._wants_to_close:
-            self.banner.say("SPH closes when the export is done.")
-        elif not self._may_close:
+        if not self._may_close:
             self.documents.release(self._close_now)
         event.setAccepted(self._may_close)
         if self._may_close:
@@ -116,6 +112,7 @@ class MainWindow(QMainWindow):
         for view in bench.views:
             view.context_requested.connect(partial(self._show_menu, view))
         documents.opened.connect(self._bind)
+        documents.waiting.connect(self._tell_waiting)
         documents.recent_changed.connect(self._show_recent)
         documents.jobs.failed.connect(self.report)
         documents.jobs.changed.connect(self._follow_jobs)
@@ -159,7 +156,15 @@ class MainWindow(QMainWindow):
             image = session.image
             if (fill := border_fill(image.data, image.valid, image.usable)) is not None:
                 self.banner.offer("Mark as background", partial(session.mark_background, fill))
+        if session.warnings:
+            self.banner.say(" ".join(session.warnings))
         session.region_changed.connect(lambda: self._tell_region(session))
+
+    def _tell_waiting(self, is_waiting: bool) -> None:
+        if is_waiting:
+            self.banner.say("SPH goes on as soon as your files are written.")
+        else:
+            self.banner.hide()
 
     def _tell_region(self, session: Session) -> None:
         valid = session.image.valid
@@ -172,8 +177,6 @@ class MainWindow(QMainWindow):
     def _follow_jobs(self) -> None:
         self.monitor.refresh()
         self._follow_session()
-        if self._wants_to_close and not self.transfers.is_exporting:
-            self.close()
 
     def _follow_session(self) -> None:
         enable_actions(self.commands, session := self.session)

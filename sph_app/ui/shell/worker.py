@@ -1,15 +1,17 @@
 """The bridge from background jobs to Qt's thread, and their progress in the status bar."""
 
+from collections import deque
 from collections.abc import Callable
 
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
-from PySide6.QtWidgets import QProgressBar, QSizePolicy, QWidget
+from PySide6.QtWidgets import QApplication, QProgressBar, QSizePolicy, QWidget
 
 from sph_app.engine.kernels.compiled import is_compiling
 from sph_app.model.jobs import Job, Jobs
 from sph_app.ui.controls.widgets import button, label, row
 
 FIRST_RUN = "Preparing SPH for this computer (first run only)"
+_RETRY_MILLISECONDS = 50
 
 
 class Mailbox(QObject):
@@ -26,6 +28,28 @@ class Mailbox(QObject):
 
     def _deliver(self, action: Callable[[], None]) -> None:
         action()
+
+
+class PatientMailbox(Mailbox):
+    """Holds results back while a modal dialog is open, so an answer meets the state it was for."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._held: deque[Callable[[], None]] = deque()
+        self._retry = QTimer(self, singleShot=True)
+        self._retry.timeout.connect(self._deliver_held)
+
+    def _deliver(self, action: Callable[[], None]) -> None:
+        self._held.append(action)
+        self._deliver_held()
+
+    def _deliver_held(self) -> None:
+        try:
+            while self._held and not QApplication.activeModalWidget():
+                self._held.popleft()()
+        finally:
+            if self._held:
+                self._retry.start(_RETRY_MILLISECONDS)
 
 
 class JobMonitor(QWidget):

@@ -1,7 +1,9 @@
 import io
 import json
+import os
 import shutil
 import zipfile
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +15,8 @@ from hypothesis import strategies as st
 import sph_app as sph
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.io.project.file import save_project
-from sph_app.io.project.origin import Origin, SourceChanged, SourceMissing, checksum
+from sph_app.io.project.origin import Origin, SourceChanged, SourceMissing
+from sph_app.io.project.watch import checksum
 from sph_app.work import PixelClass, Step, Work
 
 
@@ -27,6 +30,7 @@ def save(hierarchy, fields, fields_file):
         classes=(PixelClass("Stroma é", (1, 2, 3)),),
         trails={3: [Step(layout.scope, 1.0, {"tsne": layout})]},
         place=(3, 0),
+        region=hierarchy.valid,
     )
 
     def write(progress=None):
@@ -44,6 +48,15 @@ def rewrite(path, name, change):
     with zipfile.ZipFile(path, "w") as archive:
         for each, content in members.items():
             archive.writestr(each, content)
+
+
+def setting(field, value):
+    def change(old):
+        document, (part, key) = json.loads(old), field.split(".")
+        document[part][key] = value
+        return json.dumps(document)
+
+    return change
 
 
 def as_npy(array):
@@ -91,6 +104,12 @@ def test_the_image_is_found_after_a_move_and_a_change_is_noticed(save, fields, t
         ("project.json", lambda _: "{}", "not an SPH project"),
         ("step_table.npy", lambda old: old[:-4] + b"\xff" * 4, "points outside"),
         ("features.npy", lambda old: old[:-4], "wrong size"),
+        ("features.npy", lambda _: as_npy(np.empty((3072, 0), "f4")), "features is empty"),
+        ("project.json", setting("image.channel_names", ["a"]), "1 names for 6 channels"),
+        ("project.json", setting("image.pixel_size", [0, 0]), "pixel_size must be positive"),
+        ("project.json", setting("image.step", [1, "2"]), r"step\[1\] must be a finite number"),
+        ("project.json", setting("work.classes", [{"name": "a", "color": "red"}]), "color must"),
+        ("project.json", setting("work.settings", {"channels": [6]}), "channels has 6"),
         ("valid.npy", lambda _: as_npy(np.full((48, 64), None)), "wrong size or type"),
     ],
 )
@@ -115,6 +134,43 @@ def test_damage_is_refused_or_harmless(save, hierarchy):
             assert np.array_equal(project.hierarchy.manifold.table, hierarchy.manifold.table)
 
     damage()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_damaged_directory_never_drops_the_region(save, version):
+    path = save()
+    rewrite(path, "project.json", lambda old: json.dumps(json.loads(old) | {"version": version}))
+    whole = path.read_bytes()
+    name = whole.rindex(b"region.npy")
+    for at in range(whole.rindex(b"class_map.npy") - 46, name + 10):
+        path.write_bytes(whole[:at] + bytes([whole[at] ^ 56]) + whole[at + 1 :])
+        with suppress(sph.ImageError):
+            assert sph.load_project(path).work.region is not None
+
+
+def test_what_would_not_open_is_not_saved(save):
+    path = save()
+    before, project = path.read_bytes(), sph.load_project(path)
+    project.hierarchy.manifold.nodes.spectra[5, 0] = np.inf
+    with pytest.raises(sph.ImageError, match=r"not saved.*features is not finite"):
+        save_project(path, project.hierarchy, project.origin, project.work, Progress())
+    assert path.read_bytes() == before
+
+
+def test_a_short_write_is_noticed(save, monkeypatch):
+    path, close = save(), zipfile.ZipFile.close
+    before = path.read_bytes()
+
+    def close_short(archive):
+        was_writing = archive.fp and archive.mode == "w"
+        close(archive)
+        if was_writing:
+            os.truncate(archive.filename, len(before) - 100)
+
+    monkeypatch.setattr(zipfile.ZipFile, "close", close_short)
+    with pytest.raises(sph.ImageError, match="only a part"):
+        save()
+    assert path.read_bytes() == before
 
 
 def test_an_interrupted_save_leaves_the_earlier_file(save):

@@ -2,14 +2,16 @@
 
 import gc
 import shutil
+import threading
 import weakref
 
 import numpy as np
 import pytest
 import tifffile
-from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QApplication, QMenu, QPlainTextEdit, QPushButton
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QApplication, QDialog, QMenu, QPlainTextEdit, QPushButton
 
+import sph_app as sph
 from sph_app.model.session import session as session_module
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs import notices, prompts
@@ -35,6 +37,17 @@ def endless_build(monkeypatch):
             arguments[-1].part(0.4, 1, "Finding neighbours")
 
     monkeypatch.setattr(session_module, "rebuild", build)
+
+
+@pytest.fixture
+def slow_disk(monkeypatch):
+    """Projects are written only while the event is set."""
+    ready, save = threading.Event(), session_module.save_project
+    monkeypatch.setattr(
+        session_module, "save_project", lambda *given: ready.wait(60) and save(*given)
+    )
+    yield ready
+    ready.set()
 
 
 def assert_same_work(first, second):
@@ -94,6 +107,64 @@ def test_closing_asks_about_unsaved_work(worked, tmp_path):
     assert (tmp_path / "work.sph").exists()
     worked.launch()
     assert worked.bench.spectrum.isHidden()
+
+
+def test_leaving_waits_for_the_save_and_asks_about_later_edits(
+    analyst, slow_disk, fields_file, tmp_path
+):
+    user, first = analyst, analyst.session
+    first.marks.add_class("First")
+    user.paths = [tmp_path / "first.sph"]
+    user.window.commands["save"].trigger()
+    user.drop(fields_file, wait=False)
+    user.qtbot.waitUntil(lambda: not user.window.documents.jobs.running)
+    assert user.session is first
+    slow_disk.set()
+    user.wait()
+    assert user.session is not first
+    assert sph.load_project(tmp_path / "first.sph").classes[0].name == "First"
+
+    slow_disk.clear()
+    user.paths = [tmp_path / "second.sph"]
+    user.window.commands["save"].trigger()
+    assert not user.window.close()
+    assert "written" in user.window.banner.text.text()
+    assert not user.questions
+    user.session.marks.add_class("Late")
+    user.answers = ["Save"]
+    slow_disk.set()
+    user.qtbot.waitUntil(lambda: not user.window.isVisible())
+    assert len(user.questions) == 1
+    assert sph.load_project(tmp_path / "second.sph").classes[0].name == "Late"
+
+
+def test_quitting_waits_for_an_export_and_stays_if_it_fails(user):
+    jobs, ready = user.window.documents.jobs, threading.Event()
+
+    def fail(_):
+        ready.wait(60)
+        raise sph.ImageError("a.csv: the disk is full")
+
+    jobs.start("export a.csv", fail, print)
+    assert not user.window.close()
+    ready.set()
+    user.wait()
+    assert user.window.isVisible()
+    assert user.window.banner.isVisible()
+    assert "disk is full" in user.window.banner.text.text()
+    jobs.start("export b.csv", lambda _: None, lambda _: None)
+    assert not user.window.close()
+    user.qtbot.waitUntil(lambda: not user.window.isVisible())
+
+
+def test_results_wait_until_a_question_is_answered(user):
+    jobs, arrived, dialog = user.window.documents.jobs, [], QDialog(user.window)
+    jobs.start("work", lambda _: 7, arrived.append)
+    jobs.join()
+    QTimer.singleShot(0, lambda: (QApplication.processEvents(), dialog.accept()))
+    dialog.exec()
+    assert not arrived
+    user.qtbot.waitUntil(lambda: arrived == [7])
 
 
 def test_work_is_offered_back_after_a_crash(worked, private_home):
@@ -224,6 +295,7 @@ def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
     worked.answers = ["Discard"]
     worked.window.documents._offer(opened)
     worked.bench.settings.fields["seed"].setValue(9)
+    worked.answers = ["Rebuild"]
     worked.session.build()
     worked.wait()
     assert worked.session.hierarchy.counts == first.hierarchy.counts

@@ -1,0 +1,89 @@
+"""Where a project's image lies: the source has the last word, since people correct it there."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.image import Georeference, Image, Source
+from sph_app.io import georeferencing
+from sph_app.io.errors import errors_naming
+from sph_app.io.project.records import Damage, require
+from sph_app.io.reading.survey import survey
+
+PLACEMENT_NOTE = "Since the project was saved, the image's "
+LARGEST_LENGTH = 1e30  # far beyond any real one, and areas still do not overflow
+_SAME = 1e-12  # relative; allows for rounding between versions of GDAL
+
+
+@dataclass(frozen=True)
+class Placement:
+    georeference: Georeference | None
+    pixel_size: tuple[float, float] | None
+
+    @classmethod
+    def of(cls, image: Image) -> "Placement":
+        return cls(image.georeference, image.pixel_size)
+
+    @classmethod
+    def in_headers(cls, source: Source, shape: tuple[int, int]) -> "Placement | None":
+        """What reading the source would give, without decoding it. None if its size differs."""
+        paths = source.paths
+        if len(paths) == 1 and source.files and paths[0].is_dir():
+            paths = tuple(paths[0] / file.name for file in source.files)
+        found = survey(paths, Progress())
+        plan = found.plan(source.options)
+        if plan.shape != shape:
+            return None
+        place, size = plan.series.metadata.georeference, plan.series.metadata.pixel_size
+        if place:
+            with errors_naming(found.location):
+                size = georeferencing.ground_pixel_size(place, plan.series.height) or size
+            place = georeferencing.for_window(place, plan.origin, plan.step)
+        return cls(place, size and (size[0] * plan.step[0], size[1] * plan.step[1]))
+
+    def applied(self, image: Image, saved: "Placement") -> Image:
+        """The image in this place, with a note if that is not where it was saved.
+
+        What the source has lost, as with a sidecar that was left behind, stays as saved.
+        """
+        place, size = self.georeference or saved.georeference, self.pixel_size or saved.pixel_size
+        notes = image.notes
+        if not _same_place(place, saved.georeference):
+            notes = (f"{PLACEMENT_NOTE}map coordinates have changed; the new ones count.", *notes)
+        elif size and not (saved.pixel_size and np.allclose(size, saved.pixel_size, 1e-9, 0)):
+            notes = (f"{PLACEMENT_NOTE}pixel size has changed; the new one counts.", *notes)
+        return replace(image, georeference=place, pixel_size=size, notes=notes)
+
+    def require_sound(self) -> None:
+        require_lengths(self.pixel_size or (), "image.pixel_size")
+        if place := self.georeference:
+            a, b, _, d, e, _ = place.transform
+            require(
+                a * e != b * d and math.hypot(*place.transform) < LARGEST_LENGTH,
+                "image.georeference.transform gives pixels no usable area",
+            )
+            if place.crs_wkt:
+                with georeferencing.quiet_rasterio() as rasterio:
+                    try:
+                        rasterio.crs.CRS.from_wkt(place.crs_wkt)
+                    except ValueError:
+                        raise Damage("image.georeference.crs_wkt is no coordinate system") from None
+
+
+def require_lengths(lengths: tuple[float, ...], where: str) -> None:
+    sound = all(1 / LARGEST_LENGTH < each < LARGEST_LENGTH for each in lengths)
+    require(sound, f"{where} must be positive and of a real size, not {list(lengths)}")
+
+
+def _same_place(first: Georeference | None, second: Georeference | None) -> bool:
+    if not (first and second) or first == second:
+        return first == second
+    if not np.allclose(first.transform, second.transform, _SAME, 0):
+        return False
+    if not (first.crs_wkt and second.crs_wkt):
+        return first.crs_wkt == second.crs_wkt
+    with georeferencing.quiet_rasterio() as rasterio:
+        read = rasterio.crs.CRS.from_wkt
+        return bool(read(first.crs_wkt) == read(second.crs_wkt))
