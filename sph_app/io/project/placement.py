@@ -9,6 +9,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Georeference, Image, Source
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming
+from sph_app.io.formats.readers import is_store
 from sph_app.io.project.records import Damage, require
 from sph_app.io.reading.survey import survey
 
@@ -30,7 +31,7 @@ class Placement:
     def in_headers(cls, source: Source, shape: tuple[int, int]) -> "Placement | None":
         """What reading the source would give, without decoding it. None if its size differs."""
         paths = source.paths
-        if len(paths) == 1 and source.files and paths[0].is_dir():
+        if len(paths) == 1 and source.files and paths[0].is_dir() and not is_store(paths[0]):
             paths = tuple(paths[0] / file.name for file in source.files)
         found = survey(paths, Progress())
         plan = found.plan(source.options)
