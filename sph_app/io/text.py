@@ -2,6 +2,7 @@
 
 import codecs
 import locale
+import re
 from pathlib import Path
 
 from sph_app.io.errors import Refusal
@@ -16,40 +17,89 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CODE_PAGES = {
+    "cp1252": "Western (Windows-1252)",
+    "cp1251": "Cyrillic (Windows-1251)",
+    "gbk": "Chinese (GBK)",
+    "cp932": "Japanese (Shift JIS)",
+}
+# The byte pairs of each script's punctuation and everyday characters.
+_COMMON_PAIRS = {"gbk": rb"[\xa1-\xa6\xb0-\xd7][\xa1-\xfe]", "cp932": rb"[\x81-\x83\x88-\x98]."}
+_JUDGED_LINES = 500
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, notes: list[str] | None = None) -> str:
+    """If the encoding is a guess, that is added to ``notes``."""
     with path.open("rb") as file:
         content = file.read(LARGEST_TEXT + 1)
     if len(content) > LARGEST_TEXT:
         raise Refusal(f"{path.name} is larger than the 8 MiB limit for headers and name lists")
+    if notes is not None and not (encoding := encoding_of(content)).startswith("utf"):
+        notes.append(
+            f"{path.name} does not name its encoding, so {_CODE_PAGES.get(encoding, encoding)} "
+            "is a guess. If its text looks wrong, save it as UTF-8."
+        )
     return decode_text(content)
 
 
 def decode_text(content: bytes) -> str:
     """Decode text, with every line ending as a line feed. Binary content is refused."""
-    text = _decode(content).replace("\ufeff", "").rstrip("\0\x1a")
+    text = content.decode(encoding_of(content), errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise Refusal("it holds binary data where text was expected")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     for mark, encoding in _MARKS:
         if content.startswith(mark):
-            return content.decode(encoding, errors="replace")
+            return encoding
     start = content[:200]
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 and min(even, odd) <= len(start) / 40:
-        return content.decode("utf-16-le" if odd > even else "utf-16-be", errors="replace")
+        return "utf-16-le" if odd > even else "utf-16-be"
+    if _decodes(content, "utf-8"):
+        return "utf-8"
     lenient = content.decode("utf-8", errors="replace")
-    faults = lenient.count("\ufffd")
-    if 2 * faults < len(lenient) - len(lenient.encode("ascii", errors="ignore")):
-        return lenient  # UTF-8, but for a stray byte
-    # A file does not name its code page; the likeliest is the one that this computer writes.
-    for encoding in ("utf-8", locale.getencoding(), "cp1252"):
-        try:
-            return content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return content.decode("latin-1")
+    if 2 * lenient.count("\ufffd") < len(lenient) - len(lenient.encode("ascii", errors="ignore")):
+        return "utf-8"  # but for a stray byte
+    # A file does not name its code page. The likeliest is the one that this computer writes, but
+    # nearly any bytes pass for Western, so that comes after what the text looks like.
+    own = codecs.lookup(locale.getencoding()).name
+    likely = (own if own != "cp1252" else None, _by_script(content), "cp1252")
+    return next((each for each in likely if each and _decodes(content, each)), "latin-1")
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _by_script(content: bytes) -> str | None:
+    """Western accents stand singly among ASCII letters; other scripts make whole words."""
+    lines = [line for line in content.splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:_JUDGED_LINES])
+    text = sample.decode("cp1251", errors="replace")
+    words = [
+        word
+        for word in re.findall(r"[^\W\d_]{2,}", text)
+        if re.fullmatch("[А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ]+", word)
+    ]
+    letters, foreign = sum(map(len, words)), sum(not each.isascii() for each in text)
+    # A single Chinese character often passes for two Cyrillic letters.
+    if letters > 0.8 * foreign and letters > 2:
+        return "cp1251"
+    for encoding, common in _COMMON_PAIRS.items():
+        if _decodes(sample, encoding):
+            decoded = sample.decode(encoding)
+            pairs = [each.encode(encoding, "replace") for each in decoded if not each.isascii()]
+            usual = sum(bool(re.fullmatch(common, pair, re.S)) for pair in pairs)
+            wordlike = re.search(r"[^\0-\x7f]{2}|(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])", decoded)
+            by_pairs = encoding == "gbk" or re.search(r"[^\0-\x7f]{2}", decoded)
+            if usual > 0.6 * len(pairs) and wordlike and by_pairs:
+                return encoding
+    return "cp1251" if letters > 0.5 * foreign else None

@@ -19,7 +19,9 @@ _NAME_HEADINGS = (
 )
 _FALLBACK_HEADINGS = ("channel", "channels", "band", "bands")
 _NUMBER_HEADINGS = ("channelnumber", "channelindex", "channelid", "index", *_FALLBACK_HEADINGS)
-_KEEP_HEADINGS = ("keep", "full")
+# Whether a row that is ticked in such a column has a channel. MCMICRO's lists have "remove".
+_KEEP_HEADINGS = {"keep": True, "full": True, "remove": False}
+_TICKS = ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "vrai", "verdadero", "истина")
 _METAL = re.compile(r"([a-z]{1,2})[ -]?(\d{2,3})(?:di)?|(\d{2,3})[ -]?([a-z]{1,2})", re.I)
 _METAL_HEADING = re.compile("metal|tag|isotope|conjugate|channel|element|label")
 _METAL_MASSES = range(69, 210)
@@ -28,15 +30,18 @@ _ADVICE = "use a list of just the names, in channel order"
 _Table = dict[str, list[str]]
 
 
-def read_channel_names(path: str | os.PathLike[str], image: Image) -> list[str]:
+def read_channel_names(
+    path: str | os.PathLike[str], image: Image, notes: list[str] | None = None
+) -> list[str]:
     """A name for each channel of the image. A blank name keeps the present one.
 
     Rows are matched to channels by a column that holds their present names or metal tags, else
     by a column of channel numbers, else in order. A panel whose order is in doubt is refused.
+    If the file's encoding had to be guessed, a sentence that says so is added to ``notes``.
     """
     path = Path(path)
     with errors_naming(path):
-        table = _read_table(path)
+        table = _read_table(path, notes)
         heading = _name_heading(table)
         names = table[heading]
         keys = [cells for other, cells in table.items() if other != heading]
@@ -54,10 +59,10 @@ def _plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-def _read_rows(path: Path) -> list[list[str]]:
+def _read_rows(path: Path, notes: list[str] | None) -> list[list[str]]:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise Refusal("this is a workbook; save the sheet as CSV")
-    text = re.sub(r'\A"?sep=."?\n', "", read_text(path), flags=re.I)
+    text = re.sub(r'\A"?sep=."?\n', "", read_text(path, notes), flags=re.I)
     if not _plain(text):
         raise Refusal("the file is empty")
 
@@ -71,9 +76,9 @@ def _read_rows(path: Path) -> list[list[str]]:
     return rows if 2 * sum(len(row) > 1 for row in rows) > len(rows) else split("\0")
 
 
-def _read_table(path: Path) -> _Table:
+def _read_table(path: Path, notes: list[str] | None) -> _Table:
     """Columns by plain heading. Titles above the headings are dropped."""
-    rows = _read_rows(path)
+    rows = _read_rows(path, notes)
     known = {*_NAME_HEADINGS, *_FALLBACK_HEADINGS}
     # A title such as "Markers" looks like a heading, but the real headings follow it.
     scores = [
@@ -201,9 +206,9 @@ def _match_order(table: _Table, count: int) -> list[int]:
         rows.sort(key=numbers.__getitem__)
     if len(rows) == count:
         return rows
-    for heading in _KEEP_HEADINGS:
+    for heading, keeps in _KEEP_HEADINGS.items():
         if heading in table:
-            kept = [row for row in rows if table[heading][row].lower() in ("1", "1.0", "true")]
+            kept = [row for row in rows if (table[heading][row].lower() in _TICKS) == keeps]
             if len(kept) == count:
                 return kept
     raise Refusal(f"it lists {len(rows)} names, but the image has {count} channels")

@@ -83,3 +83,31 @@ def test_the_real_panel_is_not_in_channel_order(shared_data, ending):
     image = read_image(folder / f"20210305_NE_mockData2_s0_a1_ac{ending}")
     expected = ["Ag107", "Cytokeratin 5", "Laminin", "YBX1", "H3K27Ac"]
     assert read_channel_names(folder / "panel.csv", image) == expected
+
+
+def test_rows_marked_for_removal_have_no_channel(names_from):
+    text = "channel_number,marker_name,remove\n1,DNA,\n2,AF488,TRUE\n3,Béta 2,FALSE\n4,CD3,\n"
+    assert names_from(text) == NAMES
+
+
+@pytest.mark.parametrize(
+    ("names", "encoding", "guess"),
+    [
+        (["细胞核", "T细胞", "CD3"], "gbk", "Chinese"),
+        (["铁", "硅", "钙"], "gbk", "Chinese"),
+        (["Ядро", "ДНК", "Т-клетки CD3"], "cp1251", "Cyrillic"),
+        (["Медь", "Сера", "Цинк"], "cp1251", "Cyrillic"),
+        (["細胞核", "ケイ素", "CD3"], "cp932", "Japanese"),
+        (["Größe µm", "Béta", "20 °C"], "cp1252", "Western"),
+        (["Concentração", "“DNA”", "Æble"], "cp1252", "Western"),
+        (["细胞核", "Ядро", "é"], "utf-8", None),
+    ],
+)
+def test_code_pages_are_recognised_and_the_guess_is_noted(tmp_path, cube, names, encoding, guess):
+    tifffile.imwrite(tmp_path / "x.tif", cube[..., :3])
+    (tmp_path / "names.csv").write_bytes("\n".join(["marker", *names]).encode(encoding))
+    notes = []
+    assert (
+        read_channel_names(tmp_path / "names.csv", read_image(tmp_path / "x.tif"), notes) == names
+    )
+    assert [guess in note for note in notes] == ([True] if guess else [])

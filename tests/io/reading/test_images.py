@@ -47,7 +47,7 @@ def test_unusable_paths_are_refused(tmp_path, refusal):
     (tmp_path / "empty.tif").touch()
     assert "empty" in refusal(tmp_path / "empty.tif")
     (tmp_path / "slide.czi").write_bytes(b"ZISRAWFILE")
-    assert "not a TIFF" in refusal(tmp_path / "slide.czi")
+    assert "Zeiss CZI" in refusal(tmp_path / "slide.czi")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,54 @@
+"""NEON's airborne reflectance: a cube of (rows, columns, bands) under the name of its site."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sph_app.image import Calibration, Georeference
+from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
+from sph_app.io.formats.cubes.generic import cube_series
+from sph_app.io.formats.cubes.position import crs_text
+from sph_app.io.formats.cubes.windows import Layout
+from sph_app.io.formats.series import Series
+from sph_app.io.georeferencing import from_envi_header
+
+_WATER_VAPOUR = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
+
+
+def neon_series(container: Container) -> list[Series]:
+    """Empty for any other file."""
+    return [
+        _reflectance(container, cube)
+        for cube in container.variables.values()
+        if cube.name.endswith("/Reflectance/Reflectance_Data") and len(cube.shape) == 3
+    ]
+
+
+def _reflectance(container: Container, cube: Variable) -> Series:
+    series = cube_series(container, cube, Layout(0, 1, 2))
+    metadata, count = series.metadata, series.channels
+    centres = container.variables.get(f"{cube.group}/Metadata/Spectral_Data/Wavelength")
+    if centres and centres.shape == (count,):
+        metadata.wavelengths = nanometres = as_numbers(centres.values())
+        metadata.notes.clear()  # the unit is no guess here
+        metadata.good_channels = np.ones(count, bool)
+        for key in _WATER_VAPOUR:
+            if len(window := as_numbers(container.attributes[cube.group].get(key))) == 2:
+                metadata.good_channels &= (nanometres < window[0]) | (nanometres > window[1])
+    if divisor := cube.number("Scale_Factor"):
+        scales = np.full(count, 1 / divisor)
+        metadata.calibration = Calibration(scales, np.zeros(count), "reflectance")
+    try:
+        metadata.georeference = _position(container, f"{cube.group}/Metadata/Coordinate_System")
+    except (KeyError, ValueError):
+        metadata.notes.append("Its map information is missing or damaged.")
+    return replace(series, name=cube.name.partition("/")[0])
+
+
+def _position(container: Container, group: str) -> Georeference | None:
+    map_info = as_text(container.variables[f"{group}/Map_Info"].values())
+    position = from_envi_header({"map info": map_info.strip("{}")})
+    code = container.variables.get(f"{group}/EPSG Code")
+    if position and code and len(numbers := as_numbers(code.values())):
+        return replace(position, crs_wkt=crs_text(int(numbers[0])) or position.crs_wkt)
+    return position
