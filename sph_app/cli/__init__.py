@@ -2,7 +2,9 @@
 
 import logging
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
@@ -17,6 +19,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse(sys.argv[1:] if arguments is None else arguments)
     # What tifffile would log about a file is in the image's notes or in the refusal.
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+    if options.command != "window" and threading.current_thread() is threading.main_thread():
+        # Unwind as for Ctrl+C, so that temporary files and child processes go too.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         # Each command has its own module, so that it loads only what it needs.
         return import_module(f"sph_app.cli.{options.command}").run(options) or 0

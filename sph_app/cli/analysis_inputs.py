@@ -21,10 +21,34 @@ def overrides_from(options: Namespace) -> dict[str, object]:
 def settings_from(options: Namespace, image: Image) -> Settings:
     channels = None
     if options.channels is not None:
-        names = {name: number for number, name in enumerate(image.channel_names, 1)}
-        numbers = number_list(options.channels, "--channels", range(1, len(names) + 1), names)
-        channels = [number - 1 for number in numbers]
+        parts = map(str.strip, options.channels.split(","))
+        channels = [each for part in parts for each in _channels(part, image.channel_names)]
     return Settings.preset(options.preset, **overrides_from(options), channels=channels)
+
+
+def _channels(text: str, names: list[str]) -> list[int]:
+    """From 0. The text is a name, or numbers from 1; "name:" or "number:" before it says which."""
+    kind, _, rest = text.partition(":")
+    kind, text = (kind, rest) if kind in ("name", "number") and text not in names else ("", text)
+    named = [names.index(text)] if text in names and kind != "number" else []
+    allowed, ends = range(1, len(names) + 1), re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", text)
+    if kind == "name" or (named and not (ends and int(ends[1]) in allowed)):
+        if not named:
+            raise AnalysisError(f"--channels: no channel is named {text!r}")
+        return named
+    if not ends:
+        raise AnalysisError(
+            f"--channels: {text!r} is not a channel's name or within 1-{len(names)}"
+        )
+    numbered = [number - 1 for number in number_list(text, "--channels", allowed, {})]
+    if not kind and (named or all(end in names for end in ends.groups() if end)):
+        meant = named or [names.index(end) for end in ends.groups()]
+        if (meant[0], meant[-1]) != (numbered[0], numbered[-1]):
+            raise AnalysisError(
+                f"--channels: {text!r} may mean names or positions, which differ in this image; "
+                f"write name:{ends[1]} for a name, or number:{text} to count from 1"
+            )
+    return numbered
 
 
 def region_from(options: Namespace, image: Image) -> np.ndarray | None:

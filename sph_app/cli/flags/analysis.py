@@ -10,7 +10,12 @@ from sph_app.engine.settings import DESCRIPTIONS, PRESETS
 def add_analysis(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis").add_argument
     add("--preset", choices=PRESETS, default="auto", help="the other flags override it")
-    add("--channels", metavar="LIST", help="names, or numbers from 1, such as 1-50,CD45")
+    add(
+        "--channels",
+        metavar="LIST",
+        help="names, or numbers from 1, such as 1-50,CD45; "
+        "name:23 or number:23 where a name is a number",
+    )
     add("--region", type=Path, metavar="MASK", help="analyse only the pixels of this mask")
     add(
         "--background",

@@ -20,6 +20,8 @@ from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
 
 INITS = ("pca", "random")
 _FRAME_SECONDS = 0.1
+_RIM, _RIM_SPACING = 1.1, 0.06  # in the layout's radii, and radians: clear of it and of each other
+_JITTER = 0.01  # of the spread
 
 
 def begin(
@@ -47,7 +49,7 @@ def begin(
         positions = _principal(hierarchy, scope, progress)
     positions -= positions.mean(axis=0)
     # Siblings, and superpixels of equal mean, must not start on one spot: nothing would part them.
-    positions += random.standard_normal(positions.shape) * 0.01 * (positions.std() or 1)
+    positions += random.standard_normal(positions.shape) * _JITTER * (positions.std() or 1)
     planned = iterations or (ITERATIONS if method == "tsne" else default_epochs(len(scope)))
     return Embedding(scope, positions.astype(np.float32), method, 0, planned)
 
@@ -63,10 +65,11 @@ def settle(
         return replace(start, done=start.planned)
     comparing = progress.part(0, 0.25, "Comparing superpixels")
     affinities = scope_affinities(hierarchy, start.scope, start.method, comparing)
-    next_frame = 0.0
+    next_frame, is_linked = 0.0, np.diff(affinities.starts) > 0
 
     def frame(positions: np.ndarray, done: int) -> Embedding:
-        return replace(start, positions=_turned_like(positions, start.positions), done=done)
+        positions = _turned_like(positions, start.positions)
+        return replace(start, positions=_with_rim(positions, is_linked, start.positions), done=done)
 
     def watch(positions: np.ndarray, done: int) -> None:
         nonlocal next_frame
@@ -136,6 +139,27 @@ def _inherited(
         known = known[np.argsort(places[known], kind="stable")]
         nearest = np.searchsorted(places[known], places[:-1][counts == 0]).clip(max=len(known) - 1)
         positions[counts == 0] = positions[known[nearest]]
+    return positions
+
+
+def _with_rim(positions: np.ndarray, is_linked: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Put the points that are like no other just outside the rest, on the side where they began.
+
+    Left alone, t-SNE would push them ever farther out, and UMAP would leave them inside a cluster.
+    """
+    if is_linked.all() or is_linked.sum() < 3:
+        return positions
+    low, high = positions[is_linked].min(axis=0), positions[is_linked].max(axis=0)
+    centre, half = (low + high) / 2, np.maximum((high - low) / 2, 0.25 * (high - low).max()) + 1e-12
+    radius = _RIM * np.linalg.norm((positions[is_linked] - centre) / half, axis=1).max()
+    x, y = (start[~is_linked] - start[is_linked].mean(axis=0)).T
+    angles = np.arctan2(y, x)
+    order = np.argsort(angles)
+    spacing = min(_RIM_SPACING, 2 * np.pi / len(order)) * np.arange(len(order))
+    angles[order] = np.maximum.accumulate(angles[order] - spacing) + spacing
+    positions[~is_linked] = centre + radius * half * np.column_stack(
+        [np.cos(angles), np.sin(angles)]
+    )
     return positions
 
 

@@ -12,8 +12,10 @@ from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.kernels.simd import LANES, gather_pairs, load, splat, total
 from sph_app.engine.progress import Progress
 
+# The schedule is openTSNE's own.
 ITERATIONS = 750
-_EARLY_SHARE, _MOST_EARLY = 1 / 3, 250
+_EARLY_SHARE, _MOST_EARLY, _EXAGGERATION = 1 / 3, 250, 12
+_POINTS_PER_EXAGGERATION = 50  # few points that all know each other would be pulled into one spot
 
 Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
 
@@ -47,8 +49,7 @@ def run_tsne(
         callbacks_every_iters=1,
     )
     early = max(min(int(steps.stop * _EARLY_SHARE), _MOST_EARLY) - done, 0)
-    # Few points that all know each other would be pulled into one spot by the usual 12.
-    exaggeration = float(np.clip(count / 50, 1, 12))
+    exaggeration = float(np.clip(count / _POINTS_PER_EXAGGERATION, 1, _EXAGGERATION))
     layout.optimize(early, exaggeration=exaggeration, inplace=True)
     layout.optimize(len(steps) - early, inplace=True)
     return np.array(layout, np.float32)

@@ -18,11 +18,14 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.bhattacharyya import dissimilarity
 from sph_app.engine.similarity.partition import Partition
 
-SHRINK = 3.1  # a level has this many times fewer superpixels than the one below
-_MEAN_POWER = 0.125
+# A level has this many times fewer superpixels than the one below. It is the gentlest ratio that
+# gives Indian Pines no more than ten levels; the paper's rule shrinks about 3.7-fold.
+SHRINK = 3.1
+_MEAN_POWER = 0.125  # chosen on Indian Pines and Salinas-A: more trades UE for EV
 _ROUND_SHARE = 0.3  # of the superpixels' cheapest edges, the share that a round considers
 _DENSE_LIMIT = 1000  # up to this count, T is held whole and δ is exact in every round
-_DENSE_WALKS = 2_000_000
+_DENSE_WALKS = 2_000_000  # shared out over such a level, in about a tenth of a second
+_MOST_DENSE_WALKS = 20_000
 
 
 @dataclass
@@ -88,7 +91,7 @@ def _dense_visits(partition: Partition, progress: Progress) -> np.ndarray | None
     count = partition.count
     if count > _DENSE_LIMIT or partition.settings.similarity != "walks":
         return None
-    walker = partition.walker(min(_DENSE_WALKS // count, 20_000))
+    walker = partition.walker(min(_DENSE_WALKS // count, _MOST_DENSE_WALKS))
 
     def square(start: int, stop: int) -> np.ndarray:
         rows = walker.roots(partition.groups, np.arange(start, stop))

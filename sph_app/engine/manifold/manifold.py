@@ -6,6 +6,7 @@ stays in a small part of memory.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Nodes:
 
     def __len__(self) -> int:
         return len(self.spectra)
+
+    @cached_property
+    def is_shared(self) -> np.ndarray:
+        """For each node, whether several pixels have it."""
+        return np.bincount(self.of_pixel, minlength=len(self)) > 1
 
     def search(self, queries: np.ndarray, k: int, progress: Progress) -> np.ndarray:
         if not self._search:

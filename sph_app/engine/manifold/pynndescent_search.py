@@ -6,9 +6,11 @@ A child process can be killed, and takes those effects with it. Arrays travel as
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -30,13 +32,9 @@ def descent_neighbors(
         folder = Path(name)
         np.save(folder / "points.npy", points)
         metric = "manhattan" if manhattan else "euclidean"
-        with (folder / "log").open("wb") as log:
-            child = _start([name, str(k), metric], log.fileno())
-        try:
-            _follow(child, folder / "log", progress)
-        finally:
-            child.kill()
-            child.wait()
+        child = _run([name, str(k), metric], {}, progress)
+        if child.returncode > 0 and "caching.py" in (folder / "log").read_text(errors="replace"):
+            child = _run([name, str(k), metric], {"NUMBA_CACHE_DIR": name}, progress)
         if child.returncode:
             lines = (folder / "log").read_text(errors="replace").strip().splitlines()
             cause = lines[-1] if child.returncode > 0 and lines else "it may have run out of memory"
@@ -44,9 +42,19 @@ def descent_neighbors(
         return np.load(folder / "neighbors.npy")
 
 
-def _start(arguments: list[str], log: int) -> subprocess.Popen:
+def _run(arguments: list[str], variables: dict[str, str], progress: Progress) -> subprocess.Popen:
+    log = Path(arguments[0], "log")
+    with log.open("wb") as file, _start(arguments, variables, file.fileno()) as child:
+        try:
+            _follow(child, log, progress)
+        finally:
+            child.kill()
+    return child
+
+
+def _start(arguments: list[str], variables: dict[str, str], log: int) -> subprocess.Popen:
     # Not multiprocessing: it would pickle, and run the caller's unguarded script a second time.
-    environment = os.environ.copy()
+    environment = os.environ | variables
     if getattr(sys, "frozen", False):
         command = [sys.executable, CHILD_FLAG]
     else:
@@ -54,7 +62,7 @@ def _start(arguments: list[str], log: int) -> subprocess.Popen:
         environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
     return subprocess.Popen(
         command + arguments,
-        stdin=subprocess.DEVNULL,
+        stdin=subprocess.PIPE,  # it closes when this process ends, in whatever way
         stdout=log,
         stderr=log,
         env=environment,
@@ -79,7 +87,14 @@ def _follow(child: subprocess.Popen, log: Path, progress: Progress) -> None:
         return
 
 
+def _end_with_parent(folder: str) -> None:
+    os.read(0, 1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
+
+
 def run_child(folder: str, k: str, metric: str) -> None:
+    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
     with (Path(folder) / "log").open("a", buffering=1) as sys.stdout:
         from pynndescent import NNDescent
 

@@ -8,6 +8,7 @@ counting visits by superpixel is the same as adding up the rows and columns of t
 import threading
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from sph_app.engine.kernels.rows import Rows, group
 from sph_app.engine.kernels.simd import prefetch
 from sph_app.engine.settings import Settings
 
-TABLE_WIDTH = 32
+TABLE_WIDTH = 32  # two cache lines; about as many as the steps that a perplexity of 30 allows
+_DECAY = 3  # the paper gives no step weights; exp(−3·step/length) reproduces its scores
 _BITS = 5  # random bits that a step takes
 _BATCH = 128  # walks that advance together, so that their memory reads overlap
 _HOME = np.uint32(2**32 - 1)  # a visit to the walk's own start, which does not count
@@ -25,7 +27,7 @@ _scratch = threading.local()
 
 
 def step_weights(length: int) -> np.ndarray:
-    return np.exp(-3 * np.arange(length) / length).astype(np.float32)
+    return np.exp(-_DECAY * np.arange(length) / length).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,11 +62,21 @@ class Groups:
         return chosen[np.argsort(self.places[chosen], kind="stable")]
 
 
+class _Plan(NamedTuple):
+    """How the kernel walks."""
+
+    walks: int  # from each pixel
+    most_walks: int  # from each group
+    weights: np.ndarray  # of each step
+    seed: int
+
+
 @dataclass(frozen=True, eq=False)
 class Walker:
     """Makes rows of √T, whose columns are the labels of one partition."""
 
     table: np.ndarray
+    is_shared: np.ndarray  # for each node, whether several pixels have it
     column_of_node: np.ndarray  # uint32
     column_count: int
     settings: Settings
@@ -78,10 +90,12 @@ class Walker:
         rows = Rows(np.zeros(len(chosen) + 1, np.int64), np.empty(room, np.uint32),
                     np.empty(room, np.float32))  # fmt: skip
         _walk(
-            self.table, self.column_of_node, groups.starts, groups.nodes, chosen.astype(np.int64),
-            walks, self.most_walks, step_weights(length), self.settings.seed,
-            zeroed_scratch(self.column_count), *rows,
-        )  # fmt: skip
+            (self.table, self.is_shared, self.column_of_node),
+            (groups.starts, groups.nodes, chosen.astype(np.int64)),
+            _Plan(walks, self.most_walks, step_weights(length), self.settings.seed),
+            zeroed_scratch(self.column_count),
+            rows,
+        )
         return rows.part(0, rows.size)
 
 
@@ -123,21 +137,11 @@ def fill_table(
 
 
 @kernel
-def _walk(
-    table: np.ndarray,
-    column_of_node: np.ndarray,
-    group_starts: np.ndarray,
-    group_nodes: np.ndarray,
-    chosen: np.ndarray,
-    walks: int,
-    most_walks: int,
-    weights: np.ndarray,
-    seed: int,
-    visits: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    values: np.ndarray,
-) -> None:
+def _walk(nodes_by: tuple, groups: tuple, plan: _Plan, visits: np.ndarray, rows: Rows) -> None:
+    table, is_shared, column_of_node = nodes_by
+    group_starts, group_nodes, chosen = groups
+    walks, most_walks, weights, seed = plan
+    starts, columns, values = rows
     keys, dice = np.empty(_BATCH, np.uint64), np.empty(_BATCH, np.uint64)
     slots = np.empty(_BATCH, np.uint64)
     path = np.empty((len(weights) + 1, _BATCH), np.uint32)
@@ -148,16 +152,19 @@ def _walk(
         nodes = group_nodes[group_starts[chosen[row]] : group_starts[chosen[row] + 1]]
         total = min(len(nodes) * walks, most_walks)
         used = min(len(nodes), total)
-        pixel, number = 0, 0
+        pixel, turn, turns = 0, 0, (total + used - 1) // used
         for done in range(0, total, _BATCH):
             batch = min(_BATCH, total - done)
             for walk in range(batch):
                 node = nodes[pixel if used == len(nodes) else pixel * len(nodes) // used]
-                path[0, walk] = node
+                path[0, walk], number = node, turn
+                if turns < walks and is_shared[node]:
+                    # Identical pixels take different ones of their node's walks, so none repeats.
+                    number = (turn + pixel * turns + pixel * turns // walks) % walks
                 keys[walk] = salt + (np.uint64(node) << np.uint64(20)) + np.uint64(number << 8)
                 pixel += 1
                 if pixel == used:
-                    pixel, number = 0, number + 1
+                    pixel, turn = 0, turn + 1
             for step in range(len(weights) + 1):
                 if step % (64 // _BITS) == 0:
                     for walk in range(batch):

@@ -15,15 +15,17 @@ from sph_app.engine.similarity.partition import Partition
 from sph_app.engine.similarity.pixel_links import one_way_pixel_rows, two_way_pixel_rows
 
 METHODS = ("tsne", "umap")
-_WHOLE_COUNT, _WHOLE_PIXELS = 10_000, 100_000
+_WHOLE_COUNT, _WHOLE_PIXELS = 10_000, 100_000  # up to either, a whole level takes a second or two
 _KEPT_ROWS = 50_000
+_ANSWERS_PER_ROW, _LEAST_ANSWERS = 2, 2500  # keeps what γ adds within 15% of the definition
 
 
 class Affinities:
     """A small partition is computed whole. Of a large one, only the rows asked for are.
 
-    A slice needs only its own rows. What the rest of a large partition thinks of those rows is
-    not known, so ``reach`` takes p(j|i) for p(i|j) there, and pixels see one-way neighbours.
+    A slice needs only its own rows, but ``reach`` needs the answer p(i|j) to each p(j|i). On a
+    large partition it computes that for the strongest j, where the two differ most, and takes
+    p(j|i) for the rest. Pixels see one-way neighbours there.
     """
 
     def __init__(self, partition: Partition) -> None:
@@ -51,12 +53,18 @@ class Affinities:
 
     def reach(self, ids: np.ndarray, progress: Progress) -> np.ndarray:
         """For every superpixel j, the largest t-SNE affinity p(i, j) over i in ``ids``."""
+        count = self.partition.count
         if self._is_small:
-            rows = self.among(np.arange(self.partition.count), "tsne", progress).take(ids, progress)
-        else:
-            rows = self._conditional(ids, "tsne", progress)
-        largest = np.zeros(self.partition.count, np.float32)
-        np.maximum.at(largest, rows.columns, rows.values)
+            rows = self.among(np.arange(count), "tsne", progress).take(ids, progress)
+            return _column_maxima(rows, count)
+        largest = _column_maxima(self._conditional(ids, "tsne", progress.part(0, 0.3)), count)
+        largest[ids] = 0
+        answering = np.argsort(-largest, kind="stable")[: np.count_nonzero(largest)]
+        known = np.union1d(ids, answering[: max(_ANSWERS_PER_ROW * len(ids), _LEAST_ANSWERS)])
+        rows = self.among(known, "tsne", progress.part(0.3, 1))
+        largest[known] = _column_maxima(
+            rows.take(np.searchsorted(known, ids), progress), len(known)
+        )
         return largest
 
     def _conditional(self, ids: np.ndarray, method: str, progress: Progress) -> Rows:
@@ -111,6 +119,12 @@ class Affinities:
             f"embedding {rows:,} superpixels",
             "start from a coarser level and refine a part of it",
         )
+
+
+def _column_maxima(rows: Rows, count: int) -> np.ndarray:
+    largest = np.zeros(count, np.float32)
+    np.maximum.at(largest, rows.columns, rows.values)
+    return largest
 
 
 def symmetrise(rows: Rows, method: str, progress: Progress) -> Rows:

@@ -9,17 +9,20 @@ from sph_app.engine.manifold.walks import zeroed_scratch
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.partition import Partition
 
-LEAST_OVERLAP = 1e-6  # stands in for BC = 0 under the logarithm
+# Stands in for BC = 0 in merging, which must go on until one superpixel is left.
+_LEAST_OVERLAP = 1e-6
 # The walks that a level shares out, and the least for a superpixel. Balanced merging also weighs
 # the mean spectra and averages δ, so it bears more noise.
 _WALKS = {"boruvka": (3_000_000, 500), "balanced": (1_500_000, 100)}
-_MOST_WALKS = 5000
-_TILE_WALKS = 250_000
+_MOST_WALKS = 5000  # BC hardly moves beyond this
+_TILE_WALKS = (
+    250_000  # keeps a tile's features in the processor's cache; results do not depend on it
+)
 
 
 def dissimilarity(overlaps: np.ndarray) -> np.ndarray:
     """δ = −ln BC."""
-    return np.abs(np.log(np.clip(overlaps, LEAST_OVERLAP, 1), dtype=np.float32))
+    return np.abs(np.log(np.clip(overlaps, _LEAST_OVERLAP, 1), dtype=np.float32))
 
 
 def edge_overlaps(

@@ -8,31 +8,42 @@ from sph_app.engine.kernels.rows import Rows, keep_smallest, stack, starts_of, t
 from sph_app.engine.kernels.simd import LANES, load, splat, store
 from sph_app.engine.manifold.walks import Groups, Walker
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.bhattacharyya import dissimilarity
 from sph_app.engine.similarity.geodesic import sample
 from sph_app.engine.similarity.partition import Partition
 
 _COMPARE_ALL = 2500  # up to this count, every pair is compared
-_CANDIDATES_PER_NEIGHBOR = 2.0
+_CANDIDATES_PER_NEIGHBOR = 2.0  # with the next, keeps about 0.93 of the all-pairs probability
 _LEAST_CANDIDATES = 400
 _HUGE_LEVEL = 200_000  # its short walks visit hardly more than the least number anyway
 _NEAR_IN_ORDER = 8  # candidates on each side in walking order, for walks that visit few others
+# A superpixel's walks. The work of comparing grows with walks × count, and the noise in BC with
+# count / walks; dividing by the count's root lets both grow alike. 1,400 walks at 5,000.
+_WALKS_BY_ROOT = 100_000
+_MOST_WALKS = 10_000  # BC hardly moves beyond this
+_LEVEL_WALKS = 33e6  # for a whole level at most: a few seconds on two cores
+_ROW_BY_ROOT, _LEAST_ROW = 2 * _WALKS_BY_ROOT, 256  # entries that a row of T is thinned to
+_SIZE_POWER = 0.25  # large superpixels are visited for their size alone, so √T is divided by this
 _BATCH = 6000  # rows whose features are held at a time
 
 
 def perplexity(count: int) -> float:
+    """The paper's u for a level of so many superpixels."""
     return max(10.0, min(count / 100, 100.0))
 
 
 def walker_for(partition: Partition) -> Walker:
     """The more superpixels, the fewer walks each: the wait stays at a second or two."""
+    count = partition.count
     return partition.walker(
-        int(min(100_000 / partition.count**0.5, 33e6 / partition.count, 10_000))
+        int(min(_WALKS_BY_ROOT / count**0.5, _LEVEL_WALKS / count, _MOST_WALKS))
     )
 
 
 def most_similar(partition: Partition, ids: np.ndarray, progress: Progress) -> Rows:
-    """δ to the 3u most similar others. A row does not depend on which others are asked for."""
+    """δ to the 3u most similar others, or to as many as overlap at all, which may be none.
+
+    A row does not depend on which others are asked for.
+    """
     wanted = int(3 * perplexity(partition.count))
     if partition.settings.similarity == "geodesic":
         return _by_geodesics(partition, ids, wanted, progress)
@@ -84,9 +95,12 @@ def _by_walks(partition: Partition, ids: np.ndarray, wanted: int, progress: Prog
         candidates = _without_self(everyone(len(ids), partition.count), ids)
     else:
         candidates = _candidates(partition, features, ids, wanted, progress.silent())
-        features = Rows(*_thin(*features, max(int(200_000 / partition.count**0.5), 256)))
+        features = Rows(
+            *_thin(*features, max(int(_ROW_BY_ROOT / partition.count**0.5), _LEAST_ROW))
+        )
     overlaps = overlaps_with(features, candidates, partition, progress.part(0.25, 1))
-    return overlaps._replace(values=dissimilarity(overlaps.values))
+    overlaps = overlaps.keep(overlaps.values > 0)  # δ is infinite, so p is 0
+    return overlaps._replace(values=np.abs(np.log(np.minimum(overlaps.values, 1))))
 
 
 def _candidates(
@@ -98,7 +112,7 @@ def _candidates(
     order = partition.groups.walking_order
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
-    size_weights = (partition.groups.sizes**0.25).astype(np.float32)
+    size_weights = (partition.groups.sizes**_SIZE_POWER).astype(np.float32)
 
     def choose(start: int, stop: int) -> Rows:
         own = ids[start:stop].astype(np.int64)

@@ -42,9 +42,8 @@ class Partition:
 
     def walker(self, most_walks: int) -> Walker:
         most_walks = max(most_walks, self.settings.walks)
-        return Walker(
-            self.manifold.table, self._column_of_node, self.count, self.settings, most_walks
-        )
+        table, is_shared = self.manifold.table, self.manifold.nodes.is_shared
+        return Walker(table, is_shared, self._column_of_node, self.count, self.settings, most_walks)
 
     def mean_spectra(self, progress: Progress, ids: np.ndarray | None = None) -> np.ndarray:
         """Mean preprocessed spectra, of all superpixels or of some."""

@@ -131,3 +131,16 @@ def test_clusters_follow_the_classes_and_the_resolution(hierarchy, fields, progr
     coarse, fine = (find_clusters(graph, resolution, 0, progress) for resolution in (0.05, 3))
     assert len(set(zip(coarse, classes_of(hierarchy, 1, fields[1]), strict=True))) == 3
     assert fine.max() > coarse.max() == 2
+
+
+def test_the_first_third_of_t_sne_is_exaggerated(hierarchy, progress, monkeypatch):
+    rows = scope_affinities(hierarchy, Scope.whole(hierarchy, 1), "tsne", progress)
+    sums, gradient = [], Gradient.__call__
+    monkeypatch.setattr(
+        Gradient,
+        "__call__",
+        lambda g, *a, **k: sums.append(g._joint.values.sum()) or gradient(g, *a, **k),
+    )
+    assert rows.size > 600
+    sph.embed(hierarchy, 1, iterations=9)
+    np.testing.assert_allclose(sums[:9], [12] * 3 + [1] * 6, rtol=1e-3)

@@ -2,6 +2,8 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -205,3 +207,26 @@ def test_cancelling_pynndescent_ends_its_process(fields):
     with pytest.raises(Cancelled):
         sph.build_hierarchy(fields[0], sph.Settings(search="pynndescent"), progress=progress)
     assert set(psutil.Process().children()) <= before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
+@pytest.mark.parametrize("ending", ["terminate", "kill"])
+def test_pynndescent_ends_with_the_program(fields_file, tmp_path, ending):
+    (scratch := tmp_path / "scratch").mkdir()
+    command = ["-m", "sph_app", "build", fields_file, "--search", "pynndescent", "-o", "x.sph"]
+    with psutil.Popen(
+        [sys.executable, *command], cwd=tmp_path, env=os.environ | {"TMPDIR": scratch}
+    ) as run:
+        while not (children := run.children()) or not any(scratch.glob("*/log")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        getattr(run, ending)()
+    for _ in range(600):
+        with suppress(psutil.NoSuchProcess):
+            if children[0].status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.05)
+                continue
+        break
+    else:
+        pytest.fail("the child is still running")
+    assert not any(scratch.iterdir())

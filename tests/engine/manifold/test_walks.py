@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 
 import sph_app as sph
 from sph_app.engine.hierarchy.adjacency import contract, pixel_edges
@@ -29,7 +30,8 @@ def test_features_approach_the_weighted_powers_of_the_step_matrix():
     nodes = np.arange(12, dtype=np.uint32)
     found = 0
     for seed in range(20):
-        walker = Walker(table, nodes, 12, sph.Settings(walks=500, walk_length=15, seed=seed), 500)
+        settings = sph.Settings(walks=500, walk_length=15, seed=seed)
+        walker = Walker(table, nodes < 0, nodes, 12, settings, 500)
         found += walker.roots(Groups.of(nodes, 12, nodes), nodes).matrix(12).toarray() ** 2 / 20
     np.testing.assert_allclose(found, expected, atol=0.006)
 
@@ -65,3 +67,16 @@ def test_the_seed_changes_the_walks(hierarchy, dense_roots):
     first = hierarchy.partition(2)
     second = replace(first, settings=replace(first.settings, seed=1))
     assert not np.array_equal(*(dense_roots(each, each.walker(500)) for each in (first, second)))
+
+
+@pytest.mark.parametrize("stride", [1, 2])
+def test_a_flat_superpixel_beyond_its_budget_is_like_its_pixels(fields, stride):
+    """With a stride of 2 it holds two spectra in turn, and so does the pair it is compared with."""
+    data = fields[0].copy()
+    data[:20] = np.tile(fields[0][30, 20 : 20 + stride], (64 // stride, 1))
+    hierarchy = sph.build_hierarchy(data, sph.Settings.preset("paper"))
+    labels = np.maximum(np.arange(48 * 64) - 20 * 64 + 2, 1)
+    labels[:stride] = 0
+    partition = hierarchy.partition_of(labels, labels.max() + 1)
+    roots = partition.walker(100).roots(partition.groups, np.arange(2)).matrix(partition.count)
+    assert (roots @ roots.T)[0, 1] > (0.98 if stride == 1 else 0.9)

@@ -3,13 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial import Delaunay
+from scipy.stats import entropy
 
 import sph_app as sph
 from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.hierarchy.scope import FOCUS, Refinement, Scope
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows
+from sph_app.engine.progress import Progress
 from sph_app.engine.similarity import affinities, most_alike
+from sph_app.io.reading.samples import load_sample
 
 
 @pytest.mark.parametrize("level", [0, 1, 2, 3])
@@ -39,19 +43,77 @@ def test_identical_pixels_attract_each_other_without_hubs(fields):
     assert matrix.sum(axis=1).max() < 3
 
 
+def by_the_paper(roots, method, perplexity):
+    """Step 7 on dense matrices, with a bisection of its own."""
+    overlaps = roots.astype(float) @ roots.T - 2 * np.eye(len(roots))
+    p = np.zeros_like(overlaps)
+    for row, bc in zip(p, overlaps, strict=True):
+        nearest = np.argsort(-bc)[: min(int(3 * perplexity), (bc > 0).sum())]
+        gaps, low, high = np.log(bc[nearest[:1]] / bc[nearest]), -20.0, 20.0
+        for _ in range(30 * bool(len(nearest))):
+            row[nearest] = weights = np.exp(-gaps * np.exp(middle := (low + high) / 2))
+            spread, wanted = weights.sum(), np.log2(len(nearest))
+            if method == "tsne":
+                row[nearest] = weights = weights / spread
+                spread, wanted = np.exp(entropy(weights)), len(nearest) / 3
+            low, high = (middle, high) if spread > max(wanted, 1.2) else (low, middle)
+    return (p + p.T) / 2 if method == "tsne" else p + p.T - p * p.T
+
+
+@pytest.mark.parametrize(("level", "method"), [(1, "tsne"), (1, "umap"), (3, "tsne")])
+def test_upper_levels_follow_the_formula(hierarchy, dense_roots, level, method):
+    partition = hierarchy.partition(level)
+    expected = by_the_paper(dense_roots(partition, most_alike.walker_for(partition)), method, 10)
+    found = hierarchy.affinities(level, method).toarray()
+    assert np.abs(found - expected).sum() < 0.005 * expected.sum()
+    assert not found[expected == 0].any() or level == 1  # where the 30th and 31st may tie
+
+
+def test_the_perplexity_is_a_hundredth_of_the_count(dense_roots):
+    data = np.random.default_rng(0).random((75, 75, 3))
+    partition = sph.build_hierarchy(data, sph.Settings.preset("balanced", walks=5)).level(1)
+    roots = dense_roots(partition.partition, most_alike.walker_for(partition.partition))
+    assert len(roots) == 1815
+    expected = by_the_paper(roots, "tsne", 18.15)
+    assert np.abs(partition.matrix("tsne", Progress()) - expected).sum() < 0.01 * expected.sum()
+
+
 @pytest.mark.parametrize("method", ["tsne", "umap"])
-def test_upper_levels_follow_the_formula(hierarchy, dense_roots, progress, method):
-    partition = hierarchy.partition(1)
-    roots = dense_roots(partition, most_alike.walker_for(partition))
-    distances = -np.log(np.clip(roots @ roots.T, 1e-6, 1)) + np.diag(np.full(len(roots), np.inf))
-    rows = most_alike.most_similar(partition, np.arange(partition.count), progress)
-    np.testing.assert_allclose(
-        np.sort(rows.values.reshape(-1, 30)), np.sort(distances)[:, :30], atol=1e-4
+def test_a_material_like_no_other_has_no_affinity_and_lies_at_the_rim(method):
+    rng = np.random.default_rng(0)
+    data = rng.normal(100, 5, (64, 64, 5)) + np.linspace(0, 60, 64)[:, None] * rng.random(5)
+    data[40:52, 40:52] += [900, -90, 900, 0, -90]
+    hierarchy = sph.build_hierarchy(data, sph.Settings.preset("paper", clip=100, k=20))
+    level = next(n for n in range(9) if np.ptp(hierarchy.labels(n)[40:52, 40:52]) == 0)
+    patch = hierarchy.labels(level)[45, 45]
+    assert (hierarchy.labels(level) == patch).sum() == 144
+    assert hierarchy.affinities(level, method)[patch].nnz == 0
+    below = np.unique(hierarchy.labels(level - 1)[40:52, 40:52])
+    assert np.array_equal(sph.refine(hierarchy, level, [patch], 0.0, iterations=1).ids, below)
+
+    positions = sph.embed(hierarchy, level, method).positions
+    others = np.delete(positions, patch, axis=0)
+    assert Delaunay(others).find_simplex(positions[patch]) < 0
+    assert (np.ptp(positions, axis=0) < 1.5 * np.ptp(others, axis=0).max()).all()
+
+
+@pytest.mark.parametrize("level", [0, 1])
+def test_gamma_on_a_large_level_is_close_to_its_definition(level, monkeypatch):
+    hierarchy = sph.build_hierarchy(
+        load_sample("pines").data[:100], sph.Settings.preset("balanced")
     )
-    np.testing.assert_allclose(rows.values, distances[rows.owners(), rows.columns], atol=1e-4)
-    p = conditional(rows, method, 10).matrix(partition.count).toarray()
-    expected = (p + p.T) / 2 if method == "tsne" else p + p.T - p * p.T
-    np.testing.assert_allclose(hierarchy.affinities(1, method).toarray(), expected, atol=1e-6)
+    full = hierarchy.affinities(level)
+    monkeypatch.setattr(affinities, "_WHOLE_COUNT", 0)
+    monkeypatch.setattr(affinities, "_WHOLE_PIXELS", 0)
+    large = replace(hierarchy, _levels={})
+    chosen = np.unique(hierarchy.labels(level + 1)[30:55, 20:45])
+    for gamma in (0.05, 0.01, 0.001):
+        refined = sph.refine(large, level + 1, chosen, gamma, iterations=1)
+        children = refined.ids[~refined.added]
+        expected = np.setdiff1d((full[children] > gamma).indices, children)
+        assert len(expected) > 20
+        assert refined.added.sum() == pytest.approx(len(expected), rel=0.15)
+        assert np.isin(expected, refined.ids).mean() > (0.9 if level else 0.7)
 
 
 def test_candidates_find_the_neighbors_that_matter(hierarchy, progress, monkeypatch):
@@ -103,7 +165,8 @@ def test_a_large_level_computes_only_the_rows_asked_for(hierarchy, progress, mon
     ids = refinement.scope(large, 0.02).ids
     found = large.level(1).among(ids, "tsne", progress).matrix(len(ids)).toarray()
     np.testing.assert_allclose(found, full[np.ix_(ids, ids)], atol=1e-6)
-    assert np.array_equal(np.sort(np.concatenate(asked)), ids)
+    assert set(ids) <= set(rows := np.concatenate(asked))
+    assert len(set(rows)) == len(rows) < len(full)
 
     pixels = large.level(0).among(np.arange(1500), "tsne", progress).matrix(1500)
     assert pixels.minimum(hierarchy.affinities(0)[:1500, :1500]).sum() > 0.8 * pixels.sum()

@@ -1,0 +1,30 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sph_app.cli.analysis_inputs import settings_from
+from sph_app.cli.arguments import parse
+from sph_app.engine.hierarchy.build import image_from_array
+
+
+def chosen(text, names):
+    image = replace(image_from_array(np.zeros((2, 2, len(names)))), channel_names=names)
+    options = parse(["build", "x.tif", "-o", "x.sph", "--channels", text])
+    return [names[channel] for channel in settings_from(options, image).channels]
+
+
+MASSES = [str(mass) for mass in range(12, 72)]
+
+
+@pytest.mark.parametrize("text", ["23,39", "20-30"])
+def test_a_number_that_is_also_a_name_is_refused(text):
+    with pytest.raises(ValueError, match=r"name:2\d.*number:2"):
+        chosen(text, MASSES)
+
+
+def test_either_meaning_can_be_said():
+    assert chosen("name:23,name:39", MASSES) == ["23", "39"]
+    assert chosen("number:23,number:1-2", MASSES) == ["12", "13", "34"]
+    assert chosen("3,70", MASSES) == ["14", "70"]
+    assert chosen("2,3-4", list("12345")) == list("234")
