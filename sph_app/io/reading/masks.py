@@ -1,46 +1,110 @@
-"""Importing masks and label images."""
+"""Importing masks, label images and outlines."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, ReadOptions
+from sph_app.image import Color, Image, ReadOptions
 from sph_app.io.errors import Refusal, errors_naming
-from sph_app.io.formats.readers import open_file
+from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
 from sph_app.io.formats.series import Series
+from sph_app.io.georeferencing import for_window
+from sph_app.io.reading.annotations.drawing import draw_layers
+from sph_app.io.reading.annotations.geojson import read_geojson
+from sph_app.io.reading.annotations.gis import read_gis
+from sph_app.io.reading.annotations.layers import Legend
+from sph_app.io.reading.annotations.legends import read_legend
+from sph_app.io.reading.annotations.placing import covered_window, is_same_grid, regrid
 from sph_app.io.reading.nodata import find_missing, representable
 from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.plan import plan_reading
 
+_GEOJSON, _GIS = (".geojson", ".json"), (".gpkg", ".shp", ".zip")
+MASK_SUFFIXES = (*OPEN_SUFFIXES, *_GEOJSON, *_GIS)
+
+
+@dataclass(frozen=True)
+class ClassMap:
+    values: np.ndarray  # (height, width) int32; 0 is unclassified and i + 1 is classes[i]
+    classes: list[tuple[str, Color | None]]  # None where the file has no colour
+    notes: list[str]
+
 
 def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
-    """A mask or label image as (height, width) int32 on the image's grid, with 0 for outside.
+    """A mask, label image or vector file as (height, width) int32 on the image's grid.
 
-    The file has the size of the image as loaded, or of its source at full resolution, in which
-    case each loaded pixel takes the label at its centre. Negative and missing values are outside.
+    0 is outside, as negative and missing values become. docs/exports.md says how a file is placed.
     The colours of an RGB mask are numbered from 1, with black and transparent outside.
     """
     path = Path(path).absolute()
     with errors_naming(path):
-        series = _choose(open_file(path, palette_indices=True), image)
-        if (series.height, series.width) == image.shape:
-            values = _read(series, None)
-        else:
-            rows = _centres(image.origin[1], image.step[1], image.shape[0], series.height)
-            columns = _centres(image.origin[0], image.step[0], image.shape[1], series.width)
-            x, y = columns[0], rows[0]
-            plan = _read(series, (x, y, columns[-1] - x + 1, rows[-1] - y + 1))
-            values = plan[np.ix_(rows - y, columns - x)]
-        if series.channels > 1:
-            values = _number_colors(values)
-        return _whole_numbers(values[..., 0], series.metadata.nodata)
+        return _read_any(path, image, as_classes=False)[0]
+
+
+def read_classes(path: str | os.PathLike[str], image: Image, most: int = 65_535) -> ClassMap:
+    """Like ``read_labels``, with names and colours. Only classes that have pixels are listed."""
+    path = Path(path).absolute()
+    with errors_naming(path):
+        labels, legend, notes = _read_any(path, image, as_classes=True)
+        present = np.union1d(labels, [0])
+        if len(present) == 1:
+            raise Refusal("it labels no pixel of the image")
+        if len(present) - 1 > most:
+            raise Refusal(f"it has {len(present) - 1:,} classes, and the limit is {most:,}")
+        classes = []
+        for label in present[1:].tolist():
+            name, color = legend.get(label, ("", None))
+            classes.append(
+                (name or (f"{path.stem} {label}" if present[2:].size else path.stem), color)
+            )
+        return ClassMap(np.searchsorted(present, labels).astype(np.int32), classes, notes)
+
+
+def _read_any(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
+    suffix = path.suffix.lower()
+    if suffix in (*_GEOJSON, *_GIS) and not path.is_dir():
+        if not path.stat().st_size or not path.is_file():
+            raise Refusal("the file is empty")
+        layers = read_geojson(path, image.source) if suffix in _GEOJSON else read_gis(path)
+        return draw_layers(layers, image, join=as_classes)
+    series = _choose(open_file(path, palette_indices=True), image)
+    labels, colors = _on_the_grid(series, image)
+    return labels, colors or (read_legend(series.files) if as_classes else {}), []
+
+
+def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:
+    place, own, shape = (
+        image.georeference,
+        series.metadata.georeference,
+        (series.height, series.width),
+    )
+    if place and own and not (shape == image.shape and is_same_grid(place, shape, own)):
+        window = covered_window(place, image.shape, own, shape)
+        labels, colors = _as_labels(_read(series, window), series)
+        return regrid(labels, for_window(own, window[:2], (1, 1)), place, image.shape), colors
+    if shape == image.shape:
+        return _as_labels(_read(series, None), series)
+    rows = _centres(image.origin[1], image.step[1], image.shape[0], series.height)
+    columns = _centres(image.origin[0], image.step[0], image.shape[1], series.width)
+    x, y = columns[0], rows[0]
+    part = _read(series, (x, y, columns[-1] - x + 1, rows[-1] - y + 1))
+    return _as_labels(part[np.ix_(rows - y, columns - x)], series)
+
+
+def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
+    values, colors = _number_colors(values) if series.channels > 1 else (values, {})
+    return _whole_numbers(values[..., 0], series.metadata.nodata), colors
 
 
 def _choose(found: list[Series], image: Image) -> Series:
     sizes = dict.fromkeys((image.shape, image.full_shape or image.shape))
-    fitting = [series for series in found if (series.height, series.width) in sizes]
+    mapped = [
+        s for s in found if image.georeference and s.metadata.georeference and not s.auxiliary
+    ]
+    fitting = mapped or [series for series in found if (series.height, series.width) in sizes]
     if not fitting:
         wanted = ", or at full resolution ".join(f"{width} × {height}" for height, width in sizes)
         raise Refusal(f"it is {found[0].width} × {found[0].height} pixels; the image is {wanted}")
@@ -64,18 +128,21 @@ def _centres(origin: float, step: float, count: int, limit: int) -> np.ndarray:
     return (origin + (np.arange(count) + 0.5) * step).astype(int).clip(0, limit - 1)
 
 
-def _number_colors(picture: np.ndarray) -> np.ndarray:
+def _number_colors(picture: np.ndarray) -> tuple[np.ndarray, Legend]:
     has_alpha = picture.shape[2] in (2, 4)
     colors = picture[..., :-1] if has_alpha else picture
     shown = picture[..., -1:] != 0 if has_alpha else np.ones((*picture.shape[:2], 1), bool)
     if (colors == colors[..., :1]).all():
         grey = colors[..., :1] * shown
         # A shape painted in black on a transparent layer is marked by its opacity alone.
-        return shown.astype(np.uint8) if not shown.all() and not grey.any() else grey
+        return shown.astype(np.uint8) if not shown.all() and not grey.any() else grey, {}
     if picture.dtype.kind != "u" or picture.dtype.itemsize > 2:
         raise Refusal("a colour mask must have 8 or 16 bits a channel")
     codes = (colors * shown) @ np.array([2**32, 2**16, 1])
-    return np.searchsorted(np.union1d(codes, [0]), codes)[..., None]
+    present = np.union1d(codes, [0])
+    parts = (present[:, None] >> (32, 16, 0) & 0xFFFF) >> 8 * (picture.dtype.itemsize - 1)
+    legend: Legend = {label: ("", (r, g, b)) for label, (r, g, b) in enumerate(parts.tolist())}
+    return np.searchsorted(present, codes)[..., None], legend
 
 
 def _whole_numbers(values: np.ndarray, nodata: float | None) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""What masks bring besides pixels: outlines, class names, and grids of their own."""

@@ -1,0 +1,142 @@
+"""Turning the layers of a vector file into labels on an image's grid."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sph_app.image import Image
+from sph_app.io.errors import Refusal
+from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.reading.annotations.layers import Layer, Legend, classify
+from sph_app.io.reading.annotations.placing import footprint, no_overlap, parse_crs, to_grid
+
+_LONGITUDE_LATITUDE = "EPSG:4326"
+_EDGE_STEPS = 100  # across the image: a straight edge bends in another projection
+_FAR = 2.0**30  # pixels; GDAL draws with 32-bit integers
+_FEWEST_PIXELS = 2  # shapes that together span less than this are in degrees, not pixels
+
+
+def draw_layers(
+    layers: list[Layer], image: Image, join: bool
+) -> tuple[np.ndarray, Legend, list[str]]:
+    """The labels, their meaning and notes. Several layers on the image are refused, or joined."""
+    import shapely
+
+    layers = [layer for layer in layers if (shapely.get_num_coordinates(layer.shapes) > 0).any()]
+    if not layers:
+        raise Refusal("it holds no shapes")
+    placed, refusals = [], []
+    for layer in layers:
+        try:
+            placed.append((layer, _place(layer, image)))
+        except Refusal as refusal:
+            refusals.append(refusal)
+    if not placed:
+        raise refusals[0]
+    names = ", ".join(layer.name for layer, _ in placed)
+    if len(placed) > 1 and not join:
+        raise Refusal(f"it holds several layers on the image ({names}); save one on its own")
+    notes = [f"Of its {len(layers)} layers, these were taken: {names}."] if len(layers) > 1 else []
+    legend: Legend = {}
+    labels = []
+    for layer, _ in placed:
+        own, meanings, attribute = classify(layer)
+        offset = max(legend, default=0)
+        legend |= {label + offset: meaning for label, meaning in meanings.items()}
+        labels.append(np.where(own > 0, own + offset, 0))
+        notes += layer.notes + ([f"The classes are those of “{attribute}”."] if attribute else [])
+    shapes = np.concatenate([shapes for _, shapes in placed])
+    return _draw(shapes, np.concatenate(labels), image.shape), legend, notes
+
+
+def _place(layer: Layer, image: Image) -> np.ndarray:
+    """The shapes in the image's columns and rows, with None for those that miss it."""
+    import shapely
+
+    place, (height, width) = image.georeference, image.shape
+    points = shapely.get_coordinates(layer.shapes)
+    span = float(np.ptp(points, axis=0).max())
+    could_be_degrees = bool((np.abs(points) <= (360, 90)).all())
+
+    def moved(shapes: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
+        moved_points = np.nan_to_num(move(shapely.get_coordinates(shapes)), nan=np.inf)
+        shapes = shapely.set_coordinates(shapes.copy(), moved_points.clip(-_FAR, _FAR))
+        left, top, right, bottom = bounds = shapely.bounds(shapes).T
+        near = (right >= 0) & (bottom >= 0) & (left < width) & (top < height)
+        near &= (np.abs(bounds) < _FAR).all(axis=0)
+        return np.where(near, shapes, np.array(None)) if near.any() else None
+
+    def as_pixels(down: int = 1) -> np.ndarray | None:
+        return moved(layer.shapes, lambda xy: (xy * (1, down) - image.origin) / image.step)
+
+    def as_map(name: str | None) -> np.ndarray | None:
+        assert place
+        crs, shapes = parse_crs(name), layer.shapes
+        if crs and (own := parse_crs(place.crs_wkt)) and crs != own:
+            shapes = _prepared(shapes, footprint(place, image.shape, crs))
+        return moved(shapes, lambda xy: to_grid(xy, crs, place))
+
+    how = "by its map coordinates"
+    if layer.space == "pixels":
+        found, how = as_pixels(), "in pixels from the top left"
+    elif not place:
+        is_tiny = could_be_degrees and span < _FEWEST_PIXELS and (points % 0.5).any()
+        if parse_crs(layer.crs) or is_tiny:
+            raise Refusal("it is in map coordinates, and the image has none")
+        # QGIS hangs an image without coordinates below the origin.
+        found, how = as_pixels(-1 if points[:, 1].mean() < 0 else 1), "in pixels"
+    elif layer.space == "map":
+        found = as_map(layer.crs)
+    else:
+        found = as_map(_LONGITUDE_LATITUDE) if could_be_degrees and place.crs_wkt else None
+        if found is None and (found := as_map(None)) is not None:
+            layer.notes.append("The file names no CRS, so it was taken to have the image's.")
+        if found is None and layer.space == "unstated GeoJSON":
+            if could_be_degrees and parse_crs(place.crs_wkt):  # as the standard has it
+                how = 'as longitude and latitude (pixels need QuPath\'s "objectType")'
+            else:
+                found, how = as_pixels(), "in map coordinates or in pixels"
+                layer.notes.append("Its coordinates were taken for pixels.")
+    if found is None:
+        raise no_overlap(how)
+    return found
+
+
+def _prepared(shapes: np.ndarray, around: np.ndarray) -> np.ndarray:
+    """For another projection: with short edges, and cut to the surroundings of these points."""
+    import shapely
+
+    if not len(around):
+        return np.full(len(shapes), None)
+    size = np.ptp(around, axis=0).max()
+    box = shapely.box(*(around.min(axis=0) - size), *(around.max(axis=0) + size))
+    shapes = np.where(shapely.intersects(box, shapely.envelope(shapes)), shapes, np.array(None))
+    large = shapely.overlaps(box, shapely.envelope(shapes)) | (shapely.length(shapes) > size)
+    shapes[large] = shapely.intersection(shapely.make_valid(shapes[large]), box)
+    return shapely.segmentize(shapes, size / _EDGE_STEPS)
+
+
+def _draw(shapes: np.ndarray, labels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Polygons take the pixels whose centres they hold; points and lines, those that they touch.
+
+    Smaller shapes are drawn later, so that one inside another is not lost.
+    """
+    import shapely
+
+    shapes, labels = shapes[labels > 0], labels[labels > 0]
+    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
+        shapes, owners = shapely.get_parts(shapes, return_index=True)
+        labels = labels[owners]
+    order = np.argsort(-shapely.area(shapes), kind="stable")
+    order = order[shapely.get_num_coordinates(shapes[order]) > 0]
+    drawn = np.zeros(shape, np.int32)
+    with quiet_rasterio():
+        from rasterio.features import rasterize
+
+        for dimensions in (2, 1, 0):
+            if len(chosen := order[shapely.get_dimensions(shapes[order]) == dimensions]):
+                pairs = zip(shapes[chosen], labels[chosen].tolist(), strict=True)
+                rasterize(pairs, out=drawn, all_touched=dimensions < 2)
+    if not drawn.any():
+        raise Refusal("its shapes do not overlap the centre of any pixel of the image")
+    return drawn
