@@ -22,6 +22,7 @@ def atomic_path(path: str | os.PathLike[str], protected: Iterable[Path] = ()) ->
     """Yield an empty temporary file, which replaces ``path`` if the block succeeds.
 
     It lies in the same folder and has the same extension. Close it before the block ends.
+    Write through a Python file: GDAL and ``ndarray.tofile`` can lose the error of a short write.
     An OSError becomes an ImageError, as does a ``path`` that is one of the ``protected`` files.
     """
     with atomic_paths([Path(path)], protected) as (temporary,):
@@ -29,8 +30,13 @@ def atomic_path(path: str | os.PathLike[str], protected: Iterable[Path] = ()) ->
 
 
 @contextmanager
-def atomic_paths(paths: Sequence[Path], protected: Iterable[Path] = ()) -> Iterator[list[Path]]:
-    """Like ``atomic_path`` for files that belong together: all are complete before any moves."""
+def atomic_paths(
+    paths: Sequence[Path], protected: Iterable[Path] = (), stale: Iterable[Path] = ()
+) -> Iterator[list[Path]]:
+    """Like ``atomic_path`` for files that belong together: all are complete before any moves.
+
+    The ``stale`` files describe the earlier ones, and go if and when those are replaced.
+    """
     protected = tuple(protected)
     temporaries: list[Path] = []
     try:
@@ -47,7 +53,10 @@ def atomic_paths(paths: Sequence[Path], protected: Iterable[Path] = ()) -> Itera
                 os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(target, temporary)
-        _replace_all(temporaries, targets)
+        spared = (*paths, *protected)
+        doomed = [path for path in stale if os.path.isfile(path)]  # noqa: PTH113
+        with _removing([path for path in doomed if not any(_same_file(path, s) for s in spared)]):
+            _replace_all(temporaries, targets)
     except OSError as error:
         cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
         raise file_error(paths[0], f"cannot be written: {cause}") from error
@@ -89,6 +98,22 @@ def _beside(target: Path) -> Path:
 def _discard(path: Path) -> None:
     with suppress(OSError):
         path.unlink()
+
+
+@contextmanager
+def _removing(paths: list[Path]) -> Iterator[None]:
+    """Move the files aside, and bring them back if the block fails."""
+    aside: dict[Path, Path] = {}
+    try:
+        for path in paths:
+            aside[path] = path.replace(_beside(path))
+        yield
+    except BaseException:
+        for path, hidden in aside.items():
+            hidden.replace(path)
+        raise
+    for hidden in aside.values():
+        _discard(hidden)
 
 
 def _replace_all(temporaries: list[Path], targets: list[Path]) -> None:

@@ -54,9 +54,10 @@ def test_a_pair_is_rolled_back_together(tmp_path, earlier, monkeypatch):
 
     monkeypatch.setattr(Path, "replace", fail_on_the_header)
     pair = [earlier, tmp_path / "out.hdr"]
-    with pytest.raises(ImageError, match="permission"), atomic_paths(pair) as (data, _):
-        data.write_text("new")
-    assert contents(tmp_path) == {"out.txt": "earlier"}
+    (stale := tmp_path / "out.ovr").write_text("overviews")
+    with pytest.raises(ImageError, match="permission"), atomic_paths(pair, (), [stale]) as new:
+        new[0].write_text("new")
+    assert contents(tmp_path) == {"out.txt": "earlier", "out.ovr": "overviews"}
 
 
 @pytest.mark.skipif(os.name == "nt", reason="symbolic links need a privilege on Windows")

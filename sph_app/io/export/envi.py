@@ -6,10 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.progress import Progress
 from sph_app.image import Georeference
 from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.rasters import write_values
+from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.formats.envi_header import data_names, find_files, header_names, read_header
 from sph_app.io.formats.readers import TIFF, reader_of
 from sph_app.io.georeferencing import ENVI_MAP_KEYS, from_envi_header, quiet_rasterio
@@ -19,19 +22,22 @@ _SAFE_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "=": "-"})
 _MOST_PIXELS_OFF = 0.25
 
 
-def write_envi(path: Path, labels: LabelMap, protected: tuple[Path, ...]) -> None:
+def write_envi(
+    path: Path, labels: LabelMap, protected: tuple[Path, ...], progress: Progress
+) -> None:
     """Write both halves of the pair that ``path`` is one of."""
-    data, header = _pair(path)
+    data, header = envi_pair(path)
     _require_own_header(data, header, protected)
     if len(labels.classes) > 255:
         raise Refusal(f"ENVI holds 255 classes, not {len(labels.classes)}; use TIFF")
-    values = np.ascontiguousarray(labels.values, "<i4" if labels.kind == "labels" else "u1")
-    with atomic_paths([data, header], protected) as (new_data, new_header):
-        new_data.write_bytes(values.data)
+    with atomic_paths([data, header], protected, stale_sidecars(data)) as (new_data, new_header):
+        with new_data.open("wb") as file:
+            write_values(file, labels, progress)
         new_header.write_text(_header_text(labels), encoding="utf-8", newline="\n")
 
 
-def _pair(path: Path) -> tuple[Path, Path]:
+def envi_pair(path: Path) -> tuple[Path, Path]:
+    """The data file and the header that an export to either of them writes."""
     if path.suffix.lower() == ".img":
         # An earlier x.img.hdr would outrank a new x.hdr.
         earlier = find_files(path.parent, header_names(path)) if path.parent.is_dir() else []
@@ -60,7 +66,7 @@ def _require_own_header(data: Path, header: Path, protected: tuple[Path, ...]) -
 
 
 def _header_text(labels: LabelMap) -> str:
-    height, width = labels.values.shape
+    height, width = labels.image.shape
     entries: dict[str, object] = {
         "samples": width,
         "lines": height,

@@ -3,30 +3,31 @@
 import json
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
-from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.export.outlines import trace
+from sph_app.io.reading.annotations.planes import plane_position
 
-MOST_OUTLINES = 250_000
 _REPORT_EVERY = 1000
 
 
-def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> None:
-    """A feature for each class or superpixel, in full-resolution pixels from the top left."""
+def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
+    """A feature for each class or superpixel, in full-resolution pixels from the top left.
+
+    Returns what the user should be told.
+    """
     import shapely
 
-    count = int(labels.values.max()) + 1
-    if count > MOST_OUTLINES:
-        raise Refusal(
-            f"GeoJSON is limited to {MOST_OUTLINES:,} outlines and this level has {count:,}; "
-            "use TIFF or a coarser level"
-        )
-    pieces = _trace(labels, progress.part(0, 0.7))
+    notes = []
+    if labels.image.georeference:
+        notes.append("GeoJSON is in pixels, for QuPath. For a GIS, export a .gpkg.")
+    z, t = plane_position(labels.image.source, notes)
+    plane = json.dumps({"c": -1, "z": z, "t": t})  # -1 is every channel
+    (x, y), (across, down) = labels.image.origin, labels.image.step
+    pieces = defaultdict(list)  # being 4-connected, those of one value meet only at corners
+    for value, polygon in trace(labels, (across, 0, x, 0, down, y), progress.part(0, 0.7)):
+        pieces[value].append(polygon)
     writing = progress.part(0.7, 1)
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write('{"type": "FeatureCollection", "features": [')
@@ -34,38 +35,14 @@ def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> None:
             if index % _REPORT_EVERY == 0:
                 writing.update(index / len(pieces))
             outline = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
+            geometry = shapely.to_geojson(outline).removesuffix("}")
             file.write(
                 f'{"," if index else ""}\n{{"type": "Feature", '
                 f'"properties": {json.dumps(_properties(labels, value))}, '
-                f'"geometry": {shapely.to_geojson(outline)}}}'
+                f'"geometry": {geometry}, "plane": {plane}}}}}'
             )
         file.write("\n]}\n")
-
-
-def _trace(labels: LabelMap, progress: Progress) -> dict[int, list[Any]]:
-    """Valid polygons by value. Being 4-connected, those of one value meet only at corners."""
-    import shapely
-
-    (x, y), (across, down) = labels.image.origin, labels.image.step
-    inside = labels.values != labels.background
-    total, traced = np.count_nonzero(inside) * across * down, 0.0
-    pieces = defaultdict(list)
-    with quiet_rasterio() as rasterio:
-        from rasterio.features import shapes
-
-        to_source = rasterio.Affine(across, 0, x, 0, down, y)
-        found = shapes(labels.values.astype(np.int32), inside, 4, to_source)
-        for index, (geometry, value) in enumerate(found):
-            if index % _REPORT_EVERY == 0:
-                progress.update(traced / total)
-            shell, *holes = geometry["coordinates"]
-            polygon = shapely.Polygon(shell, holes)
-            traced += polygon.area
-            if polygon.is_valid:
-                pieces[int(value)].append(polygon)
-            else:  # older GDAL lets a ring touch itself
-                pieces[int(value)].extend(shapely.get_parts(shapely.make_valid(polygon)))
-    return pieces
+    return notes
 
 
 def _properties(labels: LabelMap, value: int) -> dict[str, object]:

@@ -1,85 +1,70 @@
-"""Writing label maps as TIFF, PNG and .npy."""
+"""Writing label maps as PNG, .npy and bare values, a band of rows at a time.
 
+Every byte goes through a Python file, which raises if it does not fit. ``ndarray.tofile`` and
+``np.save`` lose the error of their last block.
+"""
+
+import struct
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 
+from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
-from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.formats.pictures import PNG_SIGNATURE
 
-_SELECTED = 255  # what Fiji's binary operations expect
+SELECTED = np.uint8(255)  # what Fiji's binary operations expect
 _PNG_INVALID = 2**16 - 1
+_PNG_GREY, _PNG_PALETTE = 0, 3
 
 
-def write_tiff(path: Path, labels: LabelMap) -> None:
-    values, place = _narrowed(labels), labels.image.georeference
-    with quiet_rasterio() as rasterio, rasterio.MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff",
-            height=values.shape[0],
-            width=values.shape[1],
-            count=1,
-            dtype=values.dtype,
-            compress="deflate",
-            nodata=None if labels.kind == "mask" else labels.background,
-            crs=place.crs_wkt if place else None,
-            transform=rasterio.Affine(*place.transform) if place else None,
-        ) as dataset:
-            if labels.kind == "classes":
-                legend = dict(enumerate(labels.legend))
-                dataset.write_colormap(1, {value: color for value, (_, color) in legend.items()})
-                dataset.update_tags(**{f"CLASS_{value}": n for value, (n, _) in legend.items()})
-            if labels.image.pixel_size:
-                dataset.update_tags(**_fiji_calibration(*labels.image.pixel_size))
-            dataset.write(values, 1)
-        # GDAL only logs some failed writes, so Python puts the bytes on the disk.
-        path.write_bytes(memory.read())
+def write_values(file: BinaryIO, labels: LabelMap, progress: Progress) -> None:
+    for _, band in labels.bands(progress):
+        file.write(band.astype(labels.dtype, copy=False).tobytes())
 
 
-def _fiji_calibration(x: float, y: float) -> dict[str, str]:
-    unit, metres = ("micron", 1e-6) if x < 1e-4 else ("mm", 1e-3) if x < 0.1 else ("meter", 1.0)
-    return {
-        "TIFFTAG_IMAGEDESCRIPTION": f"ImageJ=1.11a\nimages=1\nunit={unit}\n",
-        "TIFFTAG_XRESOLUTION": repr(float(metres / x)),
-        "TIFFTAG_YRESOLUTION": repr(float(metres / y)),
-        "TIFFTAG_RESOLUTIONUNIT": "1",
-    }
-
-
-def write_png(path: Path, labels: LabelMap) -> None:
-    from PIL import Image as Picture
-
-    values = _narrowed(labels)
-    if labels.kind == "labels":
-        if values.max() >= _PNG_INVALID:
-            raise Refusal(
-                f"PNG holds {_PNG_INVALID:,} superpixels and this level has "
-                f"{int(values.max()) + 1:,}; use TIFF or .npy"
-            )
-        values = np.where(values < 0, _PNG_INVALID, values).astype(np.uint16)
-    elif values.dtype != np.uint8:
-        raise Refusal(f"PNG holds 255 classes, not {len(labels.classes)}; use TIFF or .npy")
-    picture = Picture.fromarray(values)
-    if labels.kind == "classes":
-        picture.putpalette([part for _, color in labels.legend for part in color])
-    options: dict[str, Any] = {"bits": 8} if labels.kind == "classes" else {}
-    # PNG counts whole pixels per metre in 31 bits.
-    if (size := labels.image.pixel_size) and min(size) > 1e-9 and max(size) < 1e-3:
-        options["dpi"] = 0.0254 / size[0], 0.0254 / size[1]
-    picture.save(path, "PNG", **options)
-
-
-def write_npy(path: Path, labels: LabelMap) -> None:
-    values = labels.values != 0 if labels.kind == "mask" else _narrowed(labels)
+def write_npy(path: Path, labels: LabelMap, progress: Progress) -> None:
+    dtype = np.dtype(bool) if labels.kind == "mask" else labels.dtype
+    header = {"descr": dtype.str, "fortran_order": False, "shape": labels.image.shape}
     with path.open("wb") as file:
-        np.save(file, values, allow_pickle=False)
+        npy.write_array_header_1_0(file, header)
+        write_values(file, labels, progress)
 
 
-def _narrowed(labels: LabelMap) -> np.ndarray:
-    if labels.kind == "labels":
-        return labels.values.astype(np.int32, copy=False)
-    if labels.kind == "mask":
-        return labels.values.astype(np.uint8) * np.uint8(_SELECTED)
-    return labels.values.astype(np.min_scalar_type(len(labels.classes)))
+def write_png(path: Path, labels: LabelMap, progress: Progress) -> None:
+    """Not through Pillow, which needs the whole picture in memory."""
+    if labels.kind == "labels" and (highest := labels.extremes(progress)[1]) >= _PNG_INVALID:
+        raise Refusal(
+            f"PNG holds {_PNG_INVALID:,} superpixels and this level has {highest + 1:,}; "
+            "use TIFF or .npy"
+        )
+    if len(labels.classes) > 255:
+        raise Refusal(f"PNG holds 255 classes, not {len(labels.classes)}; use TIFF or .npy")
+    height, width = labels.image.shape
+    dtype = np.dtype(">u2" if labels.kind == "labels" else "u1")  # -1 wraps to _PNG_INVALID
+    colors = _PNG_PALETTE if labels.kind == "classes" else _PNG_GREY
+    with path.open("wb") as file:
+
+        def chunk(name: bytes, content: bytes) -> None:
+            file.write(struct.pack(">I", len(content)) + name + content)
+            file.write(struct.pack(">I", zlib.crc32(name + content)))
+
+        file.write(PNG_SIGNATURE)
+        chunk(b"IHDR", struct.pack(">IIBB3x", width, height, 8 * dtype.itemsize, colors))
+        if labels.kind == "classes":
+            chunk(b"PLTE", bytes(part for _, color in labels.legend for part in color))
+        # PNG counts whole pixels per metre in 31 bits.
+        if (size := labels.image.pixel_size) and min(size) > 1e-9 and max(size) < 1e-3:
+            chunk(b"pHYs", struct.pack(">IIB", round(1 / size[0]), round(1 / size[1]), 1))
+        packer = zlib.compressobj()
+        for _, band in labels.bands(progress):
+            stored = np.ascontiguousarray(band * SELECTED if labels.kind == "mask" else band, dtype)
+            unfiltered = np.pad(stored.view(np.uint8), ((0, 0), (1, 0)))  # a row starts with 0
+            if packed := packer.compress(unfiltered.tobytes()):
+                chunk(b"IDAT", packed)
+        chunk(b"IDAT", packer.flush())
+        chunk(b"IEND", b"")

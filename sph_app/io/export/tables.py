@@ -46,6 +46,12 @@ def export_table(
             file.write("".join(map(template.__mod__, cells)))
 
 
+def area_column(pixel_size: tuple[float, float]) -> tuple[str, float]:
+    """The heading for areas, and a pixel's area in its unit."""
+    area = pixel_size[0] * pixel_size[1]
+    return ("area_um2", area * 1e12) if area < 1e-8 else ("area_m2", area)
+
+
 def _prepare(values: Column) -> tuple[str, list[Any]]:
     """A %-pattern, and the values to put into it."""
     if isinstance(values, np.ndarray):

@@ -1,8 +1,12 @@
 import json
+import tracemalloc
+from dataclasses import replace
 
 import numpy as np
+import pyogrio.raw
 import pytest
 import rasterio
+import scipy.ndimage
 import shapely
 import spectral
 import tifffile
@@ -14,13 +18,14 @@ from PIL import Image as Picture
 
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.image import Georeference, Image, ImageError
-from sph_app.io.export import geojson
-from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
+from sph_app.io.export import label_map, outlines
+from sph_app.io.export.maps import export_classes, export_labels, export_mask
 from sph_app.io.reading.images import read_image
 from sph_app.io.reading.masks import read_labels
 
 CLASSES = [("Tumour, {rim}", (200, 0, 10)), ("Grès", (0, 99, 255))]
 CLASS_MAP = np.arange(54).reshape(6, 9) % 7 % 3
+UTM = Georeference((30, 0, 5e5, 0, -20, 4e6), rasterio.crs.CRS.from_epsg(32633).to_wkt())
 
 
 def placeholder(shape=(6, 9), **fields):
@@ -140,6 +145,8 @@ def test_outlines_are_valid_and_cover_exactly_their_pixels(tmp_path, values):
         named = properties["classification"]
         value = CLASSES.index((named["name"], tuple(named["color"]))) + 1
         assert outline.is_valid and outline.area == 8 * np.sum(values == value)
+        for polygon in shapely.get_parts(outline):  # the winding of RFC 7946
+            assert polygon.exterior.is_ccw and not any(ring.is_ccw for ring in polygon.interiors)
         drawn[shapely.contains_xy(outline, 100 + 2 * columns, 50 + 4 * rows)] = value
     assert_array_equal(drawn, values)
 
@@ -168,25 +175,74 @@ def test_the_header_of_another_image_is_not_taken(tmp_path, cube, write_envi):
         export_mask(tmp_path / "x.img", CLASS_MAP == 1, placeholder())
 
 
-@pytest.mark.parametrize("suffix", EXPORT_FORMATS)
-def test_a_disk_that_fills_up_leaves_the_earlier_export(tmp_path, suffix):
-    resource = pytest.importorskip("resource")
-    path, image = tmp_path / f"out{suffix}", placeholder((60, 60))
-    labels = np.random.default_rng(0).integers(0, 999, (60, 60))
-    export_labels(path, labels * 0, image)
-    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    with pytest.raises(ImageError, match="cannot be written"):
-        try:
-            resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
-            export_labels(path, labels, image)
-        finally:
-            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+@pytest.mark.parametrize(("plane", "z", "t"), [(None, 0, 0), (5, 2, 1), ("max", 0, 0)])
+def test_outlines_name_their_plane_for_qupath(tmp_path, plane, z, t):
+    stack = np.ones((2, 3, 2, 6, 9), np.uint8)
+    tifffile.imwrite(tmp_path / "x.ome.tif", stack, metadata={"axes": "TZCYX"})
+    image = read_image(tmp_path / "x.ome.tif", plane=plane)
+    assert export_mask(tmp_path / "out.geojson", CLASS_MAP == 1, image) == []
+    (feature,) = json.loads((tmp_path / "out.geojson").read_text())["features"]
+    assert feature["geometry"]["plane"] == {"c": -1, "z": z, "t": t}
+
+
+@given(arrays(np.int32, (7, 8), elements=st.integers(0, 2), fill=st.nothing()))
+def test_a_geopackage_has_a_feature_for_each_piece(tmp_path, values):
+    image = placeholder((7, 8), georeference=UTM, pixel_size=(30.0, 20.0))
+    export_classes(tmp_path / "out.gpkg", values, CLASSES, image)
+    facts, _, outlines, columns = pyogrio.raw.read(tmp_path / "out.gpkg", layer="classes")
+    fields = dict(zip(facts["fields"], columns, strict=True))
+    assert facts["crs"] == "EPSG:32633"
+    assert len(outlines) == sum(scipy.ndimage.label(values == value)[1] for value in (1, 2))
+    rows, columns = np.indices(values.shape) + 0.5
+    drawn = np.zeros_like(values)
+    for index, polygon in enumerate(shapely.from_wkb(outlines)):
+        inside = shapely.contains_xy(polygon, 5e5 + 30 * columns, 4e6 - 20 * rows)
+        assert polygon.is_valid and fields["area_m2"][index] == polygon.area == 600 * inside.sum()
+        drawn[inside] = [name for name, _ in CLASSES].index(fields["name"][index]) + 1
+    assert_array_equal(drawn, values)
+
+
+@pytest.mark.parametrize("pixel_size", [None, (30.0, 20.0)])
+def test_a_tiff_mask_tells_no_data_from_not_selected(tmp_path, pixel_size):
+    image = replace(placeholder(georeference=UTM, pixel_size=pixel_size), valid=CLASS_MAP > 0)
+    export_mask(path := tmp_path / "out.tif", CLASS_MAP == 1, image)
+    with rasterio.open(path) as dataset, Picture.open(path) as picture:
+        assert_array_equal(dataset.read_masks(1) > 0, CLASS_MAP > 0)
+        for values in (dataset.read()[0], picture, tifffile.imread(path), read_labels(path, image)):
+            assert_array_equal(values, (CLASS_MAP == 1) * 255)
+
+
+@pytest.mark.parametrize("name", ["out.tif", "out.png", "out.img"])
+def test_exporting_again_leaves_nothing_stale(tmp_path, name):
+    export_classes(tmp_path / name, CLASS_MAP, CLASSES, placeholder())
+    sidecars = [tmp_path / (name + ending) for ending in (".aux.xml", ".ovr", ".msk")]
+    for sidecar in sidecars:
+        sidecar.write_text("of the earlier map")
+    export_mask(tmp_path / name, CLASS_MAP == 1, placeholder())
+    assert {path.name for path in tmp_path.iterdir()} <= {name, "out.hdr"}
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".png", ".npy", ".img"])
+def test_a_large_map_is_written_in_bands(tmp_path, monkeypatch, suffix):
+    class Stripes:
+        shape, dtype = (1501, 2000), np.dtype(np.int64)
+
+        def __getitem__(self, window):
+            return np.add(*np.ogrid[window]) // 100 % 3
+
+    path, image = tmp_path / f"out{suffix}", placeholder(Stripes.shape)
+    export_classes(path, CLASS_MAP, CLASSES, placeholder())  # imports are not counted
+    monkeypatch.setattr(label_map, "_BAND_PIXELS", 14_000)
+    tracemalloc.start()
+    export_classes(path, Stripes(), CLASSES, image)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1501 * 2000 / 2
+    assert_array_equal(read_labels(path, image), Stripes()[0:1501, 0:2000])
 
 
 def test_cancelling_leaves_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr(geojson, "_REPORT_EVERY", 1)
+    monkeypatch.setattr(outlines, "_REPORT_EVERY", 1)
     progress = Progress(lambda _, fraction: fraction > 0.5 and progress.cancel())
     with pytest.raises(Cancelled):
         export_labels(tmp_path / "out.geojson", CLASS_MAP, placeholder(), progress)

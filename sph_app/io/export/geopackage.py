@@ -1,0 +1,128 @@
+"""Writing label maps as GeoPackage polygons, for a GIS."""
+
+import io
+import sqlite3
+import warnings
+from contextlib import closing
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from sph_app.engine.progress import Progress
+from sph_app.image import Color, Image
+from sph_app.io.errors import Refusal
+from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.outlines import trace
+from sph_app.io.export.sidecars import xml_text
+from sph_app.io.export.tables import area_column
+
+_LAYERS = {"mask": "selection", "classes": "classes", "labels": "superpixels"}
+_VERSION = "1.2"  # GDAL before 3.7 warns of later ones
+
+
+def write_geopackage(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
+    """A feature for each connected piece. Returns what the user should be told."""
+    import shapely
+    from pyogrio.raw import write
+
+    image, layer = labels.image, _LAYERS[labels.kind]
+    (x, y), (across, down), place = image.origin, image.step, image.georeference
+    # QGIS hangs an image without coordinates below the origin.
+    transform = place.transform if place else (across, 0, x, 0, -down, -y)
+    pieces = [
+        (value, polygon.area, shapely.to_wkb(polygon))
+        for value, polygon in trace(labels, transform, progress.part(0, 0.9))
+    ]
+    pieces.sort(key=lambda piece: piece[0])
+    values, areas, outlines = (
+        np.array([piece[index] for piece in pieces], dtype)
+        for index, dtype in enumerate((np.int32, np.float64, object))
+    )
+    a, b, _, d, e, _ = transform
+    fields = _names(labels, values) | _sizes(image, areas, abs(a * e - b * d))
+    # In memory, because GDAL does not report a write that fails while it closes the file.
+    content = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        write(
+            content, outlines, list(fields.values()), list(fields), layer=layer, driver="GPKG",
+            geometry_type="Polygon", crs=place.crs_wkt if place else None,
+            dataset_options={"VERSION": _VERSION},
+        )  # fmt: skip
+    path.write_bytes(content.getbuffer())
+    _add_style(path, layer, _style(labels))
+    progress.update(1.0)
+    return [] if place else ["The image has no map coordinates, so the GeoPackage is in pixels."]
+
+
+def _names(labels: LabelMap, values: np.ndarray) -> dict[str, np.ndarray]:
+    if labels.kind == "labels":
+        return {"id": values, "name": values.astype(str).astype(object)}
+    names = np.array([xml_text(name) for name, _ in labels.legend], object)
+    colors = np.array(["#{:02x}{:02x}{:02x}".format(*color) for _, color in labels.legend], object)
+    return {"value": values, "name": names[values], "color": colors[values]}
+
+
+def _sizes(image: Image, areas: np.ndarray, of_a_pixel: float) -> dict[str, np.ndarray]:
+    """As in the class table. Without a pixel size, the area is in the coordinates' own unit."""
+    pixels = np.rint(areas / of_a_pixel).astype(np.int64)
+    if not image.pixel_size:
+        return {"pixels": pixels, "area": areas}
+    heading, area = area_column(image.pixel_size)
+    return {"pixels": pixels, heading: pixels * area}
+
+
+def _style(labels: LabelMap) -> str:
+    """QGIS's own format: classes filled with their colours, or superpixels outlined."""
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    renderer = SubElement(root, "renderer-v2", type="singleSymbol")
+    symbols = SubElement(renderer, "symbols")
+
+    def add_symbol(number: int, color: Color, fill: str, outline: str) -> None:
+        symbol = SubElement(symbols, "symbol", type="fill", name=str(number), alpha="1")
+        layer = SubElement(symbol, "layer", {"class": "SimpleFill", "enabled": "1"})
+        options = SubElement(layer, "Option", type="Map")
+        rgba = "{},{},{},255".format(*color)
+        looks = {"color": rgba, "style": fill, "outline_color": rgba, "outline_style": outline}
+        for name, value in looks.items():
+            SubElement(options, "Option", type="QString", name=name, value=value)
+
+    if labels.kind == "labels":
+        add_symbol(0, (255, 200, 0), "no", "solid")
+    else:
+        renderer.attrib |= {"type": "categorizedSymbol", "attr": "value"}
+        categories = SubElement(renderer, "categories")
+        for number, (name, color) in enumerate(labels.classes):
+            category = {"value": str(number + 1), "symbol": str(number), "label": xml_text(name)}
+            SubElement(categories, "category", category, render="true")
+            add_symbol(number, color, "solid", "no")
+    return tostring(root, "unicode")
+
+
+def _add_style(path: Path, layer: str, style: str) -> None:
+    """In the table where QGIS looks for a layer's default style."""
+    row = {
+        "f_table_catalog": "", "f_table_schema": "", "f_table_name": layer,
+        "f_geometry_column": "geom", "styleName": layer, "styleQML": style, "styleSLD": "",
+        "description": "", "owner": "", "ui": "",
+    }  # fmt: skip
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.execute("PRAGMA journal_mode = MEMORY")
+            database.execute(
+                "CREATE TABLE layer_styles (id INTEGER PRIMARY KEY AUTOINCREMENT NOT NULL, "
+                f"{' TEXT, '.join(row)} TEXT, useAsDefault BOOLEAN, update_time DATETIME)"
+            )
+            database.execute(
+                f"INSERT INTO layer_styles ({', '.join(row)}, useAsDefault) "
+                f"VALUES (:{', :'.join(row)}, 1)",
+                row,
+            )
+            database.execute(
+                "INSERT INTO gpkg_contents (table_name, data_type, identifier) "
+                "VALUES ('layer_styles', 'attributes', 'layer_styles')"
+            )
+            database.commit()
+    except sqlite3.OperationalError as error:
+        raise Refusal(f"cannot be written: {error}") from error
