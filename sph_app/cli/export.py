@@ -1,7 +1,10 @@
 """``sph export``."""
 
+import os
+import sys
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -11,8 +14,9 @@ from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.progress import Progress
+from sph_app.image import Image
 from sph_app.io.atomic import require_writable
-from sph_app.io.export.maps import export_classes, export_labels, export_mask
+from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_file
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
@@ -21,36 +25,61 @@ from sph_app.model.explore.scene import Scene
 from sph_app.model.measure.tables import class_table, label_map, superpixel_table
 
 _OUTPUTS = ("labels", "table", "mask", "classes", "class_table")
+_TABLES = ("table", "class_table")
 
 
 def run(options: Namespace) -> None:
-    paths = [path for name in _OUTPUTS if (path := getattr(options, name))]
+    paths = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
     if not paths:
         raise AnalysisError(
             "say what to write: --labels, --table, --mask, --classes or --class-table"
         )
     if not options.refine and (options.gamma != 1 or options.context):
         raise AnalysisError("--gamma and --context go with --refine")
+    if options.physical and not (options.table or options.class_table):
+        raise AnalysisError("--physical goes with --table or --class-table")
+    _require_distinct(paths, options.select)
     with progress_bar() as progress:
         project = load_project(options.project, progress=progress.part(0, 0.1))
-        for path in paths:
-            require_writable(path, (*project.origin.for_export().source.files, options.project))
-            if options.select and path.resolve() == options.select.resolve():
-                raise AnalysisError(f"{path} is the mask given to --select; choose another name")
-        _write(project, options, progress.part(0.1, 1))
-    for path in paths:
+        # Asked for once, so that every file of this run has the same coordinates.
+        outline = replace(project.origin.for_export(), valid=project.hierarchy.valid)
+        for path in paths.values():
+            require_writable(path, (*outline.source.files, options.project))
+        notes = _write(project, outline, options, progress.part(0.1, 1))
+    for note in dict.fromkeys((*outline.notes, *notes)):
+        print(note)
+    for path in paths.values():
         print(f"Saved {path}")
 
 
-def _write(project: Project, options: Namespace, progress: Progress) -> None:
-    hierarchy, outline = project.hierarchy, project.origin.for_export()
+def _require_distinct(paths: dict[str, Path], select: Path | None) -> None:
+    """Also through links, the two names of an ENVI pair, and letter case where it is ignored."""
+
+    def identity(path: Path) -> str:
+        real = os.path.realpath(path)
+        return real.casefold() if sys.platform in ("win32", "darwin") else real
+
+    uses = {}
+    if select:
+        halves = (select, map_file(select)) if select.suffix.lower() == ".hdr" else (select,)
+        uses = {identity(half): "the mask given to --select" for half in halves}
+    for name, path in paths.items():
+        file = identity(path if name in _TABLES else map_file(path))
+        if file in uses:
+            raise AnalysisError(f"{path} is {uses[file]}; choose another name")
+        uses[file] = f"also written by --{name.replace('_', '-')}"
+
+
+def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:
+    """Returns what the user should be told."""
+    hierarchy = project.hierarchy
     level = options.level
     if level is None:
         level = (
             project.work.place[0] if project.work.place else hierarchy.finest_level(OPENING_COUNT)
         )
     scene = Scene(hierarchy, Scope.whole(hierarchy, level))
-    selection = _selection(project, scene, options)
+    selection = _selection(project, outline, scene, options)
     if (options.mask or options.refine) and not selection.any():
         raise AnalysisError("nothing is selected; save a selection, or give --ids or --select")
     if (options.classes or options.class_table) and not project.classes:
@@ -62,31 +91,43 @@ def _write(project: Project, options: Namespace, progress: Progress) -> None:
         scene = Scene(hierarchy, refinement.scope(hierarchy, options.gamma, context))
 
     if options.table or options.class_table:  # only means need the pixels
-        image = project.read_image()
-        image = replace(image, valid=hierarchy.valid)
+        image = _with_pixels(outline, project)
+        if options.physical and not image.calibration:
+            raise AnalysisError("--physical: the image has no scale or offset to apply")
     if options.table:
         positions = _positions(project, scene.scope, options, progress.part(0, 0.8))
-        columns = superpixel_table(image, scene, positions, progress.part(0.8, 0.9, "Averaging"))
+        averaging = progress.part(0.8, 0.9, "Averaging")
+        columns = superpixel_table(image, scene, positions, averaging, options.physical)
         export_table(options.table, columns, outline.source.files, progress.part(0.9, 1))
     if options.class_table:
-        columns = class_table(image, project.class_map, project.classes, progress.silent())
+        columns = class_table(
+            image, project.class_map, project.classes, progress.silent(), options.physical
+        )
         export_table(options.class_table, columns, outline.source.files)
+    notes = []
     if options.labels:
-        export_labels(options.labels, label_map(scene), outline, progress)
+        notes += export_labels(options.labels, label_map(scene), outline, progress)
     if options.mask:
-        export_mask(options.mask, selection, outline, progress=progress)
+        notes += export_mask(options.mask, selection, outline, progress=progress)
     if options.classes:
         classes = [(each.name, each.color) for each in project.classes]
-        export_classes(options.classes, project.class_map, classes, outline, progress)
+        notes += export_classes(options.classes, project.class_map, classes, outline, progress)
+    return notes
 
 
-def _selection(project: Project, scene: Scene, options: Namespace) -> np.ndarray:
+def _with_pixels(outline: Image, project: Project) -> Image:
+    """The source's values, with the outline's coordinates and analysed pixels."""
+    kept = ("valid", "georeference", "pixel_size", "origin", "step")
+    return replace(project.read_image(), **{name: getattr(outline, name) for name in kept})
+
+
+def _selection(project: Project, outline: Image, scene: Scene, options: Namespace) -> np.ndarray:
     if options.ids is not None:
         chosen = np.zeros(len(scene), bool)
         chosen[number_list(options.ids, "--ids", range(len(scene)), {})] = True
         return scene.paint(chosen)
     if options.select:
-        return read_labels(options.select, project.origin.outline) > 0
+        return read_labels(options.select, outline) > 0
     return project.selection
 
 
@@ -98,6 +139,8 @@ def _positions(
     for saved in project.embeddings if options.init is None and options.iterations is None else ():
         same = np.array_equal(saved.ids, scope.ids) and np.array_equal(saved.levels, scope.levels)
         if same and saved.method == options.method and saved.done:
+            if saved.done < saved.planned:  # it was stopped, or saved while it ran
+                saved = settle(project.hierarchy, saved, progress)
             return saved.positions
     init = options.init or "pca"
     start = begin(project.hierarchy, scope, options.method, init, options.iterations, progress)

@@ -6,16 +6,22 @@ from pathlib import Path
 
 def add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("project", type=Path, metavar="PROJECT.sph")
-    formats = "the extension picks the format: .tif, .png, .npy, .hdr or .geojson"
+    formats = "the extension picks the format: .tif, .gpkg, .png, .npy, .hdr or .geojson"
     add = parser.add_argument_group("what to write", formats).add_argument
     add("--labels", type=Path, metavar="FILE", help="the superpixels' ids")
     add("--table", type=Path, metavar="CSV", help="a row for each superpixel")
     add("--mask", type=Path, metavar="FILE", help="the selection")
     add("--classes", type=Path, metavar="FILE", help="the classes")
     add("--class-table", type=Path, metavar="CSV", help="the classes' areas and mean spectra")
+    add("--physical", action="store_true", help="apply the image's scale and offset to the means")
     add = parser.add_argument_group("which superpixels").add_argument
     add("--level", type=int, metavar="L", help="by default the one that the window shows")
-    add("--select", type=Path, metavar="MASK", help="a mask in place of the saved selection")
+    add(
+        "--select",
+        type=Path,
+        metavar="MASK",
+        help="a mask or polygons in place of the saved selection",
+    )
     add("--ids", metavar="LIST", help="or select superpixels of the level, such as 0-9,14")
     add("--refine", action="store_true", help="take the selection's children, one level down")
     add("--gamma", type=float, default=1.0, help="widen the refinement; 1 is exact")

@@ -1,5 +1,6 @@
 """The two views as figures for a paper, and the plot of the scores."""
 
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ from sph_app.io.errors import file_error
 from sph_app.model.display import style
 from sph_app.model.display.choices import Display
 from sph_app.model.display.density import density_picture
+from sph_app.model.display.fonts import add_fallback_fonts
 from sph_app.model.display.point_colors import (
     Colors,
     Legend,
@@ -55,11 +57,21 @@ class Snapshot:
     bounds: Bounds
 
 
-def save_figure(figure: Figure, path: Path, protected: Iterable[Path] = ()) -> None:
+def save_figure(figure: Figure, path: Path, protected: Iterable[Path] = ()) -> list[str]:
+    """Returns what the user should be told."""
     if path.suffix.lower() not in (".png", ".svg"):
         raise file_error(path, "a figure's name must end in .png or .svg")
-    with atomic_path(path, protected) as temporary:
+    missing = add_fallback_fonts(figure)
+    with atomic_path(path, protected) as temporary, warnings.catch_warnings():
+        if missing:
+            warnings.filterwarnings("ignore", "Glyph .* missing from|.* does not support")
         figure.savefig(temporary, dpi=_DPI, bbox_inches="tight", pad_inches=0.15)
+    if not missing or path.suffix.lower() == ".svg":  # whose viewer brings its own fonts
+        return []
+    return [
+        f"No font on this computer has {' '.join(missing[:8])}, so the figure shows boxes. "
+        "Install one, such as Noto Sans, or export SVG."
+    ]
 
 
 def image_figure(shot: Snapshot) -> Figure:

@@ -39,6 +39,11 @@ class State:
         classes = tuple(each for each, keep in zip(self.classes, kept[1:], strict=True) if keep)
         return replace(self, class_map=numbers[self.class_map], classes=classes)
 
+    def edited(self, index: int, **changes: Any) -> "State":
+        classes = list(self.classes)
+        classes[index] = replace(classes[index], **changes)
+        return replace(self, classes=tuple(classes))
+
     def with_class(self, name: str | None, stem: str = "Class", **details: Any) -> "State":
         """Appends an empty class, with a name and colour that no other has."""
         if len(self.classes) >= MOST_CLASSES:
@@ -107,10 +112,10 @@ class Marks:
         self._assign(self.state.with_class(name), len(self.classes), "New class")
 
     def add_to_class(self, index: int) -> None:
-        self._assign(self._edited(index, suggested=False), index, "Add to class")
+        self._assign(self.state.edited(index, suggested=False), index, "Add to class")
 
     def remove_from_class(self, index: int) -> None:
-        state = self._edited(index, suggested=False)
+        state = self.state.edited(index, suggested=False)
         class_map = np.where(self.selection & self.pixels_of(index), np.uint16(0), state.class_map)
         self._commit(replace(state, class_map=class_map), "Remove from class")
 
@@ -121,7 +126,7 @@ class Marks:
             changes["name"] = distinct_names([*others, changes["name"]])[-1]
         if replace(self.classes[index], **changes) != self.classes[index]:
             adopted = {} if set(changes) == {"hidden"} else {"suggested": False}
-            self._commit(self._edited(index, **changes, **adopted), "Edit class")
+            self._commit(self.state.edited(index, **changes, **adopted), "Edit class")
 
     def delete_classes(self, indices: Sequence[int]) -> None:
         self._commit(self.state.without(indices), "Delete class")
@@ -148,10 +153,22 @@ class Marks:
         class_map = state.class_map + numbers[clusters]
         self._commit(replace(state, class_map=class_map), "Suggest clusters", run)
 
-    def _edited(self, index: int, **changes: Any) -> State:
-        classes = list(self.classes)
-        classes[index] = replace(classes[index], **changes)
-        return replace(self.state, classes=tuple(classes))
+    def import_classes(
+        self, class_map: np.ndarray, classes: Sequence[tuple[str, Color | None]]
+    ) -> None:
+        """Add classes, where i + 1 is ``classes[i]``. One with a known name joins that class."""
+        state, numbers = self.state, np.zeros(len(classes) + 1, np.uint16)
+        for value, (name, color) in enumerate(classes, 1):
+            names = [each.name for each in state.classes]
+            index = names.index(name) if name in names else len(names)
+            if name in names:
+                state = state.edited(index, suggested=False)
+            else:
+                state = state.with_class(name)
+                state = state.edited(index, color=color) if color else state
+            numbers[value] = index + 1
+        class_map = np.where(class_map > 0, numbers[class_map], state.class_map)
+        self._commit(replace(state, class_map=class_map), "Import classes")
 
     def _assign(self, state: State, index: int, label: str) -> None:
         class_map = np.where(self.selection, np.uint16(index + 1), state.class_map)

@@ -8,6 +8,7 @@ import numpy as np
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
+from sph_app.io.export.tables import area_column
 from sph_app.model.explore.scene import Scene
 from sph_app.model.measure.statistics import Spectra, measure
 from sph_app.work import PixelClass
@@ -23,7 +24,11 @@ def label_map(scene: Scene) -> np.ndarray:
 
 
 def superpixel_table(
-    image: Image, scene: Scene, positions: np.ndarray | None, progress: Progress
+    image: Image,
+    scene: Scene,
+    positions: np.ndarray | None,
+    progress: Progress,
+    physical: bool = False,
 ) -> Columns:
     """Centroids are in full-resolution pixels, from the outer corner of the top left one."""
     scope, hierarchy = scene.scope, scene.hierarchy
@@ -46,28 +51,46 @@ def superpixel_table(
         columns += [("map_x", a * x + b * y + c), ("map_y", d * x + e * y + f)]
     if positions is not None:
         columns += [("embedding_x", positions[:, 0]), ("embedding_y", positions[:, 1])]
-    return columns + _means(image, measure(image, scene.points, len(scene), progress))
+    return _with_means(columns, image, measure(image, scene.points, len(scene), progress), physical)
+
+
+def class_sizes(image: Image, class_map: np.ndarray, count: int) -> np.ndarray:
+    """How many analysed pixels each class has. It keeps its others for a wider region."""
+    return np.bincount(class_map[image.valid], minlength=count + 1)[1:]
 
 
 def class_table(
-    image: Image, class_map: np.ndarray, classes: Sequence[PixelClass], progress: Progress
+    image: Image,
+    class_map: np.ndarray,
+    classes: Sequence[PixelClass],
+    progress: Progress,
+    physical: bool = False,
 ) -> Columns:
+    """Every column is of the classes' analysed pixels, which are ``image.valid``."""
     spectra = measure(image, class_map.astype(np.int32) - 1, len(classes), progress)
-    sizes = np.bincount(class_map.ravel(), minlength=len(classes) + 1)[1:]
+    sizes = class_sizes(image, class_map, len(classes))
     columns: Columns = [
         ("value", np.arange(1, len(classes) + 1)),
         ("class", [each.name for each in classes]),
         ("color", ["#{:02x}{:02x}{:02x}".format(*each.color) for each in classes]),
         ("pixels", sizes),
-        ("percent", 100 * sizes / np.count_nonzero(image.valid | (class_map > 0))),
+        ("percent", 100 * sizes / max(np.count_nonzero(image.valid), 1)),
     ]
     if image.pixel_size:
-        area = image.pixel_size[0] * image.pixel_size[1]
-        columns.append(
-            ("area_um2", sizes * area * 1e12) if area < 1e-8 else ("area_m2", sizes * area)
-        )
-    return columns + _means(image, spectra)
+        heading, area = area_column(image.pixel_size)
+        columns.append((heading, sizes * area))
+    return _with_means(columns, image, spectra, physical)
 
 
-def _means(image: Image, spectra: Spectra) -> Columns:
-    return list(zip(image.channel_names, spectra.means.T, strict=True))
+def _with_means(columns: Columns, image: Image, spectra: Spectra, physical: bool) -> Columns:
+    """With ``physical``, the image's calibration is applied. No heading occurs twice."""
+    means = spectra.means
+    if physical and image.calibration:
+        means = means * image.calibration.scales + image.calibration.offsets
+    table = dict(columns)
+    for name, values in zip(image.channel_names, means.T, strict=True):
+        heading = name
+        while heading in table or (heading != name and heading in image.channel_names):
+            heading += " (mean)"
+        table[heading] = values
+    return list(table.items())
