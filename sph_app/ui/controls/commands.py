@@ -47,8 +47,9 @@ COMMANDS = {
     "choose_part": _C("Crop or bin…", "Open another part, plane or resolution of this file", "", "crop", "file"),
     "save": _C("Save", "Save the hierarchy and your work as a project", "Ctrl+S", "content-save-outline"),
     "save_as": _C("Save as…", "Save the project under another name", "Ctrl+Shift+S"),
-    "import_selection": _C("Mask as selection…", "Select the non-zero pixels of a mask or label image"),
-    "import_region": _C("Mask as region to analyse…", "Analyse only the non-zero pixels of a mask"),
+    "import_selection": _C("Mask or outlines as selection…", "Select the pixels inside a mask, or outlines from QuPath or a GIS"),
+    "import_region": _C("Mask or outlines as region to analyse…", "Analyse only the pixels inside a mask or outlines"),
+    "import_classes": _C("Classes…", "Add the classes of a label image, or of outlines from QuPath or a GIS"),
     "import_names": _C("Channel names…", "Name the channels from a markers.csv or panel.csv"),
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
@@ -104,7 +105,7 @@ MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),
         "choose_part", None, "save", "save_as", None,
-        ("Import", ["import_selection", "import_region", "import_names"]), ("Export", EXPORTS), None, "quit",
+        ("Import", ["import_selection", "import_region", "import_classes", "import_names"]), ("Export", EXPORTS), None, "quit",
     ],
     "&Select": [
         "undo", "redo", None, "pick", "brush", "lasso", "rectangle", "larger_brush", "smaller_brush", None,

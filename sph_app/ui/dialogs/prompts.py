@@ -56,7 +56,9 @@ def file_to_write(
         return None
     path = Path(name)
     if path.suffix.lower() not in [each for s in formats for each in (s, *_ALSO.get(s, ()))]:
-        if re.fullmatch(r"\.[a-z]{3,4}", path.suffix):  # meant as a format, unlike "run.2"
+        if re.fullmatch(
+            r"\.[a-z]{3,4}|\.geojson", path.suffix
+        ):  # meant as a format, unlike "run.2"
             raise file_error(path, f"the name must end in one of {', '.join(formats)}")
         path = path.with_name(path.name + suffix_of.get(chosen, next(iter(formats))))
         question = (f"Replace {path.name}?", "A file of this name exists.", "Replace", "Cancel")

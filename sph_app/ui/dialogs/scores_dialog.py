@@ -8,8 +8,7 @@ from PySide6.QtWidgets import QDialogButtonBox, QTextBrowser, QWidget
 
 from sph_app.engine.scoring.baselines import has_baselines, score_with_baselines
 from sph_app.engine.scoring.metrics import Scores
-from sph_app.io.formats.readers import OPEN_SUFFIXES
-from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.masks import MASK_SUFFIXES, read_labels
 from sph_app.io.reading.samples import sample_truth
 from sph_app.model.jobs import Job
 from sph_app.model.measure.reports import area_rows, level_rows
@@ -43,7 +42,7 @@ class ScoresDialog(Notice):
         self._score()
 
     def _choose_truth(self) -> None:
-        if paths := prompts.files_to_open(self, "Ground truth", "Class maps", OPEN_SUFFIXES):
+        if paths := prompts.files_to_open(self, "Ground truth", "Class maps", MASK_SUFFIXES):
             self._truth = paths[0]
             self._score()
 

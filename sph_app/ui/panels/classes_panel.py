@@ -5,6 +5,7 @@ from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem
 
+from sph_app.model.measure.tables import class_sizes
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 
@@ -102,6 +103,7 @@ class ClassesPanel(w.Part):
     def bind(self, session: Session) -> None:
         super().bind(session)
         session.marks.classes_changed.connect(self._fill)
+        session.image_changed.connect(self._fill)
         for signal in (
             session.marks.committed,
             session.explorer.scene_changed,
@@ -130,7 +132,7 @@ class ClassesPanel(w.Part):
 
     def _fill(self) -> None:
         state = self.session.marks.state
-        sizes = np.bincount(state.class_map.ravel(), minlength=len(state.classes) + 1)[1:]
+        sizes = class_sizes(self.session.image, state.class_map, len(state.classes))
         total = max(np.count_nonzero(self.session.image.valid), 1)
         with QSignalBlocker(self.list):
             if len(state.classes) != self.list.topLevelItemCount():
@@ -142,7 +144,7 @@ class ClassesPanel(w.Part):
                 item.setIcon(0, w.swatch(each.color))
                 item.setCheckState(0, _UNCHECKED if each.hidden else _CHECKED)
                 item.setText(1, f"{size / total:.1%}")
-                item.setToolTip(1, f"{size:,} pixels")
+                item.setToolTip(1, f"{size:,} of the {total:,} analysed pixels")
                 item.setTextAlignment(
                     1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                 )

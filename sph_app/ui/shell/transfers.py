@@ -7,12 +7,13 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Image
 from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
 from sph_app.io.export.tables import export_table
-from sph_app.io.formats.readers import OPEN_SUFFIXES
 from sph_app.io.reading.channel_names import read_channel_names
-from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.masks import MASK_SUFFIXES, ClassMap, read_classes, read_labels
 from sph_app.model.events import Signal
+from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.jobs import Jobs
 from sph_app.model.measure import tables
@@ -22,11 +23,15 @@ from sph_app.ui.dialogs import prompts
 _CSV = {".csv": "Table for spreadsheets"}
 _FIGURE = {".png": "PNG image"}
 
+Write = Callable[[Path, Progress], list[str] | None]  # returns what the user should be told
+
 
 class Transfers:
     def __init__(self, window: QWidget, jobs: Jobs) -> None:
         self._window, self._jobs = window, jobs
         self.exported = Signal()  # (path)
+        self.noted = Signal()  # (text)
+        self.classes_imported = Signal()
 
     @property
     def is_exporting(self) -> bool:
@@ -45,14 +50,19 @@ class Transfers:
         state, image = session.marks.state, session.image
         named = [(each.name, each.color) for each in state.classes]
 
-        def write(path: Path, progress: Progress) -> None:
-            if path.suffix.lower() in _CSV:
-                columns = tables.class_table(image, state.class_map, state.classes, progress)
-                export_table(path, columns, image.source.files)
-            else:
-                export_classes(path, state.class_map, named, image, progress)
+        def columns(progress: Progress, physical: bool) -> tables.Columns:
+            return tables.class_table(image, state.class_map, state.classes, progress, physical)
 
-        self._export(session, "classes", EXPORT_FORMATS | {".csv": "Areas and mean spectra"}, write)
+        path = self._choose(session, "classes", EXPORT_FORMATS | {".csv": "Areas and mean spectra"})
+        if path and path.suffix.lower() in _CSV:
+            self._write_table(path, image, columns)
+        elif path:
+            self._write(
+                path,
+                lambda path, progress: export_classes(
+                    path, state.class_map, named, image, progress
+                ),
+            )
 
     def export_labels(self, session: Session) -> None:
         if scene := session.explorer.scene:
@@ -69,12 +79,12 @@ class Transfers:
     def export_table(self, session: Session) -> None:
         scene, layout, image = session.explorer.scene, session.explorer.layout, session.image
 
-        def write(path: Path, progress: Progress) -> None:
+        def columns(progress: Progress, physical: bool) -> tables.Columns:
             assert scene and layout
-            columns = tables.superpixel_table(image, scene, layout.positions, progress.part(0, 0.4))
-            export_table(path, columns, image.source.files, progress.part(0.4, 1))
+            return tables.superpixel_table(image, scene, layout.positions, progress, physical)
 
-        self._export(session, "superpixels", _CSV, write)
+        if path := self._choose(session, "superpixels", _CSV):
+            self._write_table(path, image, columns)
 
     def export_figure(self, session: Session, view: str, bounds: Bounds) -> None:
         """``view`` is "image" or "embedding"."""
@@ -82,7 +92,7 @@ class Transfers:
         parts = (session.image, appearance.display, appearance.picture, session.marks.state)
         shown = (explorer.scene, explorer.layout, appearance.colors)
 
-        def write(path: Path, progress: Progress) -> None:
+        def write(path: Path, progress: Progress) -> list[str]:
             from sph_app.model.display import figures  # matplotlib takes half a second to import
 
             shot = figures.Snapshot(*parts, *shown, bounds)  # type: ignore[arg-type]
@@ -90,7 +100,7 @@ class Transfers:
                 figures.image_figure(shot) if view == "image" else figures.embedding_figure(shot)
             )
             progress.update(0.5)
-            figures.save_figure(figure, path, shot.image.source.files)
+            return figures.save_figure(figure, path, shot.image.source.files)
 
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
@@ -100,6 +110,22 @@ class Transfers:
 
     def import_region(self, session: Session) -> None:
         self._import_mask(session, session.set_region)
+
+    def import_classes(self, session: Session) -> None:
+        image = session.source_image  # classes may reach beyond the region, as drawn ones do
+
+        def adopt(found: ClassMap) -> None:
+            session.marks.import_classes(found.values * image.valid, found.classes)
+            self.classes_imported.emit()
+            count = f"{len(found.classes)} class{'es' * (len(found.classes) > 1)}"
+            self.noted.emit(" ".join([f"Imported {count} from {paths[0].name}.", *found.notes]))
+
+        if paths := prompts.files_to_open(
+            self._window, "Import classes", "Class maps", MASK_SUFFIXES
+        ):
+            session.jobs.start(
+                "import", lambda _: read_classes(paths[0], image, MOST_CLASSES), adopt, "Importing"
+            )
 
     def import_channel_names(self, session: Session) -> None:
         if paths := prompts.files_to_open(
@@ -114,24 +140,43 @@ class Transfers:
             )
 
     def _import_mask(self, session: Session, use: Callable[[np.ndarray], object]) -> None:
-        if paths := prompts.files_to_open(self._window, "Import a mask", "Masks", OPEN_SUFFIXES):
+        if paths := prompts.files_to_open(self._window, "Import a mask", "Masks", MASK_SUFFIXES):
             image = session.image
             session.jobs.start(
                 "import", lambda _: read_labels(paths[0], image) > 0, use, "Importing"
             )
 
     def _export(
-        self,
-        session: Session,
-        what: str,
-        formats: Mapping[str, str],
-        write: Callable[[Path, Progress], object],
+        self, session: Session, what: str, formats: Mapping[str, str], write: Write
     ) -> None:
+        if path := self._choose(session, what, formats):
+            self._write(path, write)
+
+    def _choose(self, session: Session, what: str, formats: Mapping[str, str]) -> Path | None:
         stem = f"{session.image.name}_{what}"
-        if path := prompts.file_to_write(self._window, f"Export the {what}", stem, formats):
-            self._jobs.start(
-                f"export {path}",
-                lambda job: write(path, job.progress),
-                lambda _: self.exported.emit(path),
-                "Exporting",
-            )
+        return prompts.file_to_write(self._window, f"Export the {what}", stem, formats)
+
+    def _write_table(
+        self, path: Path, image: Image, columns: Callable[[Progress, bool], tables.Columns]
+    ) -> None:
+        answer = "As stored"
+        if image.calibration:
+            quantity = image.calibration.quantity or "physical values"
+            detail = f"The file has a scale and offset that turn its stored values into {quantity}."
+            question = "Which values should the table hold?"
+            answer = prompts.ask(self._window, question, detail, answer, "Physical", "Cancel")
+
+        def write(path: Path, progress: Progress) -> None:
+            table = columns(progress.part(0, 0.4), answer == "Physical")
+            export_table(path, table, image.source.files, progress.part(0.4, 1))
+
+        if answer != "Cancel":
+            self._write(path, write)
+
+    def _write(self, path: Path, write: Write) -> None:
+        def done(notes: list[str] | None) -> None:
+            self.exported.emit(path)
+            if notes:
+                self.noted.emit(" ".join(notes))
+
+        self._jobs.start(f"export {path}", lambda job: write(path, job.progress), done, "Exporting")

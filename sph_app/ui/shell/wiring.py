@@ -78,6 +78,8 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
 
 def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
     transfers, bench = shell.transfers, shell.workbench
+    transfers.noted.connect(shell.banner.say)
+    transfers.classes_imported.connect(partial(shell.reveal, bench.classes))
 
     def clear(session: Session) -> None:
         if not any(view.surface.abandon() for view in bench.views):
@@ -86,6 +88,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
     return {
         "import_selection": transfers.import_selection,
         "import_region": transfers.import_region,
+        "import_classes": transfers.import_classes,
         "import_names": transfers.import_channel_names,
         "export_mask": transfers.export_mask,
         "export_classes": transfers.export_classes,

@@ -1,0 +1,54 @@
+import csv
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from sph_app.image import Calibration
+
+
+def test_imported_classes_are_one_step_and_follow_the_region(analyst, fields, tmp_path):
+    def annotation(name, color, *box):
+        properties = {"classification": {"name": name, "color": color}}
+        geometry = shapely.geometry.mapping(shapely.box(*box))
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    def class_table():
+        user.do("export_classes", tmp_path / "classes.csv")
+        with (tmp_path / "classes.csv").open(encoding="utf-8-sig") as file:
+            return list(csv.DictReader(file))
+
+    user, marks, panel = analyst, analyst.session.marks, analyst.bench.classes.list
+    drawn = [
+        annotation("Tumor", [200, 0, 0], 0, 0, 64, 24),
+        annotation("間質", None, 0, 36, 32, 48),
+    ]
+    (tmp_path / "drawn.geojson").write_text(json.dumps(drawn))
+    user.do("import_classes", tmp_path / "drawn.geojson")
+    assert [each.name for each in marks.classes] == ["Tumor", "間質"]
+    assert marks.classes[0].color == (200, 0, 0)
+    assert "Imported 2 classes" in user.window.banner.text.text()
+    user.do("undo")
+    assert not marks.classes and not marks.state.class_map.any()
+    user.do("redo")
+    user.do("import_classes", tmp_path / "drawn.geojson")
+    assert [panel.topLevelItem(row).text(1) for row in (0, 1)] == ["50.0%", "12.5%"]
+
+    np.save(tmp_path / "left.npy", np.indices((48, 64))[1] < 16)
+    user.do("import_region", tmp_path / "left.npy")
+    assert [panel.topLevelItem(row).text(1) for row in (0, 1)] == ["50.0%", "25.0%"]
+    assert [(row["pixels"], row["percent"]) for row in class_table()] == [
+        ("384", "50"),
+        ("192", "25"),
+    ]
+
+    calibration = Calibration(np.full(6, 0.5), np.ones(6))
+    user.session.image = replace(user.session.image, calibration=calibration)
+    stored = fields[0][:24, :16, 0].mean(dtype=float)
+    for answer, expected in (("As stored", stored), ("Physical", stored / 2 + 1)):
+        user.answers = [answer]
+        assert float(class_table()[0]["DNA"]) == pytest.approx(expected)
+    user.do("export_classes", tmp_path / "classes.gpkg")
+    assert "no map coordinates" in user.window.banner.text.text()
