@@ -22,7 +22,7 @@ _FLOAT = np.dtype("<f4")
 _POSITION_VALUES = 3
 _TEXT_HEADINGS = ["start_push", "end_push", "pushes_duration", "x", "y", "z"]
 _TEXT_START = re.compile(r'^\W*start_push"? *([\t;,])', re.I | re.M)
-_TEXT_CHANNEL = re.compile(r"(.*)\(([A-Za-z]+\d+?)(?:D[a-z])?\)")
+_TEXT_CHANNEL = re.compile(r"(.*)\(([A-Za-z]+\d+?)(?:D[a-z])?\)", re.I)
 _HEAD_BYTES = 2**16
 _SHOTS_AT_ONCE = 2**15
 

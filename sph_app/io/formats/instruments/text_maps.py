@@ -20,7 +20,7 @@ _SAMPLE_CHARACTERS = 400  # of a line, for finding the separator
 _SEPARATORS = "\t;|, "  # of those that fit equally well, the first is taken
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "#div/0!", "#value!", "#num!"}
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?|nan", re.I)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
 _NARROWEST_IN_FOLDER = 3  # two columns beside a set of maps are a spectrum or a profile
 
 
@@ -209,21 +209,21 @@ def _value(cell: str, line: int) -> float:
 
 
 def _require_plain_numbers(matrix: _Matrix) -> None:
-    """1,234 beside 987 is likelier a thousand than a fraction, but the file does not say."""
+    """1,234 or 1.234 beside 987 is likelier a thousand than a fraction, but the file does not say.
+
+    Any other fraction, such as 0.125 or 1.5, settles that the mark is a decimal one.
+    """
     example, plain = "", False
     for _, line in matrix.lines:
-        if "," not in line or (matrix.separator == "," and '"' not in line):
-            plain = True
-            continue
         for cell in _filled(_split(line, matrix.separator)[matrix.columns]):
-            if "," not in cell:
-                plain = plain or cell.lower() not in _MISSING
-            elif _THOUSANDS.fullmatch(cell):
+            if _THOUSANDS.fullmatch(cell):
                 example = cell
-            else:
+            elif "," in cell or "." in cell:
                 return
+            else:
+                plain = plain or (len(cell) > 1 and cell.isdecimal())
     if example and plain:
         raise Refusal(
-            f"the comma in “{example}” may mark thousands or decimals; "
+            f"the mark in “{example}” may stand for thousands or decimals; "
             "save it without thousands separators"
         )

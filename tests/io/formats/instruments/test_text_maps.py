@@ -71,6 +71,7 @@ def test_lists_and_notes_beside_the_channels_are_passed_over(tmp_path, cube, suf
         ("5,2,3\n4,x,6\n7,8,9\n", "line 2 has “x”"),
         ("5,x,3\n4,5,6\n7,8,9\n1,1,1\n", "line 1 has “x”"),
         ("987;1,234;5\n1;2;3\n", "thousands"),
+        ("987;1.234;5\n1;2;3\n", "thousands"),
         ("9.5;1.234,5;5\n1;2;3\n", "thousands"),
     ],
 )
