@@ -1,9 +1,13 @@
+from contextlib import contextmanager
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QFileDialog
 
+from sph_app.model.explore import explorer
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.shell import main_window
 
@@ -62,6 +66,14 @@ class User:
         QApplication.processEvents()
         self.qtbot.waitUntil(is_idle, timeout=120_000)
         QApplication.processEvents()
+
+    @contextmanager
+    def hurried(self):
+        """Layouts that begin meanwhile take only a few iterations."""
+        begin = explorer.begin
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(explorer, "begin", lambda *given: replace(begin(*given), planned=5))
+            yield
 
     def drop(self, *paths, wait=True):
         data = QMimeData()
@@ -139,6 +151,7 @@ def user(qtbot, monkeypatch):
 @pytest.fixture
 def analyst(user, fields_file):
     """A user who has dropped the fields and sees their level 2."""
-    user.drop(fields_file)
+    with user.hurried():  # the opening level is only passed through
+        user.drop(fields_file)
     user.choose(user.bench.trail.level, "Level 2")
     return user

@@ -103,6 +103,7 @@ def test_a_build_that_ends_under_the_question_leaves_a_whole_level(
     session.explorer.show_level(1)
     desk.wait()
     assert "Embed all" in desk.questions[0]
+    assert not desk.failures
     assert np.array_equal(session.explorer.scene.covered, fields[1] == 1)
 
 

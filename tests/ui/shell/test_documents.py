@@ -17,6 +17,13 @@ from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs import notices, prompts
 
 
+@pytest.fixture(autouse=True)
+def short_layouts(user):
+    """These tests keep and compare layouts; how well they have settled does not matter."""
+    with user.hurried():
+        yield
+
+
 @pytest.fixture
 def worked(analyst):
     analyst.box(2, 2, 12, 12)
