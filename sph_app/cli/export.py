@@ -16,7 +16,7 @@ from sph_app.engine.hierarchy.scope import Refinement, Scope
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import require_writable
-from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_file
+from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_files
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
@@ -59,15 +59,12 @@ def _require_distinct(paths: dict[str, Path], select: Path | None) -> None:
         real = os.path.realpath(path)
         return real.casefold() if sys.platform in ("win32", "darwin") else real
 
-    uses = {}
-    if select:
-        halves = (select, map_file(select)) if select.suffix.lower() == ".hdr" else (select,)
-        uses = {identity(half): "the mask given to --select" for half in halves}
+    uses = {identity(select): "the mask given to --select"} if select else {}
     for name, path in paths.items():
-        file = identity(path if name in _TABLES else map_file(path))
-        if file in uses:
-            raise AnalysisError(f"{path} is {uses[file]}; choose another name")
-        uses[file] = f"also written by --{name.replace('_', '-')}"
+        for file in (path,) if name in _TABLES else map_files(path):
+            if identity(file) in uses:
+                raise AnalysisError(f"{file} is {uses[identity(file)]}; choose another name")
+            uses[identity(file)] = f"also written by --{name.replace('_', '-')}"
 
 
 def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:

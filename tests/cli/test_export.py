@@ -82,10 +82,11 @@ def test_a_stopped_layout_is_finished(project):
     np.testing.assert_allclose(table("t.csv")["embedding_x"].astype(float), finished[:, 0], 1e-5)
 
 
-def test_labels_and_table_lie_together_after_the_source_was_moved(project):
+def test_labels_and_table_lie_together_after_the_source_was_moved(project, capsys):
     with rasterio.open("x.tif", "r+") as file:
         file.transform = GRID @ rasterio.Affine.translation(1000, 0)
     run("export p.sph --level 0 --labels l.tif --table t.csv --method none")
+    assert capsys.readouterr().out.count("map coordinates have changed") == 1
     columns = table("t.csv")
     with rasterio.open("l.tif") as labels:
         places = zip(columns["map_x"].astype(float), columns["map_y"].astype(float), strict=True)

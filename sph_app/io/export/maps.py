@@ -69,11 +69,11 @@ def export_classes(
     return _export(Path(path), LabelMap("classes", class_map, image, classes), progress)
 
 
-def map_file(path: Path) -> Path:
-    """The file that would hold the values of a map exported to ``path``; refuses a wrong name."""
+def map_files(path: Path) -> tuple[Path, ...]:
+    """The file or ENVI pair that an export to ``path`` would write. Refuses a wrong name."""
     try:
         _require_format(path)
-        return envi_pair(path)[0] if path.suffix.lower() in _ENVI else path
+        return envi_pair(path) if path.suffix.lower() in _ENVI else (path,)
     except Refusal as refusal:
         raise file_error(path, str(refusal)) from None
 

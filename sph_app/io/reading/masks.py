@@ -17,7 +17,7 @@ from sph_app.io.reading.annotations.geojson import read_geojson
 from sph_app.io.reading.annotations.gis import read_gis
 from sph_app.io.reading.annotations.layers import Legend
 from sph_app.io.reading.annotations.legends import read_legend
-from sph_app.io.reading.annotations.placing import covered_window, is_same_grid, regrid
+from sph_app.io.reading.annotations.placing import covered_window, is_mapped, is_same_grid, regrid
 from sph_app.io.reading.nodata import find_missing, representable
 from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.plan import plan_reading
@@ -81,7 +81,12 @@ def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:
         series.metadata.georeference,
         (series.height, series.width),
     )
-    if place and own and not (shape == image.shape and is_same_grid(place, shape, own)):
+    if (
+        place
+        and own
+        and _both_mapped(series, image)
+        and not (shape == image.shape and is_same_grid(place, shape, own))
+    ):
         window = covered_window(place, image.shape, own, shape)
         labels, colors = _as_labels(_read(series, window), series)
         return regrid(labels, for_window(own, window[:2], (1, 1)), place, image.shape), colors
@@ -94,6 +99,10 @@ def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:
     return _as_labels(part[np.ix_(rows - y, columns - x)], series)
 
 
+def _both_mapped(series: Series, image: Image) -> bool:
+    return is_mapped(image.georeference) and is_mapped(series.metadata.georeference)
+
+
 def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
     values, colors = _number_colors(values) if series.channels > 1 else (values, {})
     return _whole_numbers(values[..., 0], series.metadata.nodata), colors
@@ -101,9 +110,7 @@ def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
 
 def _choose(found: list[Series], image: Image) -> Series:
     sizes = dict.fromkeys((image.shape, image.full_shape or image.shape))
-    mapped = [
-        s for s in found if image.georeference and s.metadata.georeference and not s.auxiliary
-    ]
+    mapped = [s for s in found if _both_mapped(s, image) and not s.auxiliary]
     fitting = mapped or [series for series in found if (series.height, series.width) in sizes]
     if not fitting:
         wanted = ", or at full resolution ".join(f"{width} × {height}" for height, width in sizes)

@@ -1,5 +1,6 @@
 """Finding the system's fonts for names in scripts that matplotlib's own font lacks."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -7,6 +8,9 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+
+# It would log each font that has no bold face, though the regular one serves.
+logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
 
 
 def add_fallback_fonts(figure: Figure) -> list[str]:

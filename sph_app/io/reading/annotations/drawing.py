@@ -44,7 +44,9 @@ def draw_layers(
         offset = max(legend, default=0)
         legend |= {label + offset: meaning for label, meaning in meanings.items()}
         labels.append(np.where(own > 0, own + offset, 0))
-        notes += layer.notes + ([f"The classes are those of “{attribute}”."] if attribute else [])
+        notes += layer.notes + (
+            [f"Names are from the attribute “{attribute}”."] if attribute else []
+        )
     shapes = np.concatenate([shapes for _, shapes in placed])
     return _draw(shapes, np.concatenate(labels), image.shape), legend, notes
 

@@ -27,6 +27,13 @@ def parse_crs(text: str | None) -> Any:
         return crs if crs.is_geographic or crs.is_projected else None
 
 
+def is_mapped(place: Georeference | None) -> bool:
+    """Some programs write unit pixels at the origin, without a CRS, to mean no coordinates."""
+    if not place:
+        return False
+    return np.abs(place.transform).tolist() != [1, 0, 0, 0, 1, 0] or bool(parse_crs(place.crs_wkt))
+
+
 def to_grid(points: np.ndarray, crs: Any, place: Georeference) -> np.ndarray:
     """(n, 2) map coordinates as columns and rows; not finite where the projection cannot go.
 

@@ -69,6 +69,8 @@ def test_without_coordinates_on_both_sides_the_size_decides(tmp_path, plain, map
     assert_array_equal(read_labels(write(tmp_path / "mask.tif", LABELS, GRID), plain), LABELS)
     np.save(tmp_path / "mask.npy", LABELS)
     assert_array_equal(read_labels(tmp_path / "mask.npy", mapped), LABELS)
+    stand_in = write(tmp_path / "mask.tif", LABELS, Affine.scale(1, -1), 'LOCAL_CS["Arbitrary"]')
+    assert_array_equal(read_labels(stand_in, mapped), LABELS)
 
 
 def test_a_crop_without_a_crs_takes_its_part(tmp_path, plain):
