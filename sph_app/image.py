@@ -37,6 +37,15 @@ class Calibration:
     offsets: np.ndarray
     quantity: str = ""  # such as "reflectance", if the file says
 
+    @classmethod
+    def unless_plain(
+        cls, scales: np.ndarray, offsets: np.ndarray, quantity: str = ""
+    ) -> "Calibration | None":
+        """None for one that changes nothing, or that would destroy the values."""
+        sound = np.isfinite(scales + offsets).all() and scales.all()
+        plain = (scales == 1).all() and not offsets.any()
+        return cls(scales, offsets, quantity) if sound and not plain else None
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
@@ -55,6 +64,9 @@ class ReadOptions:
     resolution: int = 0
     binning: int = 1
     crop: tuple[int, int, int, int] | None = None  # x, y, width, height in full-resolution pixels
+    raw: bool = False  # a camera's counts, although it has a white reference
+    white: str | None = None  # paths of references, in place of those found beside the capture
+    dark: str | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +88,7 @@ class Image:
     channel_names: list[str]
     valid: np.ndarray  # (height, width) bool; valid pixels are finite in every usable channel
     usable: np.ndarray  # (channels,) bool: False for bad, constant and wholly missing bands
-    wavelengths: np.ndarray | None = None  # nanometres
+    wavelengths: np.ndarray | None = None  # nanometres; NaN for a layer that is not a band
     name: str = "image"
     default_channels: tuple[int, ...] | None = None  # the file's own choice to show, from 0
     georeference: Georeference | None = None

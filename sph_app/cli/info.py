@@ -29,8 +29,13 @@ def _plain(value: Any) -> str:
         return ", ".join(f"{k} {_plain(v)}" for k, v in value.items() if v not in (None, ""))
     if isinstance(value, list | tuple):
         items = value if len(value) <= 60 else [*value[:4], "…", *value[-2:]]
-        return ", ".join(map(_plain, items))
+        return ", ".join(_plain(item) or "–" for item in items)
     return "" if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _numbers(values: np.ndarray) -> list[float | None]:
+    """JSON has no NaN."""
+    return [float(value) if np.isfinite(value) else None for value in values]
 
 
 def _outline(image: Image) -> dict[str, Any]:
@@ -60,7 +65,14 @@ def _of_image(options: Namespace) -> dict[str, Any]:
     ]
     return _outline(image) | {
         "dtype": image.data.dtype.name,
-        "wavelengths": None if image.wavelengths is None else image.wavelengths.tolist(),
+        "wavelengths": None if image.wavelengths is None else _numbers(image.wavelengths),
+        "axis": image.axis and {"unit": image.axis.unit, "values": _numbers(image.axis.values)},
+        "calibration": image.calibration
+        and {
+            "quantity": image.calibration.quantity,
+            "scales": _numbers(image.calibration.scales),
+            "offsets": _numbers(image.calibration.offsets),
+        },
         "valid_pixels": int(image.valid.sum()),
         "unused_channels": [image.channel_names[c] for c in np.flatnonzero(~image.usable)],
         "series": series,

@@ -17,7 +17,10 @@ def is_project(options: Namespace) -> bool:
 def read_options(options: Namespace) -> ReadOptions:
     chosen = ReadOptions(**{each.name: getattr(options, each.name) for each in fields(ReadOptions)})
     if chosen != ReadOptions() and (options.sample or is_project(options)):
-        raise ImageError("--series, --plane, --resolution, --bin and --crop are for image files")
+        raise ImageError(
+            "--series, --plane, --resolution, --bin, --crop, --white, --dark and --raw "
+            "are for image files"
+        )
     return chosen
 
 

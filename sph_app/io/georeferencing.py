@@ -1,32 +1,66 @@
 """Map coordinates: reading them through GDAL, and carrying them to a part of the image."""
 
 import math
+import os
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sph_app.image import Georeference
 
 ENVI_MAP_KEYS = ("map info", "projection info", "coordinate system string")
 _EARTH_RADIUS = 6_378_137.0
+_SETTINGS = {
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # no /vsicurl/, /vsis3/ and so on
+    # Said outright, since settings made in the main thread reach all others.
+    "GDAL_DISABLE_READDIR_ON_OPEN": "FALSE",
+    "GDAL_PAM_ENABLED": "YES",
+}
 
 
 @contextmanager
-def quiet_rasterio() -> Iterator[Any]:
-    """rasterio, imported late because that is slow, and not warning of unmapped images."""
+def quiet_rasterio(**settings: str) -> Iterator[Any]:
+    """rasterio, imported late because that is slow: offline, and silent on unmapped images."""
+    os.environ["PROJ_NETWORK"] = "OFF"  # PROJ has no other switch that rasterio can reach
     import rasterio
 
     warnings.filterwarnings("ignore", category=rasterio.errors.NotGeoreferencedWarning)
-    with rasterio.Env():
+    with rasterio.Env(**_SETTINGS | settings):
+        _use_own_proj_data(rasterio)
         yield rasterio
 
 
+def _use_own_proj_data(rasterio: Any) -> None:
+    """QGIS, PostGIS and conda point PROJ at their own database, of a version that ours cannot
+    read. Every CRS would then become a nameless local one."""
+    if "PROJ_LIB" in os.environ or "PROJ_DATA" in os.environ:
+        own = rasterio.env.PROJDataFinder().search_wheel()
+        if own and rasterio._env.get_proj_data_search_paths() != [own]:
+            rasterio.env.set_proj_data_search_path(own)
+
+
+@contextmanager
+def open_described(path: Path, driver: str) -> Iterator[Any]:
+    """The dataset with its sidecars. Ask it for metadata only: asked for pixels, masks, overviews
+    or its files, GDAL opens whatever the sidecars refer to."""
+    with quiet_rasterio() as rasterio, rasterio.open(path, driver=driver) as dataset:
+        # A fault in one entry of a sidecar surfaces at the first question about a band.
+        with suppress(rasterio._err.CPLE_BaseError):
+            _ = dataset.colorinterp
+        try:
+            yield dataset
+        except rasterio._err.CPLE_BaseError as error:
+            raise ValueError(str(error)) from error
+
+
 def from_geotiff(path: Path) -> Georeference | None:
-    with quiet_rasterio() as rasterio, rasterio.open(path, driver="GTiff") as dataset:
-        return _from_dataset(dataset)
+    with open_described(path, "GTiff") as dataset:
+        return from_dataset(dataset)
 
 
 def from_envi_header(header: Mapping[str, str]) -> Georeference | None:
@@ -44,7 +78,7 @@ def from_envi_header(header: Mapping[str, str]) -> Georeference | None:
         rasterio.MemoryFile(bytes(16), dirname=folder, filename="map.img") as data,
         data.open(driver="ENVI") as dataset,
     ):
-        return _from_dataset(dataset)
+        return from_dataset(dataset)
 
 
 def _tidy_map_info(value: str) -> str:
@@ -61,12 +95,25 @@ def _tidy_map_info(value: str) -> str:
     return ", ".join(fields)
 
 
-def _from_dataset(dataset: Any) -> Georeference | None:
+def from_dataset(dataset: Any) -> Georeference | None:
     a, b, c, d, e, f = dataset.transform[:6]
     unmapped = dataset.transform.is_identity and not dataset.crs
     if unmapped or a * e == b * d or not math.isfinite(a + b + c + d + e + f):
         return None
     return Georeference((a, b, c, d, e, f), dataset.crs.to_wkt() if dataset.crs else None)
+
+
+def same_crs(first: Georeference, second: Georeference) -> bool:
+    if first.crs_wkt == second.crs_wkt or not (first.crs_wkt and second.crs_wkt):
+        return first.crs_wkt == second.crs_wkt
+    with quiet_rasterio() as rasterio:
+        return bool(rasterio.CRS.from_wkt(first.crs_wkt) == rasterio.CRS.from_wkt(second.crs_wkt))
+
+
+def pixel_map(source: Georeference, target: Georeference) -> np.ndarray:
+    """The 2 × 3 matrix that takes (column, row, 1) of one grid to column and row of another."""
+    first, second = (np.reshape([*each.transform, 0, 0, 1], (3, 3)) for each in (source, target))
+    return np.linalg.solve(second, first)[:2]
 
 
 def ground_pixel_size(georeference: Georeference, height: int) -> tuple[float, float] | None:

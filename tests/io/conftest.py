@@ -43,3 +43,25 @@ def refusal():
         return str(caught.value)
 
     return read
+
+
+@pytest.fixture
+def write_raster(tmp_path):
+    """Through GDAL, with pixels of ``step`` metres, the first of them at ``east``."""
+
+    def write(name, pixels, then=None, step=30, east=0, crs="EPSG:32633", driver="GTiff", **more):
+        import rasterio
+
+        path, pixels = tmp_path / name, np.atleast_3d(pixels)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        height, width, count = pixels.shape
+        grid = rasterio.Affine(step, 0, 400_000 + east, 0, -step, 5_800_000)
+        with rasterio.open(
+            path, "w", driver, width, height, count, crs, grid, pixels.dtype, **more
+        ) as file:
+            if then:
+                then(file)
+            file.write(pixels.transpose(2, 0, 1))
+        return path
+
+    return write

@@ -34,5 +34,8 @@ def add_reading(parser: argparse.ArgumentParser, what: str, names: bool = True) 
     add(
         "--crop", type=whole_numbers("X,Y,W,H"), metavar="X,Y,W,H", help="in full-resolution pixels"
     )
+    add("--white", metavar="FILE", help="a white reference, to read a capture as reflectance")
+    add("--dark", metavar="FILE", help="the dark reference that goes with it")
+    add("--raw", action="store_true", help="keep the counts of a capture that has references")
     if names:
         add("--channel-names", type=Path, metavar="CSV", help="a list or panel of channel names")

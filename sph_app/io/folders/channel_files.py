@@ -1,155 +1,183 @@
-"""One image from a folder, or a list of files, that has a file per channel."""
+"""Sorting the files of a folder into images: channels, cycles, masks and separate regions."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
-import numpy as np
+from sph_app.io.folders.listing import bare_name, distinct_parts, left_out, words
+from sph_app.io.folders.stack import Layer, fitting, require_single, same_place, stack
+from sph_app.io.formats.series import Series
 
-from sph_app.engine.progress import Progress
-from sph_app.io.errors import Refusal, errors_naming, file_error
-from sph_app.io.formats import wavelengths
-from sph_app.io.formats.readers import (
-    JPEG,
-    PNG,
-    READERS,
-    format_names,
-    is_store,
-    open_file,
-    reader_of,
+
+def _word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![a-z0-9])(?:{pattern})(?![a-z0-9])", re.I)
+
+
+CYCLE = _word(r"(?:cycle|cyc|round|rnd)[ _-]?\d+|c-\d{3}")
+ANCILLARY = _word(
+    r"[a-z]*masks?|msk|labels|segmentation|seg|(?:ground)?truth|gt|b?qa\d*|qc|quality|scl|udm2?"
+    r"|reliability|tci|preview|thumbnail|quicklook"
 )
-from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
-
-_CLUTTER = {"thumbs.db", "desktop.ini"}
-_CHANNEL_READERS = tuple(reader for reader in READERS if reader.holds_channels)
-_WORD = re.compile(r"(?:\d\.\d|[^\s_.-])+|.", re.S)
-
-
-def open_files(paths: Sequence[Path], progress: Progress) -> list[Series]:
-    """Other files among ``paths`` are passed over, as are pictures beside TIFF or ENVI files."""
-    files, notes = _image_files(paths)
-    if len(files) == 1:
-        found = open_file(files[0])
-        for series in found:
-            series.metadata.notes.extend(notes)
-        return found
-    members = []
-    for index, path in enumerate(files):
-        progress.update(index / len(files))
-        members.append(_single_channel(path))
-    _require_one_size(files, members)
-    metadata = _join_metadata(files, members, notes)
-    dtype = np.result_type(*(member.dtype for member in members))
-    # Files that disagree on the no-data value can only be joined by turning each into NaN.
-    blanks = [None if metadata.nodata is not None else m.metadata.nodata or None for m in members]
-    if any(blanks):
-        dtype = np.result_type(dtype, np.float32)
-    resolutions = []
-    for stack in zip(*(member.resolutions for member in members), strict=False):
-        if len({(resolution.height, resolution.width) for resolution in stack}) > 1:
-            break
-        groups = tuple(
-            ChannelGroup(1, partial(_read_channel, path, resolution, blank))
-            for path, resolution, blank in zip(files, stack, blanks, strict=True)
-        )
-        chunk = max(
-            resolution.chunk
-            if resolution.groups or resolution.mapped
-            else (resolution.height, resolution.width)
-            for resolution in stack
-        )
-        resolutions.append(Resolution(stack[0].height, stack[0].width, groups, chunk))
-    read = tuple(file for member in members for file in member.files)
-    return [Series("", tuple(resolutions), len(files), dtype, read, metadata)]
+_REGION = _word(
+    r"(?:roi|fov|region|reg|point|pos|position|site|scene|tile|core|acq)[ _-]?\d+"
+    r"|[rf]-\d\d+|w-[a-z]-?\d+"  # MACSima's rack, field and well
+)
+_MACSIMA = re.compile(r"^(?:C|CYC)-\d+_(?:S|SCN)-\d+_(?:ST-)?(?P<scan>[A-Z]+)_")
+_MACSIMA_MARKER = re.compile(r"_A-([^_]+)")
+_LONGEST_PLAIN_NAME = 20  # a longer part of a file's name is a code, not a name for people
 
 
-def _image_files(paths: Sequence[Path]) -> tuple[list[Path], list[str]]:
-    visible = {
-        path
-        for path in paths
-        if not path.name.startswith(".") and path.name.lower() not in _CLUTTER
-    }
-    kinds = [
-        {path for path in visible if reader_of(path) is reader and not path.is_dir()}
-        for reader in _CHANNEL_READERS
+def marked(layers: Sequence[Layer]) -> list[Layer]:
+    """Mark as ancillary the files that are named as masks or quality layers, unless all are."""
+    parts = distinct_parts([bare_name(layer.path) for layer in layers])
+    flags = [
+        bool(ANCILLARY.search(part))
+        or bool((code := _MACSIMA.match(layer.path.name)) and code["scan"] == "B")  # bleached
+        for layer, part in zip(layers, parts, strict=True)
     ]
-    chosen = next(filter(None, kinds), None)
-    whole = [path for path in visible if is_store(path) or (reader_of(path) and path.is_file())]
-    if not chosen and len(whole) == 1:
-        return whole, []
-    if not chosen:
-        raise Refusal(f"found no {format_names(_CHANNEL_READERS)} file")
-    others = sorted(path.name for path in set().union(*kinds) - chosen)
-    listed = ", ".join(others[:5]) + (", …" if len(others) > 5 else "")
-    notes = [f"Files of another format were left out: {listed}."] if others else []
-    return sorted(chosen, key=_natural_order), notes
+    if all(flags):
+        return list(layers)
+    return [replace(layer, ancillary=flag) for layer, flag in zip(layers, flags, strict=True)]
 
 
-def _natural_order(path: Path) -> tuple[list[str | int], str]:
-    pieces = re.split(r"(\d+)", path.stem.casefold())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], str(path)
+def are_cycles(layers: Sequence[Layer]) -> bool:
+    """Whether files of several channels each show one piece of tissue.
 
-
-def _single_channel(path: Path) -> Series:
-    found = open_file(path, alone=True)
-    main = [series for series in found if not series.auxiliary] or found
-    series = main[0]
-    # Grey pictures are often saved as RGB; that they are grey is checked on reading.
-    maybe_grey = reader_of(path) in (PNG, JPEG)
-    count = sum(series.channels * series.planes for series in main)
-    if count > 1 and not maybe_grey:
-        raise file_error(
-            path, f"it holds {count} channels or planes, not one channel; open it on its own"
-        )
-    return series
-
-
-def _require_one_size(files: list[Path], members: list[Series]) -> None:
-    sizes = [f"{member.width} × {member.height}" for member in members]
-    usual = Counter(sizes).most_common(1)[0][0]
-    for path, size in zip(files, sizes, strict=True):
-        if size != usual:
-            raise file_error(path, f"it is {size} pixels, but the other channels are {usual}")
-
-
-def _join_metadata(files: list[Path], members: list[Series], notes: list[str]) -> Metadata:
-    names = _distinct_parts(files)
-    each = [member.metadata for member in members]
-    places = [metadata.georeference for metadata in each if metadata.georeference]
-    if len({place.transform for place in places}) > 1:
-        notes.append("The files differ in their map coordinates; those of the first were used.")
-    nodata = {metadata.nodata for metadata in each}
-    return Metadata(
-        channel_names=names,
-        wavelengths=wavelengths.from_names(names, notes),
-        nodata=nodata.pop() if len(nodata) == 1 else None,
-        georeference=places[0] if places else None,
-        pixel_size=each[0].pixel_size,
-        notes=notes,
+    Images of one study have the same channels; cycles share little but the nuclear stain.
+    """
+    shapes = {(layer.size, layer.series.plane_axes) for layer in layers}
+    whole = all(layer.count == layer.series.channels * layer.series.planes for layer in layers)
+    if len(shapes) > 1 or not whole or not all(same_place(each, layers[0]) for each in layers):
+        return False
+    places = [f"{layer.path.parent.name}_{bare_name(layer.path)}" for layer in layers]
+    if len({tuple(_REGION.findall(place)) for place in places}) > 1:
+        return False
+    parts = distinct_parts([re.sub(r"(?<=[a-zA-Z])[ _-](?=\d)", "", place) for place in places])
+    cycles = [tuple(CYCLE.findall(part)) for part in parts]
+    if all(cycles) and len(set(cycles)) == len(layers):
+        return True
+    names = [set(layer.series.metadata.channel_names or ()) - {""} for layer in layers]
+    return all(len(each) > 1 for each in names) and all(
+        2 * len(one & other) <= min(len(one), len(other)) for one, other in combinations(names, 2)
     )
 
 
-def _distinct_parts(files: list[Path]) -> list[str]:
-    """The names without the whole words that all begin or end with, so that CD3 keeps its CD."""
-    words = [_WORD.findall(path.stem) for path in files]
-    for end in (0, -1):
-        while min(map(len, words)) > 1 and len({name[end] for name in words}) == 1:
-            for name in words:
-                del name[end]
-    return ["".join(name).strip(" _.-") for name in words]
+def join_cycles(layers: Sequence[Layer], notes: list[str]) -> Series:
+    parts = distinct_parts([bare_name(layer.path) for layer in layers])
+    if len(set(parts)) < len(parts):
+        parts = [layer.path.parent.name for layer in layers]
+    names = [
+        name or (f"{part} channel {number}" if layer.series.channels > 1 else part)
+        for layer, part in zip(layers, parts, strict=True)
+        for number, name in enumerate(
+            layer.series.metadata.channel_names or [""] * layer.series.channels, 1
+        )
+    ]
+    notes.append(
+        f"The {len(layers)} files were joined as the cycles of one image; "
+        "they must be registered already."
+    )
+    return stack(layers, names, notes)
 
 
-def _read_channel(
-    path: Path, resolution: Resolution, blank: float | None, plane: int, rows: slice, columns: slice
-) -> np.ndarray:
-    with errors_naming(path):
-        if resolution.load:
-            pixels = resolution.load(plane, Progress())[rows, columns]
-        else:
-            pixels = resolution.groups[0].read(plane, rows, columns)
-        if pixels.shape[2] >= 3 and (pixels[..., 1:3] != pixels[..., :1]).any():
-            raise Refusal("it is a colour picture, not one channel; open it on its own")
-    pixels = pixels[..., :1]
-    return pixels if blank is None else np.where(pixels == blank, np.nan, pixels)
+def join_channels(layers: Sequence[Layer], notes: list[str]) -> list[Series]:
+    """The images that files of one channel each make: one, or one for each region."""
+    require_single([layer for layer in layers if not layer.ancillary])
+    measured = [layer for layer in layers if not layer.ancillary]
+    regions = _by_region(measured) or _by_place(measured)
+    guessed = {} if regions else _by_beginning(measured)
+    if not (regions := regions or guessed):
+        return [_join(layers, notes)]
+    extras = [layer for layer in layers if layer.ancillary]
+    found = []
+    for name, members in regions.items():
+        own = _word(re.escape(name))
+        members += [layer for layer in extras if own.search(layer.path.name)]
+        members.sort(key=layers.index)
+        found.append(replace(_join(members, [*notes]), name=name))
+    if guessed and len({layer.size for layer in measured}) == 1:
+        found.append(replace(_join(layers, notes), name="All files as one image", auxiliary=True))
+    return found
+
+
+def _by_region(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
+    """Files whose names all number a region, as ROI_001 does."""
+    keys = [_REGION.findall(bare_name(layer.path)) for layer in layers]
+    if not all(keys):
+        return {}
+    groups = defaultdict(list)
+    for layer, key in zip(layers, keys, strict=True):
+        groups["_".join(key)].append(layer)
+    return groups if len(groups) > 1 else {}
+
+
+def _by_place(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
+    groups: list[list[Layer]] = []
+    for layer in layers:
+        group = next((group for group in groups if same_place(layer, group[0])), None)
+        if group is None:
+            groups.append(group := [])
+        group.append(layer)
+    return {group[0].path.name: group for group in groups} if len(groups) > 1 else {}
+
+
+def _by_beginning(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
+    """Names that repeat the same channels after different beginnings, as tumour_CD3, tumour_CD8,
+    stroma_CD3 and stroma_CD8 do. Cycles, and dates of one place on the map, are one image."""
+    places = [layer.series.metadata.georeference for layer in layers]
+    names = [bare_name(layer.path) for layer in layers]
+    cycles = {tuple(CYCLE.findall(name)) for name in names}
+    if len(cycles) > 1 or all(place and place.crs_wkt for place in places):
+        return {}
+    split = [words(part) for part in distinct_parts(names)]
+    for length in range(1, min(map(len, split))):
+        groups, endings = defaultdict(list), defaultdict(set)
+        for layer, name in zip(layers, split, strict=True):
+            beginning = "".join(name[:length]).strip(" _.-")
+            groups[beginning].append(layer)
+            endings[beginning].add("".join(name[length:]))
+        first, *others = endings.values()
+        is_named = len(first) > 1 and all(re.search("[a-z]", end, re.I) for end in first)
+        if others and is_named and all(other == first for other in others):
+            return groups
+    return {}
+
+
+def _join(layers: Sequence[Layer], notes: list[str]) -> Series:
+    layers = fitting(layers, notes)
+    is_macsima = all(_MACSIMA.match(layer.path.name) for layer in layers)
+    return stack(layers, _names(layers, is_macsima), notes, from_corner=is_macsima)
+
+
+def _names(layers: Sequence[Layer], is_macsima: bool) -> list[str]:
+    """The files' own names for their channels, if they say more than the names of the files."""
+    measured = [layer for layer in layers if not layer.ancillary]
+    stems = {layer.path: bare_name(layer.path) for layer in layers}
+    if len(set(stems.values())) < len(stems) and len({path.parent for path in stems}) > 1:
+        stems = {path: f"{path.parent.name}_{stem}" for path, stem in stems.items()}
+    # A mask is often named otherwise, and must not lengthen the names of the channels.
+    parts = dict(zip(stems, distinct_parts(list(stems.values())), strict=True))
+    if len(measured) > 1:
+        paths = [layer.path for layer in measured]
+        parts |= zip(paths, distinct_parts([stems[path] for path in paths]), strict=True)
+    own = {layer.path: (layer.series.metadata.channel_names or [""])[0] for layer in measured}
+    if is_macsima:
+        for layer in layers:
+            marker = _MACSIMA_MARKER.search(stems[layer.path])
+            name = own.get(layer.path) or (marker[1] if marker else parts[layer.path])
+            parts[layer.path] = name + " bleached" * layer.ancillary
+    elif all(own.values()) and 2 * len(set(own.values())) > len(own):
+        plain = all(
+            name.casefold() in parts[path].casefold() and len(parts[path]) <= _LONGEST_PLAIN_NAME
+            for path, name in own.items()
+        )
+        parts |= {} if plain else own
+    return list(parts.values())
+
+
+def without_ancillary(layers: Sequence[Layer], notes: list[str]) -> list[Path]:
+    notes += left_out("Masks and previews", (layer.path for layer in layers if layer.ancillary))
+    return [layer.path for layer in layers if not layer.ancillary]

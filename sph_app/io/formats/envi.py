@@ -7,18 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io import georeferencing
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import wavelengths
+from sph_app.io.formats import gdal
 from sph_app.io.formats.envi_header import (
     data_names,
+    described_tiff,
     find_files,
     read_header,
-    split_list,
     split_numbers,
 )
+from sph_app.io.formats.envi_metadata import read_metadata
 from sph_app.io.formats.series import (
-    Metadata,
     Resolution,
     Series,
     is_direct,
@@ -36,6 +35,12 @@ _GZIP_BLOCK = 2**22
 
 def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
     header = read_header(header_path)
+    if "tiff" in header.get("file type", "").lower() and (
+        tiff := described_tiff(header_path, header)
+    ):
+        from sph_app.io.formats.tiff import open_tiff
+
+        return open_tiff(tiff)
     _require_image(header)
     height, width, bands = (_whole_number(header, key) for key in ("lines", "samples", "bands"))
     notes: list[str] = []
@@ -61,7 +66,8 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
     direct = not compressed and is_direct(dtype, offset)
     level = Resolution(height, width, load=load, mapped=not compressed, direct=direct)
     metadata = read_metadata(header, bands, notes)
-    return [Series("", (level,), bands, dtype, (header_path, data), metadata)]
+    series = Series("", (level,), bands, dtype, (header_path, data), metadata)
+    return [gdal.complete(series, data, "ENVI")]
 
 
 def _require_image(header: dict[str, str]) -> None:
@@ -69,7 +75,7 @@ def _require_image(header: dict[str, str]) -> None:
     if "spectral library" in file_type:
         raise Refusal("this is an ENVI spectral library, not an image")
     if "tiff" in file_type:
-        raise Refusal("this header describes a TIFF file; open that file instead")
+        raise Refusal("this header describes a TIFF file, but none of its name lies beside it")
     if "meta" in file_type:
         raise Refusal("this is an ENVI meta file; save it from ENVI as a standard file")
     for key in ("major frame offsets", "minor frame offsets"):
@@ -114,12 +120,31 @@ def _stored_axes(header: dict[str, str], bands: int, notes: list[str]) -> str:
 def _find_data(header_path: Path, length: int, notes: list[str]) -> Path:
     names = data_names(header_path)
     found = find_files(header_path.parent, names)
+    if not found and len(fitting := _files_of_length(header_path, length)) == 1:
+        notes.append(f"{fitting[0].name} was taken for the data, since it has the right size.")
+        return fitting[0]
     if not found:
-        raise Refusal(f"its data file is missing; tried {', '.join(names)}")
+        raise Refusal(
+            f"its data file is missing; tried {', '.join(names)}, "
+            f"and found no single file of its name with {length:,} bytes"
+        )
     data = min(found, key=lambda path: path.stat().st_size != length)
     if len(found) > 1:
         notes.append(f"Several files could belong to this header; {data.name} was read.")
     return data
+
+
+def _files_of_length(header_path: Path, length: int) -> list[Path]:
+    """Those with the header's name and any suffix."""
+    beginning = header_path.stem.casefold() + "."
+    return [
+        path
+        for path in header_path.parent.iterdir()
+        if path.name.casefold().startswith(beginning)
+        and path != header_path
+        and path.is_file()
+        and path.stat().st_size == length
+    ]
 
 
 def _check_length(data: Path, length: int, compressed: bool, notes: list[str]) -> None:
@@ -159,44 +184,3 @@ def _inflate(path: Path, offset: int, length: int, progress: Progress) -> np.nda
     except EOFError:
         raise Refusal(cut_short) from None
     return content
-
-
-def read_metadata(header: dict[str, str], bands: int, notes: list[str]) -> Metadata:
-    """The optional entries. One that makes no sense is left out with a note."""
-    metadata = Metadata(notes=notes)
-
-    def per_band(key: str, items: list[str]) -> list[str] | None:
-        if items and len(items) != bands:
-            notes.append(f"“{key}” lists {len(items)} values for {bands} bands and was ignored.")
-        return items if len(items) == bands else None
-
-    def numbers(key: str) -> list[float]:
-        try:
-            return [float(item) for item in split_numbers(header.get(key, ""))]
-        except ValueError:
-            notes.append(f"“{key}” is not numeric and was ignored.")
-            return []
-
-    names = metadata.channel_names = per_band(
-        "band names", split_list(header.get("band names", ""))
-    )
-    unit = header.get("wavelength units", "")
-    if values := per_band("wavelength", split_numbers(header.get("wavelength", ""))):
-        metadata.wavelengths = wavelengths.to_nanometres(values, unit, notes)
-    elif names:
-        metadata.wavelengths = wavelengths.from_names(names, notes, bare_numbers=True, unit=unit)
-    if per_band("bbl", split_numbers(header.get("bbl", ""))) and (flags := numbers("bbl")):
-        metadata.good_channels = np.array(flags) != 0
-    shown = numbers("default bands")
-    if len(shown) in (1, 3) and all(1 <= band <= bands for band in shown):
-        metadata.default_channels = tuple(int(band) - 1 for band in shown)
-    if ignored := numbers("data ignore value"):
-        metadata.nodata = ignored[0]
-    if any(gain != 1 for gain in numbers("data gain values")):
-        notes.append("The header's gains were not applied; values are as stored.")
-    if "map info" in header:
-        try:
-            metadata.georeference = georeferencing.from_envi_header(header)
-        except (ValueError, OSError):
-            notes.append("“map info” could not be understood; exports have no map coordinates.")
-    return metadata

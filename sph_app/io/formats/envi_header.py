@@ -7,6 +7,7 @@ from sph_app.io.errors import Refusal
 from sph_app.io.text import read_text
 
 DATA_SUFFIXES = (".img", "", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".bin", ".gz")
+_TIFF_SUFFIXES = (".tif", ".tiff")
 _LAYOUT_KEYS = {"samples", "lines", "bands", "data type", "interleave", "byte order"}
 _COMMENT_LINE = re.compile(r"^[ \t]*;[^\n}]*$", re.M)
 _ENTRY = re.compile(r"^([^=\n]*)=[^\S\n]*", re.M)
@@ -81,6 +82,17 @@ def data_names(header: Path) -> list[str]:
     if Path(header.stem).suffix.lower() in set(DATA_SUFFIXES) - {""}:
         return [header.stem, header.stem + ".gz"]
     return [header.stem + suffix for suffix in DATA_SUFFIXES]
+
+
+def described_tiff(path: Path, header: dict[str, str]) -> Path | None:
+    """The TIFF file that a header belongs to, if it says so or has no raw data beside it."""
+    if "tiff" not in header.get("file type", "").lower():
+        raw = find_files(path.parent, data_names(path))
+        if any(file.suffix.lower() not in _TIFF_SUFFIXES for file in raw):
+            return None
+    names = [path.stem, *(path.stem + suffix for suffix in _TIFF_SUFFIXES)]
+    found = find_files(path.parent, names)
+    return next((file for file in found if file.suffix.lower() in _TIFF_SUFFIXES), None)
 
 
 def find_files(folder: Path, names: list[str]) -> list[Path]:

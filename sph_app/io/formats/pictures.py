@@ -7,6 +7,7 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
+from sph_app.io.formats import gdal
 from sph_app.io.formats.series import Metadata, Resolution, Series
 from sph_app.io.formats.tiff_metadata import size_from_resolution
 
@@ -65,4 +66,5 @@ def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
         return np.atleast_3d(pixels != 0 if mode == "1" else pixels)
 
     dtype = np.dtype(np.uint16 if deep else np.uint8)
-    return [Series("", (Resolution(height, width, load=load),), channels, dtype, (path,), metadata)]
+    series = Series("", (Resolution(height, width, load=load),), channels, dtype, (path,), metadata)
+    return [gdal.complete(series, path, "PNG" if start.startswith(PNG_SIGNATURE) else "JPEG")]

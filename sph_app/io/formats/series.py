@@ -3,18 +3,39 @@
 Nothing here holds a file open, so a series can be kept, dropped or read from any thread.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Axis, Calibration, Georeference
+from sph_app.image import READING_RULES, Axis, Calibration, Georeference
 from sph_app.io.errors import Refusal
 
 MOST_CHANNELS = 65_535
 LONGEST_SIDE = 2**31 - 1
+
+Mask = Callable[[slice, slice], np.ndarray]  # rows, columns → bool, True where there is data
+
+_rules = ContextVar("rules", default=READING_RULES)
+
+
+@contextmanager
+def reading_rules(rules: int) -> Iterator[None]:
+    """Describe files as the release with these ``READING_RULES`` did."""
+    token = _rules.set(rules)
+    try:
+        yield
+    finally:
+        _rules.reset(token)
+
+
+def by_first_rules() -> bool:
+    """Whether to pass over masks, sidecars and bad bands, as a project of format 1 expects."""
+    return _rules.get() == 1
 
 
 @dataclass(frozen=True)
@@ -36,6 +57,7 @@ class Resolution:
     load: Callable[[int, Progress], np.ndarray] | None = None  # plane → (height, width, channels)
     mapped: bool = False  # ``load`` maps the file, and so costs no memory
     direct: bool = False  # ...and the mapped values are aligned and in native byte order
+    mask: Mask | None = None
 
 
 @dataclass
@@ -53,6 +75,12 @@ class Metadata:
     calibration: Calibration | None = None
     axis: Axis | None = None
     notes: list[str] = field(default_factory=list)
+    ancillary: np.ndarray | None = None  # (channels,) bool: masks, quality flags and the like
+    nodata_is_reserved: bool = False  # even 0 is never a measurement
+    plane_names: list[list[str]] | None = None  # the channels' names in each plane, if they differ
+    exposure: float | None = None  # in the camera's own unit
+    white: Path | None = None  # the references that lie beside a capture
+    dark: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -67,6 +95,7 @@ class Series:
     metadata: Metadata = field(default_factory=Metadata)
     plane_axes: tuple[tuple[str, int], ...] = ()  # such as (("T", 2), ("Z", 5)), slowest first
     auxiliary: bool = False  # a thumbnail or the like: on offer, but no reason to ask the user
+    by_plane: "Series | None" = None  # where planes were joined as channels: the image with them
 
     def __post_init__(self) -> None:
         require_real(self.dtype)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,17 +15,26 @@ import tifffile
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
+from sph_app.io.formats import tiff_sidecars
 from sph_app.io.formats.series import (
     ChannelGroup,
     Metadata,
     Resolution,
     Series,
+    by_first_rules,
     is_direct,
     map_file,
     require_length,
     require_sane_size,
 )
-from sph_app.io.formats.tiff_metadata import OmeImage, parse_ome, read_metadata
+from sph_app.io.formats.tiff_metadata import (
+    OmeImage,
+    companion_xml,
+    imagej_labels,
+    ome_file_names,
+    parse_ome,
+    read_metadata,
+)
 from sph_app.io.formats.tiff_pages import PageReader
 
 _AUXILIARY_NAMES = {"thumbnail", "label", "macro", "overview", "label image", "macro image"}
@@ -58,9 +68,16 @@ def open_tiff(path: Path, *, alone: bool = False) -> list[Series]:
         _require_all_pages(tiff)
         if not tiff.is_ome:
             return _describe_file(tiff, [], flags)
-        images = parse_ome(tiff.pages.first.description)
-        if _ome_matches(tiff, images):
+        description = tiff.pages.first.description
+        companion = None if alone or by_first_rules() else companion_xml(path, description)
+        if not companion and (images := _matching_ome(tiff, description)):
             return _describe_file(tiff, images, flags)
+    if companion:
+        file, xml = companion
+        with tifffile.TiffFile(path, omexml=xml, **flags) as tiff:
+            if images := _matching_ome(tiff, xml):
+                found = _describe_file(tiff, images, flags | {"omexml": xml})
+                return [replace(series, files=(*series.files, file)) for series in found]
     flags["is_ome"] = False
     with tifffile.TiffFile(path, **flags) as tiff:
         found = _describe_file(tiff, [], flags)
@@ -89,6 +106,14 @@ def _require_all_pages(tiff: tifffile.TiffFile) -> None:
         raise Refusal(f"the file is cut short or damaged after page {count}")
 
 
+def _matching_ome(tiff: tifffile.TiffFile, description: str) -> list[OmeImage]:
+    # On Windows, a name that starts with two slashes is another computer's.
+    if any(re.match(r"[\\/]{2}", name) for name in ome_file_names(description)):
+        return []
+    images = parse_ome(description)
+    return images if _ome_matches(tiff, images) else []
+
+
 def _ome_matches(tiff: tifffile.TiffFile, images: list[OmeImage]) -> bool:
     if not images or sum(image.planes for image in images) > _MOST_OME_PLANES:
         return False
@@ -112,8 +137,6 @@ def _describe_file(
 ) -> list[Series]:
     stored = list(tiff.series)
     notes = _check_imagej_count(tiff)
-    if any(series.keyframe.is_mask for series in stored):
-        notes.append("The file's transparency mask was not applied; masked pixels are analysed.")
     largest = max(map(_area, stored))
     if not images:
         stored = _join_single_pages(stored, largest)
@@ -121,6 +144,8 @@ def _describe_file(
     for index, series in enumerate(stored):
         described = _describe(tiff, series, images[index] if images else None, flags)
         described.metadata.notes.extend(notes)
+        if series.keyframe.index == 0 and series.keyframe.parent is tiff:
+            described = tiff_sidecars.complete(described, tiff)
         found.append(replace(described, auxiliary=_is_auxiliary(series, largest)))
     if len(stored) == 1 and stored[0].kind == "shaped" and stored[0].axes == "QYX":
         found += _channels_last(tiff, stored[0], flags)
@@ -209,6 +234,11 @@ def _describe(
     finally:
         for file in others:
             file.close()
+    planes = math.prod(shape[axis] for axis in axes.planes)
+    if planes > 1 and len(labels := imagej_labels(tiff)) == planes * channels:
+        metadata.plane_names = [
+            labels[at : at + channels] for at in range(0, len(labels), channels)
+        ]
     if axes.channels and (name := names[axes.channels[0]]) in "ZT":
         metadata.notes.append(f"The file's {name} axis was read as the channels.")
     return Series(

@@ -1,23 +1,20 @@
 """Channel names, pixel size and no-data values in the many dialects of TIFF."""
 
-import html
 import json
 import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from xml.etree import ElementTree
 
 import tifffile
 
-from sph_app.io import georeferencing
 from sph_app.io.formats import wavelengths
 from sph_app.io.formats.series import Metadata
 
 _COARSEST_REAL_DPI = 1201  # up to here, a resolution is a printing default and not a measurement
 _METRES_PER_RESOLUTION_UNIT = {2: 0.0254, 3: 0.01, 4: 1e-3, 5: 1e-6}
-_MAP_SIDECARS = (".tfw", ".tifw", ".wld", ".TFW")
 
 PixelSize = tuple[float, float]
 
@@ -59,8 +56,7 @@ def read_metadata(
     """``pages`` are those of the first plane, in channel order."""
     first = pages[0]
     metadata = Metadata()
-    gdal = gdal_items(first)
-    for names in _name_candidates(tiff, pages, channels, ome, gdal):
+    for names in _name_candidates(tiff, pages, channels, ome):
         if len(names) == channels and any(names) and (channels == 1 or len(set(names)) > 1):
             metadata.channel_names = names
             break
@@ -68,23 +64,42 @@ def read_metadata(
         metadata.default_channels = (0, 1, 2)
         if channels == 3 and not metadata.channel_names:
             metadata.channel_names = ["Red", "Green", "Blue"]
-    _read_wavelengths(metadata, gdal, channels)
+    if metadata.channel_names:
+        metadata.wavelengths = wavelengths.from_names(metadata.channel_names, metadata.notes)
     metadata.nodata = _number(str(first.tags.valueof("GDAL_NODATA", "")).replace(",", "."))
     metadata.pixel_size = (ome.pixel_size if ome else None) or _tagged_pixel_size(tiff, first)
-    if first.index == 0:  # GDAL reads the first image only
-        _read_georeference(metadata, first, Path(tiff.filehandle.path))
     return metadata
 
 
-def gdal_items(page: tifffile.TiffPage) -> dict[tuple[str, int | None], str]:
-    """GDAL's metadata by lower-case name and band, which is None for the whole image."""
-    root = _parse_xml(str(page.tags.valueof("GDAL_METADATA", "")))
-    items: dict[tuple[str, int | None], str] = {}
-    for item in [] if root is None else root.iter("Item"):
-        sample = item.get("sample", "")
-        key = item.get("name", "").lower(), int(sample) if sample.isdecimal() else None
-        items[key] = html.unescape(item.text or "")  # GDAL escapes its values twice
-    return items
+def imagej_labels(tiff: tifffile.TiffFile) -> list[str]:
+    """ImageJ labels every plane, with channels varying fastest; later lines are free text."""
+    labels = (tiff.imagej_metadata or {}).get("Labels", [])
+    labels = [labels] if isinstance(labels, str) else labels
+    return [str(label).partition("\n")[0] for label in labels]
+
+
+def companion_xml(path: Path, description: str) -> tuple[Path, str] | None:
+    """The file that holds the OME-XML of a file that has only pixels, and that XML."""
+    root = _parse_xml(description)
+    pointer = None if root is None else root.find("{*}BinaryOnly")
+    name = "" if pointer is None else PureWindowsPath(pointer.get("MetadataFile", "")).name
+    if not name or not (file := path.with_name(name)).is_file():
+        return None
+    if file.suffix.lower() == ".ome":
+        text = file.read_text("utf-8-sig", "replace")
+    else:
+        with tifffile.TiffFile(file) as master:
+            text = master.pages.first.description
+    # Without the other file's identity, tifffile recognises this one by its name.
+    text = re.sub(r"(<(?:\w+:)?OME\b[^>]*?)\sUUID=\S*[\"']", r"\1", text, count=1)
+    return (file, text) if parse_ome(text) else None
+
+
+def ome_file_names(description: str) -> list[str]:
+    """The files that OME-XML takes its pixels from."""
+    root = _parse_xml(description)
+    links = [] if root is None else root.iterfind(".//{*}UUID")
+    return list(dict.fromkeys(link.get("FileName", "") for link in links))
 
 
 def size_from_resolution(x: float, y: float, metres_per_unit: float) -> PixelSize | None:
@@ -99,15 +114,10 @@ def _name_candidates(
     pages: Sequence[tifffile.TiffPage],
     channels: int,
     ome: OmeImage | None,
-    gdal: dict[tuple[str, int | None], str],
 ) -> Iterator[list[str]]:
     if ome:
         yield ome.channel_names
-    labels = (tiff.imagej_metadata or {}).get("Labels", [])
-    labels = [labels] if isinstance(labels, str) else labels
-    # ImageJ labels every plane, with channels varying fastest; later lines are free text.
-    yield [str(label).partition("\n")[0] for label in labels[:channels]]
-    yield [gdal.get(("description", band), "") for band in range(channels)]
+    yield imagej_labels(tiff)[:channels]
     yield [_described_name(page.description) for page in pages]
     yield [str(page.tags.valueof("PageName", "")) for page in pages]
 
@@ -127,45 +137,20 @@ def _described_name(description: str) -> str:
     return marker.strip() or root.findtext("Name", "")
 
 
-def _read_wavelengths(
-    metadata: Metadata, gdal: dict[tuple[str, int | None], str], channels: int
-) -> None:
-    stated_unit = gdal.get(("wavelength_units", 0)) or gdal.get(("wavelength_units", None), "")
-    for key, unit in (("wavelength", stated_unit), ("central_wavelength_um", "um")):
-        values = [gdal.get((key, band), "") for band in range(channels)]
-        if all(values):
-            metadata.wavelengths = wavelengths.to_nanometres(values, unit, metadata.notes)
-            return
-    if metadata.channel_names:
-        metadata.wavelengths = wavelengths.from_names(metadata.channel_names, metadata.notes)
-
-
 def _tagged_pixel_size(tiff: tifffile.TiffFile, page: tifffile.TiffPage) -> PixelSize | None:
     fractions = [page.tags.valueof(tag) for tag in ("XResolution", "YResolution")]
     if not all(isinstance(pair, tuple) and len(pair) == 2 and min(pair) > 0 for pair in fractions):
         return None
     x, y = (pixels / units for pixels, units in fractions)
-    unit = str((tiff.imagej_metadata or {}).get("unit", "")).replace("\\u00B5", "µ")
-    if metres := _metres("1", unit):
-        return metres / x, metres / y
+    imagej = tiff.imagej_metadata or {}
+    across, down = (
+        _metres("1", re.sub(r"\\u00B5", "µ", str(unit), flags=re.I))
+        for unit in (imagej.get("unit", ""), imagej.get("yunit", imagej.get("unit", "")))
+    )
+    if across:
+        return (across / x, down / y) if down else None
     metres = _METRES_PER_RESOLUTION_UNIT.get(page.resolutionunit)
     return size_from_resolution(x, y, metres) if metres else None
-
-
-def _read_georeference(metadata: Metadata, page: tifffile.TiffPage, path: Path) -> None:
-    tagged = any(tag in page.tags for tag in ("ModelTiepointTag", "ModelTransformationTag"))
-    sidecars = [path.with_suffix(suffix) for suffix in _MAP_SIDECARS]
-    sidecars.append(path.with_name(path.name + ".aux.xml"))
-    if not tagged and not any(sidecar.is_file() for sidecar in sidecars):
-        return
-    try:
-        metadata.georeference = georeferencing.from_geotiff(path)
-    except (ValueError, OSError):
-        tagged = True
-    if tagged and metadata.georeference is None:
-        metadata.notes.append(
-            "The georeferencing is not a readable affine map; exports have no map coordinates."
-        )
 
 
 def _parse_xml(text: str) -> ElementTree.Element | None:

@@ -1,9 +1,12 @@
-"""Wavelengths in nanometres, from whatever a file gives."""
+"""Wavelengths in nanometres, or an axis in its own unit, from whatever a file gives."""
 
 import re
 from collections.abc import Sequence
 
 import numpy as np
+
+from sph_app.image import Axis
+from sph_app.io.formats.series import Metadata
 
 _NANOMETRES = {
     "nm": 1.0,
@@ -17,6 +20,8 @@ _NANOMETRES = {
     "cm": 1e7,
     "centimeter": 1e7,
     "m": 1e9,
+    "km": 1e12,
+    "kilometer": 1e12,
     "meter": 1e9,
     "angstrom": 0.1,
 }
@@ -24,13 +29,32 @@ _NUMBER = r"(\d{1,9}(?:\.\d{1,20})?)"
 _WITH_UNIT = re.compile(
     rf"(?<![\d.]){_NUMBER}\s?(nm|nanomet(?:er|re)s?|[uµμ]m|micromet(?:er|re)s?|microns?)\b", re.I
 )
-_BARE = re.compile(rf"(?:^|\(){_NUMBER}\)?$")
+_BARE = re.compile(rf"(?:^X?|\(){_NUMBER}\)?$")
+_NO_UNIT = ("", "unknown", "none", "<unspecified>")
+_PER_CENTIMETRE = re.compile(r"wavenumber|raman|cm\W*(1|⁻¹)|1/cm", re.I)
+_YEARS = range(1950, 2101)
 _LONGEST_MICROMETRES = 30  # thermal infrared ends near 15 µm, and no imager works at 30 nm
 
 
 def nanometres_per(unit: str) -> float | None:
     """The length of a unit, however it is spelled, or None for an unknown one."""
     return _NANOMETRES.get(unit.strip().casefold().replace("metre", "meter").removesuffix("s"))
+
+
+def set_positions(metadata: Metadata, values: Sequence[str], unit: str) -> None:
+    """Lengths become wavelengths. Any other unit is kept: a Raman shift is no wavelength."""
+    unit = unit.strip()
+    if nanometres_per(unit) or unit.casefold() in (*_NO_UNIT, "index"):
+        metadata.wavelengths = to_nanometres(values, unit, metadata.notes)
+        return
+    try:
+        numbers = np.array(values, float)
+    except ValueError:
+        numbers = np.array([np.nan])
+    if np.isfinite(numbers).all():
+        metadata.axis = Axis(numbers, "cm⁻¹" if _PER_CENTIMETRE.search(unit) else unit[:20])
+    else:
+        metadata.notes.append("The band positions are not all numbers and were ignored.")
 
 
 def to_nanometres(values: Sequence[str], unit: str, notes: list[str]) -> np.ndarray | None:
@@ -43,12 +67,9 @@ def to_nanometres(values: Sequence[str], unit: str, notes: list[str]) -> np.ndar
     if not np.isfinite(numbers).all() or numbers.min() < 0 or numbers.max() == 0:
         notes.append("The wavelengths are not all positive and were ignored.")
         return None
-    if unit.casefold() in ("wavenumber", "cm-1", "1/cm") and numbers.min() > 0:
-        notes.append("Wavenumbers were converted to nanometres.")
-        return 1e7 / numbers
     if factor := nanometres_per(unit):
         return numbers * factor
-    if unit.casefold() not in ("", "unknown", "none", "<unspecified>"):
+    if unit.casefold() not in _NO_UNIT:
         notes.append(f"The band positions are given in “{unit}”, so no wavelengths are shown.")
         return None
     if numbers[0] <= 1 and np.array_equal(numbers, int(numbers[0]) + np.arange(len(numbers))):
@@ -74,7 +95,8 @@ def from_names(
     numbers = np.array(bare, dtype=float)
     like_nanometres = numbers.min() >= 200 and numbers.max() <= 20_000
     like_micrometres = numbers.min() >= 0.2 and numbers.max() <= 20 and (numbers % 1).any()
-    if not (like_nanometres or like_micrometres):
+    like_years = all(number in _YEARS for number in numbers)
+    if like_years or not (like_nanometres or like_micrometres):
         return None
     notes.append("The numbers in the band names were taken for wavelengths, which is a guess.")
-    return to_nanometres(bare, unit, notes)
+    return to_nanometres(bare, unit or ("nm" if like_nanometres else "um"), notes)

@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from sph_app.io.formats.series import Metadata
+from sph_app.io.formats.windows import is_also_a_measurement
+
 _NEAR_FLOAT32_LIMIT = 3.4e38
 
 
@@ -17,9 +20,9 @@ def representable(nodata: float | None, dtype: np.dtype) -> float | None:
     return int(nodata) if nodata == int(nodata) and limits.min <= nodata <= limits.max else None
 
 
-def is_also_a_measurement(nodata: float | None, dtype: np.dtype) -> bool:
-    """Black and 8-bit white occur in real pixels, so they mean no data only in every band."""
-    return nodata == 0 or (nodata == 255 and dtype == np.uint8)
+def is_fill(metadata: Metadata, dtype: np.dtype) -> bool:
+    """Whether the no-data value means no data only where every band has it."""
+    return is_also_a_measurement(metadata.nodata, dtype) and not metadata.nodata_is_reserved
 
 
 def find_missing(values: np.ndarray, nodata: float | None) -> np.ndarray:

@@ -10,7 +10,7 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import require_memory
 from sph_app.io.formats.series import ChannelGroup
-from sph_app.io.reading.nodata import find_missing, is_also_a_measurement, representable
+from sph_app.io.reading.nodata import find_missing, is_fill, representable
 from sph_app.io.reading.plan import ReadPlan
 
 _BAND_VALUES = 2**22
@@ -39,8 +39,9 @@ def memory_needed(plan: ReadPlan) -> int:
     masks = 3 * height * width
     if _stays_mapped(plan):
         return masks
-    if plan.binning > 1 and is_also_a_measurement(series.metadata.nodata, series.dtype):
-        masks += height * width * plan.binning**2
+    if plan.binning > 1:
+        unbinned = is_fill(series.metadata, series.dtype) + bool(resolution.mask)
+        masks += unbinned * height * width * plan.binning**2
     channels = resolution.groups[0].channels if resolution.groups else series.channels
     rows = min(_band_rows(plan, channels), height * plan.binning)
     columns = max(width * plan.binning, resolution.chunk[1])
@@ -76,6 +77,19 @@ def read_pixels(plan: ReadPlan, progress: Progress) -> np.ndarray:
     return _assemble(plan, (group,), first.dtype, progress.part(share, 1))
 
 
+def read_mask(plan: ReadPlan, progress: Progress) -> np.ndarray | None:
+    """False where the file masks a pixel of the window, before any binning; None for no mask."""
+    mask = plan.resolution.mask
+    if mask is None:
+        return None
+    bands = _row_bands(plan, plan.series.channels)
+    parts: list[np.ndarray] = []
+    for rows in bands:
+        progress.update(len(parts) / len(bands))
+        parts.append(mask(rows, plan.columns))
+    return np.concatenate(parts)
+
+
 def _stays_mapped(plan: ReadPlan) -> bool:
     unchanged = plan.binning == 1 and len(plan.planes) == 1
     return plan.resolution.direct and unchanged and loaded_bytes(plan) >= SMALLEST_MAPPED
@@ -102,19 +116,22 @@ def _assemble(
         result = np.empty((height, width, channels), dtype)
     nodata = representable(plan.series.metadata.nodata, stored)
     fill = None
-    if is_also_a_measurement(nodata, stored):
+    if nodata is not None and is_fill(plan.series.metadata, stored):
         fill, nodata = nodata, None
     tracks_fill = fill is not None and binning > 1
     measured = np.zeros((height * binning, width * binning) if tracks_fill else (0, 0), bool)
+    mask = read_mask(plan, progress.silent()) if binning > 1 else None
+    ancillary = plan.series.metadata.ancillary
 
     def copy_band(task: tuple[ChannelGroup, int, slice]) -> None:
         group, channel, rows = task
         band = _project(plan, group, rows, nodata, progress)
         top = rows.start - plan.rows.start
-        if tracks_fill:
+        if tracks_fill and (ancillary is None or not ancillary[channel]):
             np.copyto(measured[top : top + len(band)], True, where=(band != fill).any(axis=2))
         if binning > 1:
-            band = _bin(band, binning, nodata, dtype)
+            shown = None if mask is None else mask[top : top + len(band)]
+            band = _bin(band, binning, nodata, dtype, shown)
         result[top // binning :][: len(band), :, channel : channel + group.channels] = band
 
     tasks = list(_bands(plan, groups))
@@ -125,7 +142,7 @@ def _assemble(
     finally:
         pool.shutdown(cancel_futures=True)
     if fill is not None and tracks_fill:
-        _remove_fill(result, measured, binning, fill)
+        _remove_fill(result, measured, mask, binning, fill)
     return result
 
 
@@ -134,10 +151,16 @@ def _bands(
 ) -> Iterator[tuple[ChannelGroup, int, slice]]:
     channel = 0
     for group in groups:
-        step = _band_rows(plan, group.channels)
-        for top in range(plan.rows.start, plan.rows.stop, step):
-            yield group, channel, slice(top, min(top + step, plan.rows.stop))
+        for rows in _row_bands(plan, group.channels):
+            yield group, channel, rows
         channel += group.channels
+
+
+def _row_bands(plan: ReadPlan, channels: int) -> list[slice]:
+    start, stop, step = plan.rows.start, plan.rows.stop, _band_rows(plan, channels)
+    # Unbinned, the bands can end where the chunks do, so that none is decoded twice.
+    first = start - start % plan.resolution.chunk[0] if plan.binning == 1 else start
+    return [slice(max(top, start), min(top + step, stop)) for top in range(first, stop, step)]
 
 
 def _project(
@@ -163,9 +186,13 @@ def _sum_bins(values: np.ndarray, binning: int, dtype: np.dtype) -> np.ndarray:
     return total
 
 
-def _bin(band: np.ndarray, binning: int, nodata: float | None, dtype: np.dtype) -> np.ndarray:
+def _bin(
+    band: np.ndarray, binning: int, nodata: float | None, dtype: np.dtype, mask: np.ndarray | None
+) -> np.ndarray:
     """The mean of the values that are present in each bin."""
     missing = find_missing(band, nodata)
+    if mask is not None:
+        missing |= ~mask[..., None]
     with np.errstate(invalid="ignore", over="ignore"):
         if not missing.any():
             return _sum_bins(band, binning, dtype) / binning**2
@@ -173,9 +200,15 @@ def _bin(band: np.ndarray, binning: int, nodata: float | None, dtype: np.dtype) 
         return total / _sum_bins(~missing, binning, dtype)
 
 
-def _remove_fill(means: np.ndarray, measured: np.ndarray, binning: int, fill: float) -> None:
+def _remove_fill(
+    means: np.ndarray, measured: np.ndarray, mask: np.ndarray | None, binning: int, fill: float
+) -> None:
     """Take pixels that are ``fill`` in every channel back out of the means of their bins."""
-    share = _sum_bins(measured, binning, means.dtype) / binning**2
+    if mask is None:
+        share = _sum_bins(measured, binning, means.dtype) / binning**2
+    else:
+        counted = _sum_bins(mask, binning, means.dtype).clip(1)
+        share = _sum_bins(measured & mask, binning, means.dtype) / counted
     mixed = (share > 0) & (share < 1)
     kept = share[mixed][:, None]
     means[mixed] = (means[mixed] - fill * (1 - kept)) / kept

@@ -1,7 +1,7 @@
 """Turning the user's choices into the exact pixels to read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 from sph_app.image import ReadOptions
@@ -44,10 +44,18 @@ def default_series(found: tuple[Series, ...]) -> int:
     return next((index for index, series in enumerate(found) if not series.auxiliary), 0)
 
 
+def series_index(found: tuple[Series, ...], choice: int | None) -> int:
+    return default_series(found) if choice is None else _index("series", choice, len(found))
+
+
 def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
     notes: list[str] = []
     series = _choose_series(found, options.series, notes)
+    if series.by_plane and series.planes == 1 and isinstance(options.plane, Integral):
+        series = series.by_plane
     planes = _choose_planes(series, options.plane, notes)
+    if names := series.metadata.plane_names:
+        series = _named_as_planes(series, [names[plane] for plane in planes])
     resolution = series.resolutions[
         _index("resolution level", options.resolution, len(series.resolutions))
     ]
@@ -88,7 +96,7 @@ def _index(what: str, value: object, count: int) -> int:
 
 
 def _choose_series(found: tuple[Series, ...], choice: int | None, notes: list[str]) -> Series:
-    index = default_series(found) if choice is None else _index("series", choice, len(found))
+    index = series_index(found, choice)
     series = found[index]
     if series.auxiliary or sum(not other.auxiliary for other in found) > 1:
         name = f" ({series.name})" if series.name else ""
@@ -108,6 +116,12 @@ def _choose_planes(series: Series, choice: int | str | None, notes: list[str]) -
             "was read."
         )
     return range(plane, plane + 1)
+
+
+def _named_as_planes(series: Series, names: list[list[str]]) -> Series:
+    """A projection of planes with different names has none of them."""
+    shared = [each[0] if len(set(each)) == 1 else "" for each in zip(*names, strict=True)]
+    return replace(series, metadata=replace(series.metadata, channel_names=shared))
 
 
 def _clip(

@@ -39,8 +39,9 @@ def _telling_channels(series: Series) -> list[int]:
     metadata = series.metadata
     if metadata.default_channels:
         return list(metadata.default_channels * 3)[:3]
-    if metadata.wavelengths is not None and metadata.wavelengths.min() < 500:
-        return [int(np.abs(metadata.wavelengths - nm).argmin()) for nm in _TRUE_COLOR_NANOMETRES]
+    if metadata.wavelengths is not None and np.nanmin(metadata.wavelengths) < 500:
+        gaps = np.abs(metadata.wavelengths[:, None] - _TRUE_COLOR_NANOMETRES)
+        return np.nanargmin(gaps, axis=0).tolist()
     # The first channel of a tissue image is nearly always the nuclei, customarily blue.
     return [series.channels * 2 // 3, series.channels // 3, 0]
 

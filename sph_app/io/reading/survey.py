@@ -3,20 +3,21 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.memory import free_memory
 from sph_app.engine.progress import Progress
-from sph_app.image import ImageError, ReadOptions
-from sph_app.io.errors import errors_naming
-from sph_app.io.folders.channel_files import open_files
+from sph_app.image import ImageError, ReadOptions, Source
+from sph_app.io.errors import Refusal, errors_naming
+from sph_app.io.folders import captures, first_rules
+from sph_app.io.folders.discovery import find_images, is_metadata_file
 from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
-from sph_app.io.formats.series import Series
+from sph_app.io.formats.series import Series, reading_rules
 from sph_app.io.reading import pixels
-from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading
+from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading, series_index
 from sph_app.io.reading.preview import render_preview
 
 PathLike = str | os.PathLike[str]
@@ -31,7 +32,10 @@ class Survey:
     """Methods that take options raise ImageError for ones that do not fit the file."""
 
     paths: tuple[Path, ...]
-    series: tuple[Series, ...]
+    series: tuple[Series, ...]  # as stored; ``plan`` applies a capture's references
+    _reflectance: dict[tuple[int, Path, Path | None], Series] = field(
+        default_factory=dict, repr=False, compare=False
+    )
 
     @property
     def location(self) -> Path:
@@ -42,6 +46,8 @@ class Survey:
     def name(self) -> str:
         """The file's name without its extensions."""
         name = self.location.name
+        if len(self.paths) == 1 and is_metadata_file(self.location):
+            return self.series[0].name or self.location.parent.name
         headers = [path for path in self.paths if path.suffix.lower() == ".hdr"]
         if len(self.paths) == 2 and len(headers) == 1:
             name = headers[0].name  # both halves of an ENVI pair
@@ -73,7 +79,27 @@ class Survey:
 
     def plan(self, options: ReadOptions = _DEFAULTS) -> ReadPlan:
         with errors_naming(self.location):
-            return plan_reading(self.series, options)
+            found = list(self.series)
+            index = series_index(self.series, options.series)
+            found[index] = self._calibrated(index, options)
+            return plan_reading(tuple(found), options)
+
+    def _calibrated(self, index: int, options: ReadOptions) -> Series:
+        series = self.series[index]
+        white = _absolute_paths(options.white)[0] if options.white else series.metadata.white
+        dark = _absolute_paths(options.dark)[0] if options.dark else series.metadata.dark
+        if options.raw and (options.white or options.dark):
+            raise Refusal("raw counts take no white or dark reference; ask for one or the other")
+        if dark and not white:
+            raise Refusal("reflectance needs a white reference as well as the dark one")
+        if white is None:
+            return series
+        if options.raw:
+            notes = [*series.metadata.notes, "These are raw counts; no reference was applied."]
+            return replace(series, metadata=replace(series.metadata, notes=notes))
+        if (index, white, dark) not in self._reflectance:
+            self._reflectance[index, white, dark] = captures.as_reflectance(series, white, dark)
+        return self._reflectance[index, white, dark]
 
     def shape(self, options: ReadOptions = _DEFAULTS) -> tuple[int, int, int]:
         """Height, width and channels of the image that these options give."""
@@ -88,23 +114,30 @@ class Survey:
         self, options: ReadOptions = _DEFAULTS, size: int = 512, progress: Progress | None = None
     ) -> np.ndarray:
         """The whole of the chosen series and plane as (height, width, 3) uint8."""
-        plan = self.plan(ReadOptions(options.series, options.plane))
+        plan = self.plan(replace(options, resolution=0, binning=1, crop=None))
         with errors_naming(self.location):
             return render_preview(plan.series, plan.planes, size, progress or Progress())
 
 
 def survey(path: Paths, progress: Progress | None = None) -> Survey:
     """Look at a file, a folder or several channel files. Raises ImageError."""
-    paths = _absolute_paths(path)
-    progress = progress or Progress()
-    with errors_naming(_location(paths)):
-        if len(paths) > 1:
-            for member in paths:
-                with errors_naming(member):
-                    member.stat()
-            found = open_files(paths, progress)
-        elif paths[0].is_dir() and not is_store(paths[0]):
-            found = open_files(list(paths[0].iterdir()), progress)
+    return survey_source(Source(_absolute_paths(path)), progress or Progress())
+
+
+def survey_source(source: Source, progress: Progress) -> Survey:
+    """By the source's own rules, and blind to files that it does not list, if it lists any."""
+    paths = _absolute_paths(source.paths)
+    with errors_naming(_location(paths)), reading_rules(source.rules):
+        for member in paths:
+            with errors_naming(member):
+                member.stat()
+        if source.rules > 1:
+            found = find_images(paths, source.files, progress)
+        elif len(paths) > 1:
+            found = first_rules.open_files(paths)
+        elif paths[0].is_dir():
+            members = [paths[0] / file.name for file in source.files]
+            found = first_rules.open_files(members or list(paths[0].iterdir()))
         else:
             found = open_file(paths[0])
     return Survey(paths, tuple(found))

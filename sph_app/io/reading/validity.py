@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.series import Metadata
-from sph_app.io.reading.nodata import find_missing, is_also_a_measurement, representable
+from sph_app.io.reading.nodata import find_missing, is_fill, representable
 
 _BLOCK_VALUES = 2**21
 _SHORTEST_BORDER = 8
@@ -25,7 +26,14 @@ class Validity:
     notes: list[str]
 
 
-def assess(data: np.ndarray, metadata: Metadata, names: list[str], progress: Progress) -> Validity:
+def assess(
+    data: np.ndarray,
+    metadata: Metadata,
+    names: list[str],
+    progress: Progress,
+    mask: np.ndarray | None = None,
+) -> Validity:
+    """``mask`` is False where the file says that there is no data, whatever the values."""
     notes: list[str] = []
     usable = np.ones(data.shape[2], bool)
 
@@ -35,36 +43,44 @@ def assess(data: np.ndarray, metadata: Metadata, names: list[str], progress: Pro
             usable[channels] = False
             notes.append(f"Left out of the analysis as {reason}: {_listed(names, channels)}.")
 
+    if metadata.ancillary is not None:
+        leave_out(metadata.ancillary, "masks, quality flags or other extra layers")
     if metadata.good_channels is not None:
         leave_out(~metadata.good_channels, "marked bad in the header")
     if metadata.alpha_channel is not None:
         usable[metadata.alpha_channel] = False
     nodata = representable(metadata.nodata, data.dtype)
+    together = nodata is not None and is_fill(metadata, data.dtype)
+    scan = partial(_scan, data, usable, nodata, together)
     valid, gappy = np.ones(data.shape[:2], bool), np.zeros(data.shape[:2], bool)
     if nodata is not None or data.dtype.kind == "f":
-        valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0, 0.6))
+        valid, gappy, present, gaps = scan(progress.part(0, 0.6))
         before = usable.copy()
         leave_out(gaps * 2 > present, "missing in most or all pixels")
         if (usable != before).any():
-            valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0.6, 0.8))
+            valid, gappy, present, gaps = scan(progress.part(0.6, 0.8))
         if not valid.any() and (usable & (gaps == 0)).any():
             leave_out(gaps > 0, "missing in some pixels")
-            valid, gappy, present, gaps = _scan(data, usable, nodata, progress.part(0.8, 0.8))
+            valid, gappy, present, gaps = scan(progress.part(0.8, 0.8))
         if not valid.all():
-            notes.append(_missing_note(valid, nodata, data.dtype))
-    if metadata.alpha_channel is not None and not (opaque := data[..., -1] != 0).all():
-        valid &= opaque
-        gappy &= opaque
-        notes.append("Transparent pixels are left out.")
+            notes.append(_missing_note(valid, nodata, together, data.dtype))
+    if metadata.alpha_channel is not None:
+        opaque = data[..., metadata.alpha_channel] != 0
+        mask = opaque if mask is None else mask & opaque
+    if mask is not None and not mask.all():
+        valid &= mask
+        gappy &= mask
+        kind = "Masked" if metadata.alpha_channel is None else "Transparent"
+        notes.append(f"{kind} pixels are left out.")
     if not valid.any():
-        raise Refusal("no pixel has data: all are transparent, NaN or the no-data value")
+        raise Refusal("no pixel has data: all are masked, transparent, NaN or the no-data value")
     leave_out(_constant_channels(data, valid, usable, progress.part(0.8, 1)), "constant")
     if (fill := border_fill(data, valid, usable)) is not None:
         notes.append(
             f"Part of the border is {fill:g} in every channel and may be fill. The file does not "
             "declare it, so it is analysed unless you mark it as background."
         )
-    single = None if is_also_a_measurement(nodata, data.dtype) else nodata
+    single = None if together else nodata
     return Validity(valid, usable, gappy if gappy.any() else None, single, notes)
 
 
@@ -76,14 +92,17 @@ def _row_blocks(data: np.ndarray, progress: Progress) -> Iterator[slice]:
 
 
 def _scan(
-    data: np.ndarray, usable: np.ndarray, nodata: float | None, progress: Progress
+    data: np.ndarray,
+    usable: np.ndarray,
+    nodata: float | None,
+    only_together: bool,
+    progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
     """The complete pixels; the others that have half their values or more; the number with any
     data; and how many of those each channel lacks."""
     complete = np.ones(data.shape[:2], bool)
     gappy, present = np.zeros_like(complete), complete.size
     gaps = np.zeros(data.shape[2], np.int64)
-    only_together = is_also_a_measurement(nodata, data.dtype)
     for rows in _row_blocks(data, progress):
         block = data[rows]
         missing = find_missing(block, None if only_together else nodata)
@@ -136,10 +155,10 @@ def border_fill(data: np.ndarray, valid: np.ndarray, usable: np.ndarray) -> floa
     return None
 
 
-def _missing_note(valid: np.ndarray, nodata: float | None, dtype: np.dtype) -> str:
+def _missing_note(valid: np.ndarray, nodata: float | None, together: bool, dtype: np.dtype) -> str:
     causes = []
     if nodata is not None:
-        where = "every" if is_also_a_measurement(nodata, dtype) else "any"
+        where = "every" if together else "any"
         causes.append(f"the no-data value {nodata:g} in {where} channel")
     if dtype.kind == "f":
         causes.append("NaN or infinite values")

@@ -32,6 +32,7 @@ from sph_app.image import ImageError, ReadOptions
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.survey import Survey
 from sph_app.ui.dialogs.open_dialog_preview import CropPreview
+from sph_app.ui.dialogs.open_dialog_references import References
 
 _MOST_BINNING = 256
 _COMFORTABLE_SHARE = 0.8  # of the free memory
@@ -69,12 +70,16 @@ class OpenDialog(QDialog):
     def options(self) -> ReadOptions:
         crop = self._crop()
         whole = crop == self._whole()
+        raw, white, dark = self.references.chosen()
         return ReadOptions(
             series=self.series_box.currentIndex() if len(self._survey.series) > 1 else None,
             plane=self._plane(),
             resolution=self.resolution_box.currentIndex(),
             binning=self.binning_box.value(),
             crop=None if whole else (crop.x(), crop.y(), crop.width(), crop.height()),
+            raw=raw,
+            white=white,
+            dark=dark,
         )
 
     def done(self, result: int) -> None:
@@ -93,6 +98,7 @@ class OpenDialog(QDialog):
         self.binning_box = QSpinBox(minimum=1, maximum=_MOST_BINNING)
         self.binning_box.setSpecialValueText("None")
         self.binning_box.setToolTip("Average squares of this many pixels a side")
+        self.references = References()
         self.crop_boxes = [_spin_box() for _ in range(4)]
         self.whole_button = QPushButton("&Whole Image")
         self.whole_button.setAutoDefault(False)
@@ -135,6 +141,7 @@ class OpenDialog(QDialog):
         controls = QVBoxLayout(panel)
         controls.setContentsMargins(0, 8, 0, 0)
         controls.addLayout(form)
+        controls.addWidget(self.references)
         controls.addSpacing(14)
         controls.addLayout(crop_heading)
         controls.addLayout(crop)
@@ -164,6 +171,7 @@ class OpenDialog(QDialog):
         self.projection_box.toggled.connect(self._change_plane)
         self.resolution_box.currentIndexChanged.connect(self._update_cost)
         self.binning_box.valueChanged.connect(self._update_cost)
+        self.references.changed.connect(self._change_plane)
         for box in self.crop_boxes:
             box.valueChanged.connect(self._type_crop)
         self.preview.crop_dragged.connect(self._set_crop)
@@ -205,6 +213,7 @@ class OpenDialog(QDialog):
                 min(options.resolution, len(series.resolutions) - 1)
             )
             self.binning_box.setValue(options.binning)
+        self.references.show_for(series, options)
         self._form.setRowVisible(self.plane_box, series.planes > 1)
         self._form.setRowVisible(self.projection_box, series.planes > 1)
         self._form.setRowVisible(self.resolution_box, len(series.resolutions) > 1)
@@ -269,11 +278,15 @@ class OpenDialog(QDialog):
         self.binning_box.setSuffix(f" × {options.binning}")
         try:
             height, width, channels = self._survey.shape(options)
-        except ImageError:
+        except ImageError as error:
             self.result_label.setText("Nothing to open")
             self.memory_bar.setValue(0)
             self.memory_label.clear()
-            self.advice_label.setText("The crop is smaller than one bin.")
+            is_tiny = "too few to bin" in str(error)
+            self.advice_label.setText(
+                "The crop is smaller than one bin." if is_tiny else f"⚠ {error}"
+            )
+            self.advice_label.setForegroundRole(QPalette.ColorRole.WindowText)
             self.open_button.setEnabled(False)
             return
         reading, analysis = self._memory(options)

@@ -35,7 +35,10 @@ class InfoPanel(w.Part):
             f"{image.channel_count} channels of {image.data.dtype.name}",
         ]
         if image.wavelengths is not None:
-            facts.append(f"{image.wavelengths.min():.0f} to {image.wavelengths.max():.0f} nm")
+            low, high = np.nanmin(image.wavelengths), np.nanmax(image.wavelengths)
+            facts.append(f"{low:.0f} to {high:.0f} nm")
+        if axis := image.axis:
+            facts.append(f"{axis.values.min():g} to {axis.values.max():g} {axis.unit}")
         if image.pixel_size:
             facts.append(f"Pixel size {length_text(image.pixel_size[0])}")
         if image.georeference:

@@ -1,5 +1,7 @@
 """The selection's spectrum against the image and the classes, and what sets it apart."""
 
+import html
+
 from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
@@ -20,7 +22,11 @@ class SpectrumPanel(w.Part):
         self.plot.channel_clicked.connect(
             lambda channel: self.session.appearance.color_by_channel(channel)
         )
-        self.plot.setStatusTip("Mean ± SD in the file's own values. Click to colour by a channel.")
+        self.plot.setStatusTip("Mean ± SD of each channel. Click to colour by a channel.")
+        self.physical = w.check_box(
+            "Physical values", "Apply the file's scale and offset to the plot", self._rescale
+        )
+        self.physical.hide()
         self.key = w.label()
         self.key.setTextFormat(Qt.TextFormat.RichText)  # it holds no names from the user
         self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -35,6 +41,7 @@ class SpectrumPanel(w.Part):
         )
         top = w.row(w.label("Spectrum", "heading"), spacing=16)
         top.addWidget(self.key, 1)
+        top.addWidget(self.physical)
         left = w.column(top, self.plot, spacing=2)
         right = w.column(w.label("Sets the selection apart", "heading"), self.ranking, spacing=4)
         self.setLayout(w.row(left, right, spacing=10))
@@ -57,7 +64,11 @@ class SpectrumPanel(w.Part):
 
     def refresh(self) -> None:
         session, profiles, colors = self.session, self.session.profiles, theme.current()
-        self.plot.start(session.image, colors.window, colors.faint)
+        image = session.image
+        self.physical.setVisible(image.calibration is not None)
+        quantity = image.calibration.quantity if image.calibration else ""
+        self.physical.setText("Reflectance" if "reflectance" in quantity else "Physical values")
+        self.plot.start(image, colors.window, colors.faint, self.physical.isChecked())
         key = []
         for spectra, color, side, name in (
             (profiles.whole, colors.faint, -bool(profiles.selection), "Whole image"),
@@ -70,11 +81,16 @@ class SpectrumPanel(w.Part):
             pairs = zip(session.marks.classes, profiles.classes.means, strict=False)
             for each, means in [pair for pair in pairs if not pair[0].hidden][:_MOST_CLASSES]:
                 self.plot.add_mean(means, QColor(*each.color))
-        unit = "" if session.image.wavelengths is None else " over wavelength in nm"
+        unit = "" if image.wavelengths is None else " over wavelength in nm"
+        if image.axis:
+            unit = f" over {html.escape(image.axis.unit)}"
         key.append(f'<span style="color:{colors.faint}">mean ± SD{unit}</span>')
         self.key.setText(" &nbsp;&nbsp; ".join(key))
         self._show_hover()
         self._show_ranking()
+
+    def _rescale(self, _physical: bool) -> None:
+        self.refresh()
 
     def _show_ranking(self) -> None:
         self.ranking.clear()

@@ -1,5 +1,6 @@
 """A plot of spectra: curves over wavelength, or bars for markers."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter
 
-from sph_app.image import Image
+from sph_app.image import Calibration, Image
 from sph_app.model.measure.statistics import curve_axis, is_spectral
 
 _SLANT = 50  # degrees
@@ -36,6 +37,24 @@ class _NameAxis(pg.AxisItem):
         return super().boundingRect().adjusted(-30, 0, 0, 0)
 
 
+def _curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
+    """In the axis's own unit, and without layers that are no bands or lie beyond those in use."""
+    positions = image.axis.values if image.axis else image.wavelengths
+    if positions is None:
+        return curve_axis(image)
+    used = positions[image.usable & np.isfinite(positions)]
+    reach = np.ptp(used) if len(used) > 1 else np.inf
+    shown = np.flatnonzero(np.abs(positions - np.median(used if len(used) else 0)) <= reach)
+    bands = replace(
+        image,
+        data=image.data[:0][..., shown],
+        wavelengths=positions[shown],
+        usable=image.usable[shown],
+    )
+    x, order = curve_axis(bands)
+    return x, np.where(order >= 0, shown[order], -1)
+
+
 class SpectrumPlot(pg.PlotWidget):
     channel_clicked = Signal(int)
 
@@ -50,17 +69,21 @@ class SpectrumPlot(pg.PlotWidget):
         self._is_curve = True
         self._x: np.ndarray = np.empty(0)
         self._order: np.ndarray = np.empty(0, int)
+        self._calibration: Calibration | None = None
 
-    def start(self, image: Image, background: str, text: str) -> None:
-        """Empty the plot and set its axes for an image."""
+    def start(self, image: Image, background: str, text: str, physical: bool = False) -> None:
+        """Empty the plot and set its axes for an image. Values are always given as stored."""
+        self._calibration = image.calibration if physical else None
         self.clear()
         self.setBackground(background)
-        self._is_curve = is_spectral(image) or image.channel_count > 100
+        self._is_curve = is_spectral(image) or bool(image.axis) or image.channel_count > 100
         count = image.channel_count
-        self._x, self._order = curve_axis(image) if self._is_curve else (np.arange(count),) * 2
+        self._x, self._order = _curve_axis(image) if self._is_curve else (np.arange(count),) * 2
         self._axis.names = () if self._is_curve else tuple(image.channel_names)
         ticks = list(zip(self._x, image.channel_names, strict=False)) if self._is_curve else []
-        is_named = not self._is_curve or (image.wavelengths is None and count <= 16)
+        is_named = not self._is_curve or (
+            image.wavelengths is None and not image.axis and count <= 16
+        )
         self._axis.setTicks([ticks] if is_named else None)
         self._axis.setHeight(22 if self._is_curve else 54)
         font = self.font()
@@ -78,7 +101,7 @@ class SpectrumPlot(pg.PlotWidget):
         self, means: np.ndarray, deviations: np.ndarray, color: QColor, side: int
     ) -> None:
         """Mean ± SD. ``side`` is -1, 0 or 1: where bars stand beside each other."""
-        means, deviations = self._values(means), self._values(deviations)
+        means, deviations = self._values(means), self._values(deviations, spread=True)
         if not self._is_curve:
             x, width = self._x + 0.2 * side, 0.38 if side else 0.7
             means, deviations = np.nan_to_num(means), np.nan_to_num(deviations)
@@ -113,7 +136,10 @@ class SpectrumPlot(pg.PlotWidget):
             gaps = np.where(self._order >= 0, np.abs(self._x - x), np.inf)
             self.channel_clicked.emit(int(self._order[gaps.argmin()]))
 
-    def _values(self, per_channel: np.ndarray) -> np.ndarray:
+    def _values(self, per_channel: np.ndarray, spread: bool = False) -> np.ndarray:
+        if self._calibration:
+            scaled = per_channel * self._calibration.scales
+            per_channel = np.abs(scaled) if spread else scaled + self._calibration.offsets
         values = per_channel[self._order]
         return np.where((self._order >= 0) & np.isfinite(values), values, np.nan)
 

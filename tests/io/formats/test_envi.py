@@ -146,7 +146,6 @@ def test_a_damaged_header_is_read_or_refused(cube, write_envi, start, length, ju
     [
         ("wavelength = {0.5, 2.25}", [500, 2250], "micrometres is a guess"),
         ("wavelength = {500, 2250}\nwavelength units = Unknown", [500, 2250], "is a guess"),
-        ("wavelength = {2e4, 4e3}\nwavelength units = Wavenumber", [500, 2500], "converted"),
         ("band names = {500.5 nm, 2.25 Micrometers}", [500.5, 2250], "band names"),
         ("band names = {Cut (Band 1:a) (0.5), Cut (Band 2:a) (2.25)}", [500, 2250], "guess"),
         ("wavelength = {1, 2}", None, "count the bands"),
@@ -240,3 +239,23 @@ def test_a_compressed_stream_of_the_wrong_length_is_refused(cube, write_envi, re
     ]:
         header.with_suffix(".img").write_bytes(content)
         assert cause in refusal(header)
+
+
+def test_a_data_file_may_have_any_suffix(cube, write_envi, tmp_path):
+    header = write_envi(cube, names=("x.hdr", "x.hyspex"))
+    (tmp_path / "x.log").write_text("of another size")
+    assert_array_equal(read_image(header).data, cube)
+
+
+@pytest.mark.parametrize(("unit", "shown"), [("Wavenumber", "cm⁻¹"), ("keV", "keV")])
+def test_an_axis_keeps_its_own_unit(cube, write_envi, unit, shown):
+    entries = f"wavelength = {{200, 400}}\nwavelength units = {unit}"
+    image = read_image(write_envi(cube[..., :2], entries))
+    assert image.wavelengths is None and image.axis.values.tolist() == [200, 400]
+    assert image.axis.unit == shown and image.channel_names[0] == f"200 {shown}"
+
+
+def test_pixel_size_and_gains(cube, write_envi):
+    entries = "pixel size = {2, 4, units=Millimeters}\ndata gain values = {0.5, 2}"
+    image = read_image(write_envi(cube[..., :2], entries))
+    assert image.pixel_size == (0.002, 0.004) and image.calibration.scales.tolist() == [0.5, 2]

@@ -273,3 +273,9 @@ def test_pages_that_form_a_loop_are_refused(path, stack, refusal):
 def test_complex_values_are_refused_by_name(path, refusal):
     tifffile.imwrite(path, np.ones((4, 5), np.complex64))
     assert "complex64" in refusal(path)
+
+
+def test_imagej_may_give_rows_their_own_unit(path, stack):
+    units = {"axes": "CYX", "unit": "um", "yunit": "nm"}
+    tifffile.imwrite(path, stack, imagej=True, resolution=(2, 4), metadata=units)
+    assert read_image(path).pixel_size == pytest.approx((5e-7, 2.5e-10), rel=1e-9, abs=0)

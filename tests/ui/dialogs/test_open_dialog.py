@@ -8,7 +8,7 @@ from PySide6.QtCore import QRect, Qt
 from sph_app.image import ReadOptions
 from sph_app.io.reading.images import read_image
 from sph_app.io.reading.survey import Survey, survey
-from sph_app.ui.dialogs import open_dialog
+from sph_app.ui.dialogs import open_dialog, prompts
 from sph_app.ui.dialogs.open_dialog import OpenDialog
 
 
@@ -107,3 +107,25 @@ def test_closing_cancels_a_preview_that_is_still_loading(show, monkeypatch):
     show().close()
     closed.set()
     assert finished.wait(10) and seen == [(False, True)]
+
+
+def test_references_are_found_or_named_and_can_be_left_off(show, tmp_path, monkeypatch):
+    def write(name, value, width=9):
+        values = np.full((5, 6, width), value, "u2")
+        tifffile.imwrite(tmp_path / name, values, imagej=True, metadata={"axes": "CYX"})
+        return tmp_path / name
+
+    scan, answers = write("scan.tif", 10), [[write("panel.tif", 40)], [write("odd.tif", 1, 4)]]
+    monkeypatch.setattr(prompts, "files_to_open", lambda *_: answers.pop(0))
+    dialog = show(survey(scan))
+    assert dialog.options() == ReadOptions()
+    dialog.references.switch.click()
+    assert read_image(scan, **vars(dialog.options())).data.max() == 0.25
+    dialog.references.buttons["dark"].click()
+    assert not dialog.open_button.isEnabled() and "odd.tif" in dialog.advice_label.text()
+
+    write("WHITEREF_scan.tif", 20)
+    dialog = show(survey(scan))
+    assert dialog.references.switch.isChecked() and dialog.options() == ReadOptions()
+    dialog.references.switch.click()
+    assert dialog.options() == ReadOptions(raw=True)

@@ -1,0 +1,76 @@
+"""Which files a folder holds, in what order, and what their names say."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+_CLUTTER = {"thumbs.db", "desktop.ini", "__macosx"}
+_WORD = re.compile(r"(?:\d\.\d|[^\s_.-])+|.", re.S)
+_MOST_LISTED = 5
+
+
+class Listing:
+    """With ``known``, the files that were read before, nothing added since is seen: an exported
+    mask must not become a channel. They may have been moved, along with ``root``."""
+
+    def __init__(self, root: Path, known: Sequence[Path] = ()) -> None:
+        self._root = root
+        self._endings = {
+            path.parts[start:stop]
+            for path in known
+            for stop in range(1, len(path.parts) + 1)
+            for start in range(stop)
+        }
+
+    def admits(self, path: Path) -> bool:
+        inside = path.is_relative_to(self._root)
+        ending = path.relative_to(self._root).parts if inside else (path.name,)
+        return not self._endings or ending in self._endings
+
+    def entries(self, folder: Path) -> list[Path]:
+        return visible(path for path in folder.iterdir() if self.admits(path))
+
+    def beside(self, path: Path) -> list[Path]:
+        try:
+            return self.entries(path.parent)
+        except PermissionError:  # a folder may let its files be read without being listed
+            return []
+
+
+def visible(paths: Iterable[Path]) -> list[Path]:
+    """Without hidden files, in natural order: 2 before 10."""
+    return sorted(
+        {path for path in paths if path.name[:1] != "." and path.name.lower() not in _CLUTTER},
+        key=natural_order,
+    )
+
+
+def natural_order(path: Path) -> tuple[list[str | int], str]:
+    pieces = re.split(r"(\d+)", path.stem.casefold())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], str(path)
+
+
+def bare_name(path: Path) -> str:
+    return re.sub(r"\.ome$", "", path.stem, flags=re.I)
+
+
+def words(name: str) -> list[str]:
+    """The words of a name, and each separator between them."""
+    return _WORD.findall(name)
+
+
+def distinct_parts(names: Sequence[str]) -> list[str]:
+    """The names without the whole words that all begin or end with, so that CD3 keeps its CD."""
+    split = [words(name) for name in names]
+    for end in (0, -1):
+        while min(map(len, split)) > 1 and len({name[end] for name in split}) == 1:
+            for name in split:
+                del name[end]
+    return ["".join(name).strip(" _.-") for name in split]
+
+
+def left_out(what: str, paths: Iterable[Path]) -> list[str]:
+    """A note that names the files, if there are any."""
+    names = sorted(path.name for path in paths)
+    listed = ", ".join(names[:_MOST_LISTED]) + (", …" if len(names) > _MOST_LISTED else "")
+    return [f"{what} were left out: {listed}."] if names else []

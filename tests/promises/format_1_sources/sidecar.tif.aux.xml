@@ -1,0 +1,1 @@
+<PAMDataset><PAMRasterBand band="1"><NoDataValue>7</NoDataValue></PAMRasterBand><PAMRasterBand band="2"><NoDataValue>7</NoDataValue></PAMRasterBand><PAMRasterBand band="3"><NoDataValue>7</NoDataValue></PAMRasterBand></PAMDataset>

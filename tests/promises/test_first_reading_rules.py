@@ -1,0 +1,24 @@
+"""Release 0.1.0 saved these projects, on files that are read differently today."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sph_app as sph
+
+SAVED = Path(__file__).parent / "format_1_sources"
+
+
+@pytest.mark.parametrize("name", ["alpha", "capture", "cycles", "landsat", "regions", "sidecar"])
+def test_a_project_gets_the_pixels_that_it_was_built_on(tmp_path, name):
+    path = shutil.copytree(SAVED, tmp_path / "moved") / f"{name}.sph"
+    with np.load(path) as archive:
+        valid, document = archive["valid"], json.loads(archive["project.json"])
+    image = sph.load_project(path).read_image()  # which compares the saved checksum
+    assert image.data.shape == tuple(document["image"]["shape"])
+    assert np.array_equal(image.valid, valid) and image.source.rules == 1
+    today = sph.read_image(image.source.paths, binning=image.source.options.binning)
+    assert not (np.array_equal(today.data, image.data) and np.array_equal(today.valid, valid))

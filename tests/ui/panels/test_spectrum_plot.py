@@ -1,0 +1,32 @@
+import numpy as np
+from PySide6.QtGui import QColor
+
+from sph_app.image import Axis, Calibration, Image
+from sph_app.ui.panels.spectrum_plot import SpectrumPlot
+
+
+def plotted(qtbot, physical=False, usable=(True,) * 4, **fields):
+    image = Image(
+        np.ones((2, 2, 4)), list("abcd"), np.ones((2, 2), bool), np.array(usable), **fields
+    )
+    plot = SpectrumPlot()
+    qtbot.addWidget(plot)
+    plot.start(image, "white", "black", physical)
+    plot.add_mean(np.array([10.0, 20, 30, 40]), QColor("red"))
+    curve = plot.getPlotItem().items[-1]
+    return curve.xData.tolist(), curve.yData.tolist()
+
+
+def test_an_axis_is_plotted_in_its_own_unit(qtbot):
+    axis = Axis(np.array([800.0, 600, 400, 200]), "cm⁻¹")
+    assert plotted(qtbot, axis=axis) == ([200, 400, 600, 800], [40, 30, 20, 10])
+
+
+def test_physical_values_are_on_offer_without_the_layers_that_are_no_bands(qtbot):
+    fields = {
+        "wavelengths": np.array([np.nan, 500, 600, 11_000]),
+        "usable": (False, True, True, False),
+        "calibration": Calibration(np.array([1, 0.5, 0.25, 1]), np.array([0, -1, 1, 0])),
+    }
+    assert plotted(qtbot, **fields) == ([500, 600], [20, 30])
+    assert plotted(qtbot, physical=True, **fields) == ([500, 600], [9, 8.5])
