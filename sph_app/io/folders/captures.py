@@ -23,6 +23,7 @@ _REFERENCE = re.compile(
     r"(?:$|[ _-])(?P<after>.*)",
     re.I,
 )
+_SHADE = re.compile("white|dark|black", re.I)
 _CALIBRATED = re.compile(r"refl|(?<![a-z])r[fd](?![a-z])", re.I)
 _BAND_VALUES = 2**22
 
@@ -35,7 +36,7 @@ def _references(files: Sequence[Path]) -> dict[str, dict[str, Path]]:
     certain = set()
     for path in files:
         stem = re.sub(r"\.(raw|bil|bip|bsq|img|dat)$", "", path.stem, flags=re.I)
-        if reader_of(path) in (ENVI, TIFF) and (match := _REFERENCE.fullmatch(stem)):
+        if (match := _REFERENCE.fullmatch(stem)) and reader_of(path) in (ENVI, TIFF):
             capture = (match["before"] + match["after"]).casefold()
             kind = "white" if match["kind"].lower() == "white" else "dark"
             found.setdefault(capture, {}).setdefault(kind, path)
@@ -53,7 +54,7 @@ def find_references(series: Series, path: Path, listing: Listing) -> None:
     """Note the references that lie beside a capture and fit it."""
     if series.channels == 1 or series.planes > 1 or reader_of(series.files[0]) not in (ENVI, TIFF):
         return
-    beside = listing.beside(path)
+    beside = [file for file in listing.beside(path) if _SHADE.search(file.name)]
     if reference_files(beside) & set(series.files):
         return
     pairs, name = _references(beside), path.name.casefold()

@@ -15,6 +15,7 @@ class Listing:
 
     def __init__(self, root: Path, known: Sequence[Path] = ()) -> None:
         self._root = root
+        self._entries: dict[Path, list[Path]] = {}
         self._endings = {
             path.parts[start:stop]
             for path in known
@@ -23,12 +24,16 @@ class Listing:
         }
 
     def admits(self, path: Path) -> bool:
+        if not self._endings:
+            return True
         inside = path.is_relative_to(self._root)
         ending = path.relative_to(self._root).parts if inside else (path.name,)
-        return not self._endings or ending in self._endings
+        return ending in self._endings
 
     def entries(self, folder: Path) -> list[Path]:
-        return visible(path for path in folder.iterdir() if self.admits(path))
+        if folder not in self._entries:
+            self._entries[folder] = visible(filter(self.admits, folder.iterdir()))
+        return self._entries[folder]
 
     def beside(self, path: Path) -> list[Path]:
         try:
