@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from sph_app.windows import Window
+
 Color = tuple[int, int, int]
 
 # A project must get the same pixels from its files for ever. So when a release comes to read some
@@ -111,3 +113,7 @@ class Image:
     @property
     def channel_count(self) -> int:
         return self.data.shape[2]
+
+    def glimpse(self, window: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Some channels and the valid pixels of a window with steps, quickly, for showing."""
+        return self.data[window][:, :, channels], self.valid[window]

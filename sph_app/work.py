@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.settings import Settings
 from sph_app.image import Color
@@ -30,8 +32,8 @@ class Step:
 
 @dataclass
 class Work:
-    selection: np.ndarray  # (height, width) bool
-    class_map: np.ndarray  # (height, width) uint16
+    selection: np.ndarray | PixelMap  # (height, width) bool
+    class_map: np.ndarray | PixelMap  # (height, width) uint16
     settings: Settings  # as the user left them, with the automatic choices still open
     classes: tuple[PixelClass, ...] = ()
     region: np.ndarray | None = None  # (height, width) bool: where to analyse
@@ -40,6 +42,11 @@ class Work:
     counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
     preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
     built_with: Settings | None = None  # those of the hierarchy, where ``settings`` have moved on
+    fingerprint: int | None = None  # of the hierarchy that the trails belong to
+
+    def belongs_to(self, hierarchy: Hierarchy) -> bool:
+        """Equal settings prove nothing: another release or processor may merge otherwise."""
+        return (self.counts, self.fingerprint) == (hierarchy.counts, hierarchy.fingerprint)
 
     @property
     def hierarchy_settings(self) -> Settings:

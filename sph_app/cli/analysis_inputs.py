@@ -23,7 +23,12 @@ def settings_from(options: Namespace, image: Image) -> Settings:
     if options.channels is not None:
         parts = map(str.strip, options.channels.split(","))
         channels = [each for part in parts for each in _channels(part, image.channel_names)]
-    return Settings.preset(options.preset, **overrides_from(options), channels=channels)
+    return Settings.preset(
+        options.preset,
+        **overrides_from(options),
+        channels=channels,
+        match_images=options.match_images,
+    )
 
 
 def _channels(text: str, names: list[str]) -> list[int]:

@@ -12,7 +12,8 @@ from sph_app.cli.analysis_inputs import number_list
 from sph_app.cli.bar import progress_bar
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.hierarchy.scope import Refinement, Scope
+from sph_app.engine.hierarchy.refinement import Refinement
+from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import require_writable

@@ -1,16 +1,26 @@
 """How much memory is free, and how much an analysis takes."""
 
+import math
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.settings import Settings
+from sph_app.engine.settings import SHRINK, Settings
 
 MAX_DIMENSIONS = 64  # keeps about 97% of the true neighbours of 200-band spectra
+_SMALL_IMAGE = 150_000  # pixels; up to here a node for each takes about two seconds
+# The finest level with at most so many grains is taken. Grains of 100 pixels begin to hide cells
+# and small fields from the walks, so the levels above 4 wait until the graph would not fit.
+_MOST_GRAINS = ((2, 250_000), (3, 250_000), (4, 1_500_000), (5, 1_500_000))
+_LEAST_GRAINS = 30
+_MOST_KEPT_PIXELS = 24_000_000  # a node for each of more would not fit into 24 GB
+_STUDY_SPECTRA = 300_000_000  # bytes
+_PROGRAM = 150_000_000
 
 
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -66,12 +76,38 @@ def dimension_count(channels: int, settings: Settings) -> int:
     return channels if settings.metric == "manhattan" else min(channels, MAX_DIMENSIONS)
 
 
-def build_bytes(pixels: int, channels: int, settings: Settings | None = None) -> int:
-    """The peak of a build, beyond the image itself: spectra, graph both ways, step table."""
-    settings = settings or Settings()
-    spectra = 4 * dimension_count(channels, settings)
-    graph = (32 if settings.uses_pynndescent else 8) * settings.k
-    return 150_000_000 + pixels * (spectra + max(spectra, graph + 128) + 150)
+def grain_level_for(pixels: int, channels: int, settings: Settings) -> int:
+    """The level that the graph starts from."""
+    if settings.grain_level is not None:
+        return min(settings.grain_level, max(int(math.log(pixels / _LEAST_GRAINS, SHRINK)), 0))
+    # These settings ask for a rule on every level, so they keep single pixels while those fit.
+    is_literal = (
+        settings.merging == "boruvka" or settings.merge_threshold or settings.uses_pynndescent
+    )
+    single = build_bytes(pixels, channels, replace(settings, grain_level=0))
+    if pixels <= _SMALL_IMAGE or (is_literal and single < free_memory()):
+        return 0
+    return next((level for level, most in _MOST_GRAINS if pixels / SHRINK**level <= most), 6)
+
+
+def keeps_pixel_spectra(area: int, dimensions: int, is_study: bool) -> bool:
+    """Whether a project holds them, so that it refines to pixels without its source."""
+    return area * dimensions * 2 <= _STUDY_SPECTRA if is_study else area <= _MOST_KEPT_PIXELS
+
+
+def build_bytes(
+    pixels: int, channels: int, settings: Settings | None = None, area: int | None = None
+) -> int:
+    """The peak of a build, beyond the image itself. ``area`` includes the pixels left out."""
+    settings, area = settings or Settings(), area or pixels
+    level, depth = grain_level_for(pixels, channels, settings), dimension_count(channels, settings)
+    links = (32 if settings.uses_pynndescent else 8) * replace(
+        settings, grain_level=level
+    ).for_grains().k
+    each_grain = 4 * depth + max(4 * depth, links + 128) + 150  # spectrum, graph, table, merging
+    each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, False))
+    sample = 16 * max(8000 * channels, min(pixels * channels, 6_000_000))
+    return int(_PROGRAM + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel))
 
 
 def require_free(needed: int, what: str, way_out: str) -> None:

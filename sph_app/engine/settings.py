@@ -9,6 +9,12 @@ from typing import Any
 
 from sph_app.engine.errors import AnalysisError
 
+# A level has this many times fewer superpixels than the one below. It is the gentlest ratio that
+# gives Indian Pines no more than ten levels; the paper's rule shrinks about 3.7-fold.
+SHRINK = 3.1
+# A grain stands for several pixels, so it has fewer neighbours within reach, and more walks.
+_GRAIN_NEIGHBORS, _GRAIN_WALKS = 1 / 3, 4
+
 
 @dataclass(frozen=True)
 class Description:
@@ -31,17 +37,42 @@ def _setting(default: Any, *description: Any, **options: Any) -> Any:
 class Settings:
     """How to build a hierarchy. Start from ``Settings.preset``; None means "pick from the data"."""
 
+    smooth: float | None = _setting(
+        None, "Smooth within edges", "Averages each pixel with those like it within about this "
+        "many pixels. 0 turns it off.", "spectra", float, limits=(0, 5),
+    )  # fmt: skip
+    noise: str | None = _setting(
+        None, "Noise", "Drop the components of the spectra that neither touching pixels nor "
+        "several channels share.", "spectra", str, choices=("drop", "keep"),
+    )  # fmt: skip
+    hot_pixels: str = _setting(
+        "mend", "Hot pixels", "Replace a value that lies far from all around it, in one or two "
+        "pixels, by their median.", "spectra", str, choices=("mend", "keep"),
+    )  # fmt: skip
+    fill: str = _setting(
+        "drop", "Undeclared fill", "Leave out pixels that evidently hold no data, such as zeros "
+        "around a swath.", "spectra", str, choices=("drop", "keep"),
+    )  # fmt: skip
+    gaps: str = _setting(
+        "fill", "Gaps", "Where a pixel lacks up to half its values, estimate them from the others, "
+        "or drop the pixel.", "spectra", str, choices=("fill", "drop"),
+    )  # fmt: skip
     blur: float | None = _setting(
-        None, "Blur", "Smooths each channel by this many pixels first. Helps with noisy counts.",
-        "spectra", float, limits=(0, 10),
+        None, "Blur", "A Gaussian blur of this many pixels, across edges too. Giving it, even as "
+        "0, turns the automatic smoothing off.", "spectra", float, limits=(0, 10), advanced=True,
     )  # fmt: skip
     clip: float | None = _setting(
-        None, "Clip at percentile", "Brighter values are cut down to this percentile, so that hot "
-        "pixels do not dominate. 100 cuts nothing.", "spectra", float, limits=(50, 100),
+        None, "Clip at percentile", "Brighter values are held back, so that a few pixels do not "
+        "dominate. 100 changes nothing.", "spectra", float, limits=(50, 100), advanced=True,
     )  # fmt: skip
     clip_scope: str | None = _setting(
         None, "Clip over", "Take the percentile for each channel, or once over all channels.",
         "spectra", str, choices=("channel", "global"), advanced=True,
+    )  # fmt: skip
+    highlights: str | None = _setting(
+        None, "Beyond the percentile", "Compress such values, which keeps rare bright objects "
+        "apart, or cut them. Giving a percentile cuts.", "spectra", str,
+        choices=("compress", "cut"), advanced=True,
     )  # fmt: skip
     transform: str | None = _setting(
         None, "Transform", "Compresses bright values so that dim differences count too: square "
@@ -61,6 +92,11 @@ class Settings:
         "euclidean", "Metric", "How two spectra are compared. Cosine (the spectral angle) ignores "
         "brightness. Manhattan always searches with pynndescent.", "spectra", str,
         choices=("euclidean", "cosine", "manhattan"),
+    )  # fmt: skip
+    grain_level: int | None = _setting(
+        None, "Grain level", "The levels up to this one merge by mean spectrum alone, which is "
+        "much faster on a large image. 0 walks from every pixel.", "spectra", int, limits=(0, 6),
+        advanced=True,
     )  # fmt: skip
     search: str = _setting(
         "cells", "Neighbour search", "How similar pixels are found. Cells is much faster; "
@@ -107,6 +143,7 @@ class Settings:
         "levels", int, limits=(0, 2**31 - 1), advanced=True,
     )  # fmt: skip
     channels: tuple[int, ...] | None = None  # from 0; None takes all but the bad and constant ones
+    match_images: bool = False  # give the images of a study the same brightness in each channel
 
     def __post_init__(self) -> None:
         for name, about in DESCRIPTIONS.items():
@@ -118,12 +155,29 @@ class Settings:
             if not channels or channels[0] < 0:
                 raise AnalysisError("channels must name at least one channel, counted from 0")
             object.__setattr__(self, "channels", channels)
+        if self.match_images not in (True, False):
+            raise AnalysisError(f"match_images must be True or False, not {self.match_images!r}")
+        object.__setattr__(self, "match_images", bool(self.match_images))
         if self.similarity == "geodesic" and self.merge_threshold:
             raise AnalysisError("a merge threshold needs the walk similarity, not the geodesic one")
 
     @classmethod
     def preset(cls, name: str = "auto", **overrides: Any) -> "Settings":
-        """The preset "auto", "paper" or "balanced", with any fields replaced."""
+        """A preset, with any of its fields replaced.
+
+        Parameters
+        ----------
+        name
+            "auto" picks the preprocessing from the data, and suits most images. "paper" is the
+            published method to the letter. "balanced" adds a light blur and even merging to that.
+        **overrides
+            Any field; ``help(Settings)`` lists them.
+
+        Examples
+        --------
+        >>> Settings.preset("auto", metric="cosine", channels=range(10, 100)).metric
+        'cosine'
+        """
         if name not in PRESETS:
             raise AnalysisError(f"there is no preset {name!r}; choose {', '.join(PRESETS)}")
         return replace(PRESETS[name], **overrides)
@@ -132,11 +186,21 @@ class Settings:
     def uses_pynndescent(self) -> bool:
         return self.search == "pynndescent" or self.metric == "manhattan"
 
+    def for_grains(self) -> "Settings":
+        """As the graph of the grains takes them."""
+        if not self.grain_level:
+            return self
+        k, walks = max(round(self.k * _GRAIN_NEIGHBORS), min(self.k, 15)), self.walks * _GRAIN_WALKS
+        return replace(self, k=k, walks=min(walks, 500))
+
     def shares(self, stage: str, other: "Settings") -> bool:
         """Whether both settings give the same result up to and including a stage."""
         stages = STAGES[: STAGES.index(stage) + 1]
         names = [name for name, about in DESCRIPTIONS.items() if about.stage in stages]
-        return all(getattr(self, name) == getattr(other, name) for name in [*names, "channels"])
+        return all(
+            getattr(self, name) == getattr(other, name)
+            for name in (*names, "channels", "match_images")
+        )
 
 
 def _checked(name: str, value: Any, about: Description) -> Any:
@@ -156,7 +220,25 @@ STAGES = ("spectra", "graph", "levels")
 DESCRIPTIONS: dict[str, Description] = {
     entry.name: entry.metadata["about"] for entry in fields(Settings) if entry.metadata
 }
-_PAPER = Settings(blur=0.0, clip=98.0, clip_scope="global", transform="none", merging="boruvka")
+# Nothing is cleaned, dropped or sped up. Projects of format 1 were built so.
+LITERAL: dict[str, Any] = {
+    "smooth": 0.0, "noise": "keep", "hot_pixels": "keep", "fill": "keep", "gaps": "drop",
+    "highlights": "cut", "grain_level": 0,
+}  # fmt: skip
+Settings.__doc__ = (
+    f"{Settings.__doc__}\n\nParameters\n----------\n"
+    + "".join(
+        f"{name} : {about.choices or about.limits}\n    {about.help}\n"
+        for name, about in DESCRIPTIONS.items()
+    )
+    + (
+        "channels : numbers from 0\n    By default all but the bad and constant ones.\n"
+        "match_images : bool\n    Give the images of a study the same brightness in each channel.\n"
+    )
+)
+_PAPER = Settings(
+    blur=0.0, clip=98.0, clip_scope="global", transform="none", merging="boruvka", **LITERAL
+)
 PRESETS = {
     "auto": Settings(),
     "paper": _PAPER,

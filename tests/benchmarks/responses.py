@@ -7,7 +7,8 @@ from report import row, table, timed
 
 import sph_app as sph
 from sph_app.engine.embedding.layout import begin, settle
-from sph_app.engine.hierarchy.scope import FOCUS, Scope, children_of
+from sph_app.engine.hierarchy.refinement import children_of
+from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.progress import Progress
 
 

@@ -26,7 +26,7 @@ def measure(scenes):
         preparing, nodes = timed(find_nodes, image.data, image.valid, settings, Progress())
         searching, found = timed(nodes.search, np.arange(len(nodes)), K, Progress())
         pixel_of_node = np.empty(len(nodes), int)
-        pixel_of_node[nodes.of_pixel] = np.arange(len(spectra))
+        pixel_of_node[nodes.of_grain] = np.arange(len(spectra))
         sample = np.random.default_rng(0).choice(len(nodes), 300, replace=False)
         queries, ours = pixel_of_node[sample], pixel_of_node[found[sample]]
         row(name, "SPH, with preprocessing", preparing + searching, recall(spectra, queries, ours))

@@ -5,11 +5,11 @@ import pytest
 
 from sph_app.cli.analysis_inputs import settings_from
 from sph_app.cli.arguments import parse
-from sph_app.engine.hierarchy.build import image_from_array
+from sph_app.engine.hierarchy.inputs import as_image
 
 
 def chosen(text, names):
-    image = replace(image_from_array(np.zeros((2, 2, len(names)))), channel_names=names)
+    image = replace(as_image(np.zeros((2, 2, len(names)))), channel_names=names)
     options = parse(["build", "x.tif", "-o", "x.sph", "--channels", text])
     return [names[channel] for channel in settings_from(options, image).channels]
 

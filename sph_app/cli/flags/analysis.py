@@ -23,6 +23,7 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="leave out pixels like this one",
     )
+    add("--match-images", action="store_true", help="give a study's images the same brightness")
     for name, about in DESCRIPTIONS.items():
         flag, metavar = f"--{name.replace('_', '-')}", None if about.choices else "N"
         add(flag, type=about.kind, choices=about.choices or None, metavar=metavar, help=about.help)

@@ -9,7 +9,8 @@ from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.scope import FOCUS, Refinement, Scope
+from sph_app.engine.hierarchy.refinement import Refinement
+from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.progress import Progress
 
 
@@ -22,9 +23,24 @@ def embed(
     iterations: int | None = None,
     progress: Progress | None = None,
 ) -> Embedding:
-    """Lay out all superpixels of a level with "tsne" or "umap".
+    """Lay out all superpixels of a level in the plane, so that like ones lie together.
 
-    ``init`` is "pca", "random", or an embedding of any level, whose arrangement is then kept.
+    Parameters
+    ----------
+    level
+        A level of a few thousand superpixels takes a second or two; see ``hierarchy.counts``.
+    method
+        "tsne" spreads the points evenly; "umap" leaves wider gaps between clusters.
+    init
+        "pca", "random", or an embedding of any level, whose arrangement is then kept.
+    iterations
+        By default 750 for t-SNE, and 300 or 500 for UMAP.
+
+    Examples
+    --------
+    >>> embedding = embed(hierarchy, 3)
+    >>> left = embedding.ids[embedding.positions[:, 0] < 0]
+    >>> mask = np.isin(hierarchy.labels(3), left)
     """
     progress = progress or Progress()
     start = begin(hierarchy, Scope.whole(hierarchy, level), method, init, iterations, progress)
@@ -39,6 +55,7 @@ def refine(
     method: str = "tsne",
     *,
     context: Embedding | bool = False,
+    depth: int = 1,
     init: Embedding | str = "pca",
     iterations: int | None = None,
     progress: Progress | None = None,
@@ -50,9 +67,19 @@ def refine(
     level
         The level of the ids, or one level for each, as in an embedding's ``levels``.
     gamma
-        Also take every superpixel whose affinity to a child exceeds this; 1 adds none.
+        Also take every superpixel whose t-SNE affinity to a child exceeds this. 1 adds none, 0.1
+        a few, and 0.01 often several times as many as there are children.
     context
         True keeps the rest of the level in the layout; an embedding keeps the rest of its points.
+    depth
+        How many levels to go down, at most to single pixels.
+    method, init, iterations
+        As for ``embed``.
+
+    Examples
+    --------
+    >>> detail = refine(hierarchy, 3, [0, 1, 2], gamma=0.01)
+    >>> children = detail.ids[~detail.added]
     """
     progress = progress or Progress()
     chosen = np.asarray(ids if isinstance(ids, np.ndarray | Integral) else list(ids)).ravel()
@@ -60,10 +87,12 @@ def refine(
         chosen.dtype.kind not in "iu" or not 0 <= chosen.min() <= chosen.max() < 2**31
     ):
         raise AnalysisError("ids must be superpixel numbers, counted from 0")
+    if not isinstance(depth, Integral) or depth < 1:
+        raise AnalysisError(f"depth must be a whole number of 1 or more, not {depth!r}")
     for each in np.unique(level):
-        hierarchy.level(each)  # refuses a level that does not exist
+        hierarchy.require_level(each)
     selected = Scope.of(level, chosen, FOCUS)
-    refinement = Refinement.of(hierarchy, selected, gamma < 1, progress.part(0, 0.1))
+    refinement = Refinement.of(hierarchy, selected, gamma < 1, progress.part(0, 0.1), depth)
     around = context.scope if isinstance(context, Embedding) else None
     if context and around is None:
         around = Scope.whole(hierarchy, int(np.max(level)))

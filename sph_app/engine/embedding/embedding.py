@@ -9,7 +9,15 @@ from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
 
 @dataclass(frozen=True, eq=False)
 class Embedding:
-    """Public: ``level``, ``ids``, ``positions``, ``levels``, ``added``, ``context``, ``method``."""
+    """Superpixels as points in the plane.
+
+    Attributes
+    ----------
+    positions : (points, 2) float32
+    method : "tsne" or "umap"
+
+    These, ``ids``, ``level``, ``levels``, ``added`` and ``context`` are public.
+    """
 
     scope: Scope = field(repr=False)
     positions: np.ndarray  # (points, 2) float32

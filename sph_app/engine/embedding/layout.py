@@ -11,12 +11,13 @@ from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.locate import locate
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
-from sph_app.engine.preprocessing.spectra import principal_axes
+from sph_app.engine.preprocessing.axes import principal_axes
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
+from sph_app.engine.similarity.affinities import METHODS, symmetrise
 
 INITS = ("pca", "random")
 _FRAME_SECONDS = 0.1
@@ -90,8 +91,8 @@ def settle(
 
 def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: Progress) -> Rows:
     """The scope's slice of its partition's affinities; for t-SNE, with its rows renormalised."""
-    source, ids = locate(hierarchy, scope)
-    rows = source.among(ids, method, progress)
+    source, ids = locate(hierarchy, scope, progress.part(0, 0.3))
+    rows = source.among(ids, method, progress.part(0.3, 1))
     if method == "umap" or len(ids) == source.partition.count:
         return rows
     owners = rows.owners()
@@ -99,22 +100,13 @@ def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: 
     return symmetrise(rows._replace(values=rows.values / sums[owners]), method, progress.silent())
 
 
-def locate(hierarchy: Hierarchy, scope: Scope) -> tuple[Affinities, np.ndarray]:
-    """A partition of the whole image that holds the scope's points, and their ids in it."""
-    if not scope.is_mixed:
-        return hierarchy.level(int(scope.levels[0])), scope.ids
-    labels = scope.point_of_pixel(hierarchy)
-    rest = hierarchy.partition(int(scope.levels[-1])).labels[labels < 0]
-    numbers = np.cumsum(np.bincount(rest, minlength=1) > 0)
-    labels[labels < 0] = len(scope) + numbers[rest] - 1
-    partition = hierarchy.partition_of(labels, len(scope) + int(numbers[-1]))
-    return Affinities(partition), np.arange(len(scope))
-
-
 def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
     """The mean spectra on their two main axes."""
-    source, ids = locate(hierarchy, scope)
-    means = source.partition.mean_spectra(progress.silent(), ids)
+    if scope.levels[-1] < hierarchy.grains.level:
+        means = scope.fine_means(hierarchy, progress.silent()).copy()
+    else:
+        source, ids = locate(hierarchy, scope, progress.silent())
+        means = source.partition.mean_spectra(progress.silent(), ids)
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
     with serial_blas():
@@ -127,17 +119,19 @@ def _inherited(
     hierarchy: Hierarchy, scope: Scope, other: Embedding, progress: Progress
 ) -> np.ndarray:
     """Points that the other embedding does not cover start at the most alike of those it does."""
-    theirs, ours = other.scope.point_of_pixel(hierarchy), scope.point_of_pixel(hierarchy)
+    their_map, our_map = other.scope.points(hierarchy).aligned(scope.points(hierarchy))
+    theirs, ours, weights = their_map.entries, our_map.entries, our_map.weights
     shared = np.where(theirs >= 0, ours, -1)
-    sums = group_sums(other.positions, theirs, shared, len(scope), progress.silent())
-    counts = np.bincount(shared + 1, minlength=len(scope) + 1)[1:]
+    sums = group_sums(other.positions, theirs, shared, len(scope), progress.silent(), weights)
+    counts = np.bincount(shared + 1, weights, len(scope) + 1)[1:]
     positions = sums / np.maximum(counts, 1)[:, None]
     if counts.any() and not counts.all():
-        places = np.zeros(len(scope) + 1, np.int64)
-        places[ours] = hierarchy.manifold.nodes.of_pixel
+        nodes, ranks = hierarchy.manifold.nodes.of_grain, np.zeros(len(scope) + 1, np.int64)
+        ranks[our_map.of_grain[:-1]] = nodes  # like nodes have near numbers
+        ranks[our_map.values] = nodes[hierarchy.grains.grains_at(our_map.places)]
         known = np.flatnonzero(counts)
-        known = known[np.argsort(places[known], kind="stable")]
-        nearest = np.searchsorted(places[known], places[:-1][counts == 0]).clip(max=len(known) - 1)
+        known = known[np.argsort(ranks[known], kind="stable")]
+        nearest = np.searchsorted(ranks[known], ranks[:-1][counts == 0]).clip(max=len(known) - 1)
         positions[counts == 0] = positions[known[nearest]]
     return positions
 

@@ -10,17 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from sph_app.engine.hierarchy.adjacency import contract
 from sph_app.engine.hierarchy.boruvka import cheapest_edges, connect, mean_gaps
 from sph_app.engine.kernels.compiled import kernel
+from sph_app.engine.kernels.edges import contract
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.progress import Progress
+from sph_app.engine.settings import SHRINK
 from sph_app.engine.similarity.bhattacharyya import dissimilarity
 from sph_app.engine.similarity.partition import Partition
 
-# A level has this many times fewer superpixels than the one below. It is the gentlest ratio that
-# gives Indian Pines no more than ten levels; the paper's rule shrinks about 3.7-fold.
-SHRINK = 3.1
 _MEAN_POWER = 0.125  # chosen on Indian Pines and Salinas-A: more trades UE for EV
 _ROUND_SHARE = 0.3  # of the superpixels' cheapest edges, the share that a round considers
 _DENSE_LIMIT = 1000  # up to this count, T is held whole and δ is exact in every round
@@ -52,7 +50,7 @@ class BalancedRule:
             edges,
             distances,
             np.ones(len(edges), np.float32),
-            partition.groups.sizes.astype(np.float32),
+            partition.sizes.astype(np.float32),
             partition.mean_spectra(progress.silent()) if self._means is None else self._means,
             _dense_visits(partition, progress.silent()),
         )

@@ -1,34 +1,62 @@
-"""A superpixel hierarchy: a list of parent arrays over the valid pixels."""
+"""A superpixel hierarchy: grains, and a list of parent arrays above them."""
 
-from dataclasses import dataclass, field
+import zlib
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.manifold.manifold import Manifold
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.grains.pixel_spectra import SourceSpectra, StoredSpectra
+from sph_app.engine.kernels.parallel import loop_chunks
+from sph_app.engine.kernels.rows import group_sums
+from sph_app.engine.manifold.manifold import Manifold, find_nodes
+from sph_app.engine.memory import require_free
+from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.engine.similarity.affinities import Affinities
+from sph_app.engine.similarity.affinities import Affinities, layout_bytes
 from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.engine.similarity.partition import Partition
+from sph_app.image import Image
+from sph_app.windows import Window, shape_of, whole
+
+_BATCH_PIXELS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Hierarchy:
-    """Public: ``counts``, ``labels``, ``affinities``, ``settings`` and ``notes``.
+    """Nested superpixels, from single pixels on level 0 to the image's connected parts.
 
-    On every level, superpixels are numbered in the raster order of their first pixels.
+    Attributes
+    ----------
+    counts : list of int
+        Superpixels on each level. Level 0 is the analysed pixels, in raster order.
+    settings : Settings
+        With every choice made, so that they build the same hierarchy again.
+    notes : tuple of str
+        What was picked from the data, left out, filled or smoothed.
+
+    These, ``labels`` and ``affinities`` are public.
     """
 
-    valid: np.ndarray  # (height, width) bool: the pixels of level 0
-    parents: list[np.ndarray]  # parents[l][i] is the superpixel of level l + 1 that holds i
-    settings: Settings  # with every choice made
-    manifold: Manifold
+    grains: Grains
+    parents: list[np.ndarray]  # [n][i] holds superpixel i of the n-th level from the grains' up
+    settings: Settings
+    manifold: Manifold  # of the grains' mean spectra
     geodesics: Geodesics
-    notes: tuple[str, ...] = ()  # what was picked from the data
+    notes: tuple[str, ...] = ()
+    preprocessing: Preprocessing | None = None  # None in a project of format 1
+    gains: Gains = ()
+    treatments: np.ndarray | None = None  # (height, width) uint8: what the preprocessing did
+    pixel_spectra: StoredSpectra | SourceSpectra | None = None  # None if the grains are pixels
+    frames: tuple[Window, ...] = ()  # of a study's images
+    domain: int | None = None  # a checksum of the pixels that were offered to the build
     _levels: dict[int, Affinities] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -36,45 +64,184 @@ class Hierarchy:
 
     @cached_property
     def counts(self) -> list[int]:
-        """Superpixels per level; level 0 is the valid pixels."""
-        return [int(self.valid.sum()), *(int(parent.max()) + 1 for parent in self.parents)]
+        return [*self.grains.counts, *(int(parent.max()) + 1 for parent in self.parents)]
 
-    def labels(self, level: int) -> np.ndarray:
-        """(height, width) int32: 0..count-1, and -1 where not valid."""
-        return self.as_image(self.partition(level).labels, -1)
+    def labels(self, level: int, image: int = 0) -> np.ndarray:
+        """The superpixel of each pixel.
+
+        Parameters
+        ----------
+        level
+            From 0 to ``len(counts) - 1``.
+        image
+            Which image of a study. Ids run over the whole study.
+
+        Returns
+        -------
+        (height, width) int32, from 0 to ``counts[level] - 1``, and -1 where not analysed.
+        """
+        frames = self.frames or (whole(self.grains.shape),)
+        if not isinstance(image, Integral) or not 0 <= image < len(frames):
+            raise AnalysisError(f"there is no image {image}; the images are 0 to {len(frames) - 1}")
+        (rows, columns), source = frames[image], self.label_map(level)
+        labels = np.empty(shape_of(frames[image]), np.int32)
+        for top, bottom in loop_chunks(
+            len(labels), _BATCH_PIXELS // labels.shape[1] + 1, Progress()
+        ):
+            labels[top:bottom] = source[rows.start + top : rows.start + bottom, columns]
+        return labels
 
     def affinities(
         self, level: int, method: str = "tsne", *, progress: Progress | None = None
     ) -> sparse.csr_matrix:
-        """The level's symmetric affinities. For "tsne", rows sum to 1 on average."""
-        return self.level(level).matrix(method, progress or Progress())
+        """How strongly each superpixel of a level is drawn to each other, as its layout uses it.
 
-    def level(self, level: int) -> Affinities:
+        Parameters
+        ----------
+        method
+            "tsne" gives (p + pᵀ)/2, whose rows sum to about 1; "umap" gives p + pᵀ − p∘pᵀ.
+
+        Returns
+        -------
+        A symmetric (count, count) matrix. The row of a superpixel that is like no other is empty.
+        """
+        progress = progress or Progress()
+        return self.level(level, progress).matrix(method, progress)
+
+    @cached_property
+    def valid(self) -> np.ndarray:
+        """(height, width) bool: the analysed pixels."""
+        return self.grains.map >= 0
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """A checksum of the merges."""
+        checksum = 0
+        for array in (*self.grains.families, *self.parents):
+            checksum = zlib.crc32(array.data, checksum)
+        return checksum
+
+    def reading_from(self, image: Image) -> "Hierarchy":
+        """The same, with the open image as the source of the pixels that it does not hold."""
+        if not isinstance(self.pixel_spectra, SourceSpectra):
+            return self
+        return replace(self, pixel_spectra=replace(self.pixel_spectra, image=lambda: image))
+
+    def require_level(self, level: int) -> None:
         if not isinstance(level, Integral) or not 0 <= level < len(self.counts):
             raise AnalysisError(
-                f"there is no level {level}; the levels are 0 to {len(self.parents)}"
+                f"there is no level {level}; the levels are 0 to {len(self.counts) - 1}"
             )
+
+    def label_map(self, level: int) -> "PixelMap | FineLabels":
+        """A level's labels over the whole image or study, made window by window."""
+        self.require_level(level)
+        if level < self.grains.level:
+            return FineLabels(self.grains, level)
+        return PixelMap.of_grains(self.grains, self.partition(level).labels, -1)
+
+    def level(self, level: int, progress: Progress | None = None) -> Affinities:
+        """Below the grains, this takes the mean spectra of the whole level."""
+        self.require_level(level)
         if level not in self._levels:
-            labels = np.arange(self.counts[0], dtype=np.int32)
-            if level:
-                labels = self.parents[level - 1][self.partition(level - 1).labels]
-            self._levels.setdefault(
-                level, Affinities(self.partition_of(labels, self.counts[level]))
-            )
+            if level < self.grains.level:
+                depth = self.manifold.nodes.spectra.shape[1]
+                require_free(
+                    self.counts[level] * (16 * depth + 150),
+                    f"comparing all {self.counts[level]:,} superpixels of level {level}",
+                    "start from a coarser level and refine a part of it",
+                )
+                ids, progress = np.arange(self.counts[level]), progress or Progress()
+                partition = self.loose(self.fine_means(level, ids, progress), progress)
+            elif level == self.grains.level:
+                partition = self.partition_of(np.arange(self.grains.count, dtype=np.int32))
+            else:
+                parent = self.parents[level - 1 - self.grains.level]
+                partition = self.partition_of(parent[self.partition(level - 1).labels])
+            self._levels.setdefault(level, Affinities(partition))
         return self._levels[level]
 
     def partition(self, level: int) -> Partition:
         return self.level(level).partition
 
-    def partition_of(self, labels: np.ndarray, count: int) -> Partition:
-        return Partition(self.manifold, self.settings, labels, count, self.geodesics)
+    def partition_of(self, labels: np.ndarray) -> Partition:
+        """``labels`` has an entry for each grain."""
+        sizes = self.grains.sizes if self.grains.level else None
+        settings, count = self.settings.for_grains(), int(labels.max()) + 1
+        return Partition(self.manifold, settings, labels, count, self.geodesics, sizes)
 
-    def as_image(self, per_pixel: np.ndarray, fill: int) -> np.ndarray:
-        image = np.full(self.valid.shape, fill, per_pixel.dtype)
-        image[self.valid] = per_pixel
-        return image
+    def loose(self, spectra: np.ndarray, progress: Progress) -> Partition:
+        """Some spectra, to be compared among themselves as the pixels of level 0 are."""
+        nodes, settings = find_nodes(spectra, progress.silent()), self.settings
+        manifold = Manifold(nodes, np.empty((0, 0), np.uint32))
+        labels = np.arange(len(spectra), dtype=np.int32)
+        return Partition(manifold, settings, labels, len(labels), Geodesics(manifold, settings))
+
+    def fine_means(self, level: int, ids: np.ndarray, progress: Progress) -> np.ndarray:
+        """The mean spectra of some ascending ids of a level below the grains."""
+        assert self.pixel_spectra is not None
+        grains = np.unique(self.grains.ancestors(level, ids, self.grains.level))
+        means = np.empty((len(ids), self.manifold.nodes.spectra.shape[1]), np.float32)
+        step = max(_BATCH_PIXELS * 16 // means.shape[1] * self.grains.count // self.counts[0], 1)
+        for start in range(0, len(grains), step):
+            places = self.grains.places_in(grains[start : start + step])
+            labels = self.grains.labels_at(level, places)
+            found = np.searchsorted(ids, labels).clip(max=len(ids) - 1)
+            places, found = places[ids[found] == labels], found[ids[found] == labels]
+            part = progress.part(start / len(grains), min((start + step) / len(grains), 1))
+            spectra = self.pixel_spectra.at(places, part)
+            if not level:
+                means[found] = spectra
+                continue
+            first, sizes = found.min(), np.bincount(found - found.min())
+            sums = group_sums(
+                spectra, np.arange(len(found)), found - first, len(sizes), part.silent()
+            )
+            means[first : first + len(sizes)] = sums / sizes[:, None]
+        return means
+
+    def parents_of(self, level: int, ids: np.ndarray) -> np.ndarray:
+        """Of ascending ids; -1 on the top level."""
+        if level < self.grains.level:
+            return self.grains.ancestors(level, ids, level + 1)
+        if level == len(self.counts) - 1:
+            return np.full(len(ids), -1)
+        return self.parents[level - self.grains.level][ids]
+
+    def descendants(self, level: int, ids: np.ndarray, below: int) -> np.ndarray:
+        """The ascending ids on a lower level."""
+        while level > max(below, self.grains.level):
+            chosen = np.zeros(self.counts[level], bool)
+            chosen[ids] = True
+            level -= 1
+            ids = np.flatnonzero(chosen[self.parents[level - self.grains.level]])
+        return self.grains.descendants(level, ids, below) if level > below else ids
+
+    def layout_bytes(self, level: int) -> int:
+        """The peak memory of embedding a whole level."""
+        k = self.settings.k if level <= self.grains.level else None
+        return layout_bytes(self.counts[level], k, self.counts[level])
 
     def finest_level(self, most: int) -> int:
         """The finest level with at most so many superpixels, or else the top one."""
         fitting = [level for level, count in enumerate(self.counts) if count <= most]
-        return fitting[0] if fitting else len(self.parents)
+        return fitting[0] if fitting else len(self.counts) - 1
+
+
+@dataclass(frozen=True)
+class FineLabels:
+    """The labels of a level below the grains, as a raster."""
+
+    grains: Grains
+    level: int
+    dtype: np.dtype = field(default=np.dtype(np.int32))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grains.shape
+
+    def __getitem__(self, window: Window) -> np.ndarray:
+        return self.grains.labels_in(self.level, window)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[whole(self.shape)], dtype)

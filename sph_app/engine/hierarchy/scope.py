@@ -1,11 +1,12 @@
 """Which superpixels an embedding shows: a level, a refinement, or a mix of levels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
 
 FOCUS, ADDED, CONTEXT = 0, 1, 2
@@ -18,6 +19,7 @@ class Scope:
     levels: np.ndarray  # int8
     ids: np.ndarray  # int64
     roles: np.ndarray  # uint8: FOCUS, ADDED by γ, or CONTEXT
+    _means: list = field(default_factory=list, repr=False)  # reading them may take a second
 
     @classmethod
     def of(cls, levels: np.ndarray | int, ids: np.ndarray, roles: np.ndarray | int) -> "Scope":
@@ -29,7 +31,14 @@ class Scope:
 
     @classmethod
     def whole(cls, hierarchy: Hierarchy, level: int) -> "Scope":
-        return cls.of(level, np.arange(hierarchy.partition(level).count), FOCUS)
+        hierarchy.require_level(level)
+        count = hierarchy.counts[level]
+        require_free(
+            200 * count,
+            f"taking all {count:,} superpixels of level {level}",
+            "start from a coarser level and refine a part of it",
+        )
+        return cls.of(level, np.arange(count), FOCUS)
 
     @classmethod
     def join(cls, *scopes: "Scope") -> "Scope":
@@ -51,70 +60,31 @@ class Scope:
         present = np.flatnonzero(np.bincount(self.levels))[::-1]
         return [(int(level), np.flatnonzero(self.levels == level)) for level in present]
 
-    def point_of_pixel(self, hierarchy: Hierarchy) -> np.ndarray:
-        """For each valid pixel, the number of its point, or -1."""
-        result = np.full(hierarchy.counts[0], -1, np.int32)
+    def points(self, hierarchy: Hierarchy) -> PixelMap:
+        """For each pixel, the number of its point, or -1."""
+        grains = hierarchy.grains
+        result = PixelMap.full(grains, np.int32(-1))
         for level, points in self.by_level():
-            point_of_id = np.full(hierarchy.counts[level], -1, np.int32)
-            point_of_id[self.ids[points]] = points
-            found = point_of_id[hierarchy.partition(level).labels]
-            result = np.where(found >= 0, found, result)
+            ids = self.ids[points]
+            if level >= grains.level:
+                point_of_id = np.full(hierarchy.counts[level], -1, np.int32)
+                point_of_id[ids] = points
+                found = point_of_id[hierarchy.partition(level).labels]
+                result = PixelMap.of_grains(
+                    grains, np.where(found >= 0, found, result.of_grain[:-1]), -1
+                )
+            else:
+                places = grains.places_in(np.unique(grains.ancestors(level, ids, grains.level)))
+                labels = grains.labels_at(level, places)
+                found = np.searchsorted(ids, labels).clip(max=len(ids) - 1)
+                own = ids[found] == labels
+                result = result.with_values(places[own], points[found[own]])
         return result
 
-
-@dataclass(frozen=True)
-class Refinement:
-    """The children of a selection, and the superpixels that γ can add to them."""
-
-    children: Scope
-    others: Scope
-    reach: np.ndarray  # each other's largest affinity to a child
-
-    @classmethod
-    def of(
-        cls, hierarchy: Hierarchy, selected: Scope, widen: bool, progress: Progress
-    ) -> "Refinement":
-        """Without ``widen`` there are no others, and no affinities are computed."""
-        children = children_of(hierarchy, selected)
-        others, reaches = [children[np.empty(0, int)]], [np.empty(0, np.float32)]
-        for level, points in children.by_level()[::-1] if widen else ():
-            reach = hierarchy.level(level).reach(children.ids[points], progress)
-            reach[children.ids[points]] = 0
-            others.append(Scope.of(level, np.flatnonzero(reach), ADDED))
-            reaches.append(reach[reach > 0])
-        return cls(children, Scope.join(*others), np.concatenate(reaches))
-
-    def added(self, gamma: float) -> Scope:
-        if not 0 <= gamma <= 1:
-            raise AnalysisError(f"gamma must be from 0 to 1, not {gamma}")
-        return self.others[(self.reach > gamma) & (gamma < 1)]
-
-    def scope(self, hierarchy: Hierarchy, gamma: float, context: Scope | None = None) -> Scope:
-        """``context`` is the scope that was selected from; its other points are kept."""
-        parts = [self.children, self.added(gamma)]
-        if context is not None:
-            parts.append(Scope.of(context.levels, context.ids, CONTEXT))
-        scope = Scope.join(*parts)
-        if not scope.is_mixed:
-            return scope
-        sizes = np.bincount(scope.point_of_pixel(hierarchy) + 1, minlength=len(scope) + 1)
-        return scope[sizes[1:] > 0]
-
-
-def children_of(hierarchy: Hierarchy, selected: Scope) -> Scope:
-    """One level down; single pixels stay as they are."""
-    if not len(selected):
-        raise AnalysisError("nothing is selected to refine")
-    if not selected.levels.any():
-        raise AnalysisError("level 0 is single pixels and cannot be refined")
-    parts = []
-    for level, points in selected.by_level():
-        ids, count = selected.ids[points], hierarchy.partition(level).count
-        if ids[-1] >= count:
-            raise AnalysisError(f"level {level} has the ids 0 to {count - 1}, not {ids[-1]}")
-        if level:
-            chosen = np.zeros(count, bool)
-            chosen[ids] = True
-            ids = np.flatnonzero(chosen[hierarchy.parents[level - 1]])
-        parts.append(Scope.of(max(level - 1, 0), ids, FOCUS))
-    return Scope.join(*parts)
+    def fine_means(self, hierarchy: Hierarchy, progress: Progress) -> np.ndarray:
+        """The mean spectra of the points below the grains, which come first."""
+        if self._means[:1] != [hierarchy.grains]:
+            fine = [each for each in self.by_level()[::-1] if each[0] < hierarchy.grains.level]
+            means = [hierarchy.fine_means(level, self.ids[own], progress) for level, own in fine]
+            self._means[:] = [hierarchy.grains, np.concatenate(means)]
+        return self._means[1]

@@ -19,7 +19,7 @@ def conditional(distances: Rows, method: str, perplexity: float = np.inf) -> Row
 
 
 @kernel
-def _decay(x: np.float32) -> np.float32:
+def decay(x: np.float32) -> np.float32:
     """exp(−x) for x ≥ 0, to 1 part in 10⁵. Unlike the library's, a loop over it vectorises."""
     power = min(x, np.float32(60)) * np.float32(-1.442695)
     whole = np.floor(power + np.float32(0.5))
@@ -59,7 +59,7 @@ def _calibrate(
         for _ in range(40):
             sharpness = np.float32(np.exp(guess))
             for at in range(padded):
-                weights[at] = _decay(gaps[at] * sharpness)
+                weights[at] = decay(gaps[at] * sharpness)
             sums = firsts = seconds = splat(0)
             for at in range(0, padded, LANES):
                 weight, gap = load(weights, at), load(gaps, at)

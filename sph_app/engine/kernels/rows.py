@@ -103,23 +103,31 @@ def group(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def group_sums(
-    values: np.ndarray, items: np.ndarray, labels: np.ndarray, count: int, progress: Progress
+    values: np.ndarray,
+    items: np.ndarray,
+    labels: np.ndarray,
+    count: int,
+    progress: Progress,
+    weights: np.ndarray | None = None,
 ) -> np.ndarray:
     """For each label, the float64 sum of ``values[items]``. Negative labels are left out."""
     sums = np.zeros((count, values.shape[1]))
     for start, stop in loop_chunks(len(items), 1 << 18, progress):
         chunk = slice(start, stop)
-        _add_rows(values, items[chunk].astype(np.int64), labels[chunk].astype(np.int64), sums)
+        own = np.ones(stop - start) if weights is None else weights[chunk].astype(np.float64)
+        _add_rows(values, items[chunk].astype(np.int64), labels[chunk].astype(np.int64), own, sums)
     return sums
 
 
 @kernel
-def _add_rows(values: np.ndarray, items: np.ndarray, labels: np.ndarray, sums: np.ndarray) -> None:
+def _add_rows(
+    values: np.ndarray, items: np.ndarray, labels: np.ndarray, weights: np.ndarray, sums: np.ndarray
+) -> None:
     for index in range(len(items)):
         item, label = items[index], labels[index]
         if label >= 0:
             for column in range(values.shape[1]):
-                sums[label, column] += values[item, column]
+                sums[label, column] += weights[index] * values[item, column]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """The distinct spectra of an image ("nodes"), and the table that walks among them follow.
 
-Identical pixels share a node. That keeps duplicates from filling each other's neighbour lists and
+Identical grains share a node. That keeps duplicates from filling each other's neighbour lists and
 gives them the same walks, hence a similarity of 1. Nodes are numbered cell by cell, so a walk
 stays in a small part of memory.
 """
@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sph_app.engine.kernels.compiled import kernel, scramble
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows
@@ -18,7 +19,6 @@ from sph_app.engine.manifold.cells import sort_into_cells
 from sph_app.engine.manifold.graph import Graph, measure, neighbor_rows
 from sph_app.engine.manifold.pynndescent_search import descent_neighbors
 from sph_app.engine.manifold.walks import TABLE_WIDTH, fill_table
-from sph_app.engine.preprocessing.spectra import pixel_spectra
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 
@@ -27,7 +27,7 @@ from sph_app.engine.settings import Settings
 class Nodes:
     spectra: np.ndarray  # (nodes, dimensions) float32
     cell_starts: np.ndarray
-    of_pixel: np.ndarray  # (valid pixels,) uint32
+    of_grain: np.ndarray  # (grains,) uint32
     _search: list[CellSearch] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
@@ -35,8 +35,8 @@ class Nodes:
 
     @cached_property
     def is_shared(self) -> np.ndarray:
-        """For each node, whether several pixels have it."""
-        return np.bincount(self.of_pixel, minlength=len(self)) > 1
+        """For each node, whether several grains have it."""
+        return np.bincount(self.of_grain, minlength=len(self)) > 1
 
     def search(self, queries: np.ndarray, k: int, progress: Progress) -> np.ndarray:
         if not self._search:
@@ -68,26 +68,31 @@ class Manifold:
         return self.neighbors if len(nodes) == len(self.nodes) else self.neighbors[nodes]
 
 
-def find_nodes(
-    data: np.ndarray, valid: np.ndarray, settings: Settings, progress: Progress
-) -> Nodes:
-    spectra, hashes = pixel_spectra(data, valid, settings, progress.part(0.0, 0.55))
-    _, first, of_pixel = np.unique(hashes, return_index=True, return_inverse=True)
-    cells = sort_into_cells(spectra, np.sort(first), progress.part(0.6, 0.95))
+def find_nodes(spectra: np.ndarray, progress: Progress) -> Nodes:
+    """``spectra`` has a row for each grain."""
+    spectra, hashes = np.ascontiguousarray(spectra), np.empty(len(spectra), np.uint64)
+    map_chunks(
+        lambda a, b: _hash_rows(spectra[a:b], hashes[a:b]), len(hashes), 1 << 16, progress.silent()
+    )
+    _, first, of_grain = np.unique(hashes, return_index=True, return_inverse=True)
+    cells = sort_into_cells(spectra, np.sort(first), progress.part(0.1, 0.9))
     number = np.empty(len(first), np.uint32)
-    number[of_pixel[cells.order]] = np.arange(len(first))
+    number[of_grain[cells.order]] = np.arange(len(first))
     ordered = np.empty((len(first), spectra.shape[1]), np.float32)
 
     def gather(start: int, stop: int) -> None:
         spectra.take(cells.order[start:stop], axis=0, out=ordered[start:stop], mode="clip")
 
-    map_chunks(gather, len(first), 1 << 16, progress.part(0.95, 1.0))
-    return Nodes(ordered, cells.starts, number[of_pixel])
+    map_chunks(gather, len(first), 1 << 16, progress.part(0.9, 1.0))
+    return Nodes(ordered, cells.starts, number[of_grain])
 
 
-def build_manifold(nodes: Nodes, settings: Settings, progress: Progress) -> Manifold:
+def build_manifold(
+    nodes: Nodes, settings: Settings, progress: Progress, *, quick: bool = False
+) -> Manifold:
+    """``quick`` does without pynndescent, which would take a minute to start."""
     neighbors, manhattan = None, settings.metric == "manhattan"
-    if settings.uses_pynndescent:
+    if settings.uses_pynndescent and not quick:
         neighbors = descent_neighbors(nodes.spectra, settings.k, manhattan, progress.part(0, 0.8))
     manifold = Manifold(nodes, np.empty((len(nodes), TABLE_WIDTH), np.uint32), neighbors)
     graph = manifold.graph(settings, progress.part(0.0 if neighbors is None else 0.8, 0.82))
@@ -98,3 +103,14 @@ def build_manifold(nodes: Nodes, settings: Settings, progress: Progress) -> Mani
 
     map_chunks(tabulate, len(nodes), 2048, progress.part(0.82, 1.0, "Weighing neighbours"))
     return manifold
+
+
+@kernel
+def _hash_rows(spectra: np.ndarray, hashes: np.ndarray) -> None:
+    bits = spectra.view(np.uint32)
+    for row in range(len(bits)):
+        value = np.uint64(0)
+        for column in range(bits.shape[1]):
+            own = bits[row, column] * (spectra[row, column] != 0)  # −0.0 is 0.0
+            value += scramble(np.uint64(own) | (np.uint64(column) << np.uint64(32)))
+        hashes[row] = value

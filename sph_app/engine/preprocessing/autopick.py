@@ -1,61 +1,66 @@
-"""Choose the preprocessing that the settings leave open, by looking at the data."""
+"""Making the choices that the settings leave open."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.settings import PRESETS, Settings
+from sph_app.engine.preprocessing.sample import quantiles
+from sph_app.engine.progress import Progress
+from sph_app.engine.settings import Settings
 from sph_app.image import Image
 
-_SAMPLE_SIZE = 20_000
+# For each kind of data: σ of the smoothing, and the transform. Single counts need a wider average.
+_KINDS = {
+    "sparse counts": (1.5, "sqrt"),
+    "markers on a dark background": (1.0, "sqrt"),
+    "dense spectra": (1.0, "none"),
+}
+_CLIP = 99.9
+_SPARSE = 0.7  # of the values are zero
+_DARK = 0.2  # a typical channel's median is under this share of its 99th percentile
+_NEGATIVE, _STRAYS = 0.1, 0.02  # data is signed if over 2% lie a tenth of the top below zero
 
 
-def resolve(image: Image, valid: np.ndarray, settings: Settings) -> tuple[Settings, str]:
-    """Settings with nothing left open, and a sentence on what was picked ("" if nothing was)."""
+def with_channels(image: Image, settings: Settings) -> Settings:
     channels = settings.channels or tuple(np.flatnonzero(image.usable).tolist())
+    if not channels:
+        raise AnalysisError(f"{image.name} has no valid pixels")
     if channels[-1] >= image.channel_count:
         raise AnalysisError(
             f"{image.name} has {image.channel_count} channels, fewer than the settings ask for"
         )
-    settings = replace(settings, channels=channels)
-    names = ("blur", "clip", "clip_scope", "transform")
-    open_names = [name for name in names if getattr(settings, name) is None]
-    if not open_names:
-        return settings, ""
-
-    pixels = np.flatnonzero(valid)
-    pixels = pixels[np.linspace(0, len(pixels) - 1, min(len(pixels), _SAMPLE_SIZE)).astype(int)]
-    sample = np.nan_to_num(image.data[np.unravel_index(pixels, valid.shape)][:, channels])
-    kind, blur, transform = _recognise(sample.astype(np.float64))
-    picks = {"blur": blur, "clip": 99.9, "clip_scope": "channel", "transform": transform}
-    settings = replace(settings, **{name: picks[name] for name in open_names})  # type: ignore[arg-type]
-    return settings, f"The data look like {kind}: {describe_preprocessing(settings)}."
+    return replace(settings, channels=channels)
 
 
-def _recognise(sample: np.ndarray) -> tuple[str, float, str]:
-    light_blur = PRESETS["balanced"].blur or 0.0
+def resolve(pixels: np.ndarray, settings: Settings, progress: Progress) -> tuple[Settings, str]:
+    """Settings whose preprocessing is complete, and the kind of data if that decided anything."""
+    kind = _recognise(pixels, progress)
+    smooth, transform = _KINDS[kind]
+    # A blur makes neighbours alike, so noise could no longer be told by their differences.
+    can_tell_noise = not settings.blur and settings.metric != "manhattan"
+    picks: dict[str, Any] = {
+        "smooth": smooth if settings.blur is None else 0.0,
+        "blur": 0.0,
+        "noise": "drop" if can_tell_noise else "keep",
+        "clip": _CLIP,
+        "clip_scope": "channel",
+        "highlights": "compress" if settings.clip is None else "cut",
+        "transform": transform,
+    }
+    picks = {name: value for name, value in picks.items() if getattr(settings, name) is None}
+    return replace(settings, **picks), kind if picks else ""
+
+
+def _recognise(pixels: np.ndarray, progress: Progress) -> str:
     # Pixels that are zero throughout may be a border around dense data, so they have no vote.
-    signal = sample[(sample != 0).any(axis=1)]
-    if len(signal) and signal.min() >= 0:
-        if (signal == 0).mean() >= 0.7:
-            return "sparse counts", 1.5, "sqrt"
-        middle, top = np.percentile(signal, [50, 99], axis=0)
-        if np.median(middle / np.maximum(top, 1e-30)) < 0.2:
-            return "markers on a dark background", light_blur, "sqrt"
-    return "dense spectra", light_blur, "none"
-
-
-def describe_preprocessing(settings: Settings) -> str:
-    steps = []
-    if settings.blur:
-        steps.append(f"blur by {settings.blur:g} px")
-    if settings.clip is not None and settings.clip < 100:
-        scope = "each channel" if settings.clip_scope == "channel" else "all channels"
-        steps.append(f"clip {scope} at percentile {settings.clip:g}")
-    if settings.transform != "none":
-        steps.append({"sqrt": "square root"}.get(str(settings.transform), str(settings.transform)))
-    if settings.scale != "none":
-        target = "maximum" if settings.scale == "max" else "standard deviation"
-        steps.append(f"scale each channel to {target} 1")
-    return ", ".join(steps) or "no preprocessing"
+    signal = pixels[(pixels != 0).any(axis=1)]
+    if len(signal):
+        middle, top = quantiles(signal, [0.5, 0.99], progress)
+        if (signal < -_NEGATIVE * np.abs(top)).mean() <= _STRAYS:
+            if (signal <= 0).mean() >= _SPARSE:
+                return "sparse counts"
+            if np.median(middle / np.maximum(top, 1e-30)) < _DARK:
+                return "markers on a dark background"
+    return "dense spectra"

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.hierarchy.build import image_from_array
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.kernels.rows import group_sums
 from sph_app.engine.memory import require_free
+from sph_app.engine.preprocessing.fill import ABSURD
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 
@@ -35,9 +36,24 @@ class Scores:
 def evaluate(
     hierarchy: Hierarchy, image: Image | np.ndarray, truth: np.ndarray | None = None
 ) -> Scores:
-    """Score every level. ``truth`` is a (height, width) class map; its background is a class."""
-    image = image if isinstance(image, Image) else image_from_array(image)
-    return Scorer(image, hierarchy.valid, truth).score_hierarchy(hierarchy, Progress())
+    """Score the superpixels of every level.
+
+    UE = Σ min(|S∩G|, |S∖G|) / pixels, over the superpixels S and true classes G that meet. EV is
+    the share of the variance that the superpixels' means keep, on the paper's preprocessing.
+
+    Parameters
+    ----------
+    image
+        The one that the hierarchy was built on.
+    truth
+        A (height, width) class map, whose background is a class. Without it there is no UE.
+
+    Examples
+    --------
+    >>> evaluate(hierarchy, image).ev[0]
+    1.0
+    """
+    return Scorer(as_image(image), hierarchy.valid, truth).score_hierarchy(hierarchy, Progress())
 
 
 class Scorer:
@@ -50,7 +66,11 @@ class Scorer:
                 raise AnalysisError(f"the {name} has shape {shape} and the hierarchy {valid.shape}")
         values = int(valid.sum()) * int(image.usable.sum())
         require_free(12 * values, "scoring", "crop or bin the image")
-        spectra = np.ascontiguousarray(image.data[valid][:, image.usable], np.float32)
+        spectra = np.ascontiguousarray(np.asarray(image.data)[valid][:, image.usable], np.float32)
+        missing = ~(np.abs(spectra) < ABSURD) | (spectra == (image.nodata or np.nan))
+        for channel in np.flatnonzero(missing.any(axis=0)):  # gaps count as the channel's mean
+            known = spectra[~missing[:, channel], channel]
+            spectra[missing[:, channel], channel] = known.mean() if len(known) else 0
         np.minimum(spectra, np.percentile(spectra, 98), out=spectra)
         spectra /= np.where((top := np.abs(spectra).max(axis=0)) > 0, top, 1)
         self.spectra, self.valid = spectra, valid
@@ -63,7 +83,9 @@ class Scorer:
 
     def score_hierarchy(self, hierarchy: Hierarchy, progress: Progress) -> Scores:
         levels = range(len(hierarchy.counts))
-        return self.score((hierarchy.partition(level).labels for level in levels), progress)
+        return self.score(
+            (np.asarray(hierarchy.label_map(level))[self.valid] for level in levels), progress
+        )
 
     def score(self, partitions: Iterable[np.ndarray], progress: Progress) -> Scores:
         """Each partition labels the valid pixels from 0 without gaps."""

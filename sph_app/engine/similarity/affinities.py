@@ -30,7 +30,7 @@ class Affinities:
 
     def __init__(self, partition: Partition) -> None:
         self.partition = partition
-        self._is_pixels = partition.count == len(partition.labels)
+        self._is_grains = partition.count == len(partition.labels)
         self._is_small = partition.count <= _WHOLE_COUNT or len(partition.labels) <= _WHOLE_PIXELS
         self._whole: Rows | None = None
         self._recent: tuple[np.ndarray, Rows] | None = None  # previewing γ, then refining
@@ -69,7 +69,7 @@ class Affinities:
 
     def _conditional(self, ids: np.ndarray, method: str, progress: Progress) -> Rows:
         distances = self._distances(ids, progress.part(0, 0.9))
-        target = np.inf if self._is_pixels else perplexity(self.partition.count)
+        target = np.inf if self._is_grains else perplexity(self.partition.count)
         values = np.empty_like(distances.values)
 
         def calibrate(start: int, stop: int) -> None:
@@ -86,7 +86,7 @@ class Affinities:
         whole = self._whole
         if whole is None:
             self._require_room(count)
-            if self._is_pixels:
+            if self._is_grains:
                 whole = two_way_pixel_rows(self.partition, progress)
             else:
                 whole = most_similar(self.partition, np.arange(count), progress)
@@ -98,7 +98,7 @@ class Affinities:
         recent = self._recent
         known, parts = (recent[0], [recent[1]]) if recent else (ids[:0], [])
         if len(missing := np.setdiff1d(ids, known)):
-            find = one_way_pixel_rows if self._is_pixels else most_similar
+            find = one_way_pixel_rows if self._is_grains else most_similar
             parts.append(find(self.partition, missing, progress))
         held = np.concatenate([known, missing])
         order = np.argsort(held)
@@ -108,9 +108,8 @@ class Affinities:
 
     def bytes_for(self, rows: int) -> int:
         """The peak memory of embedding so many."""
-        k = self.partition.settings.k
-        return int(
-            36 * rows * (1.4 * k if self._is_pixels else 3 * perplexity(self.partition.count))
+        return layout_bytes(
+            rows, self.partition.settings.k if self._is_grains else None, self.partition.count
         )
 
     def _require_room(self, rows: int) -> None:
@@ -119,6 +118,11 @@ class Affinities:
             f"embedding {rows:,} superpixels",
             "start from a coarser level and refine a part of it",
         )
+
+
+def layout_bytes(rows: int, k: int | None, count: int) -> int:
+    """For some rows of a level of ``count``; ``k`` is given where the level is a graph's nodes."""
+    return int(36 * rows * (1.4 * k if k else 3 * perplexity(count)))
 
 
 def _column_maxima(rows: Rows, count: int) -> np.ndarray:

@@ -28,7 +28,7 @@ def dissimilarity(overlaps: np.ndarray) -> np.ndarray:
 def edge_overlaps(
     partition: Partition, edges: np.ndarray, pixels: np.ndarray, width: int, progress: Progress
 ) -> np.ndarray:
-    """BC along each edge. ``pixels`` is each valid pixel's flat index in an image of that width.
+    """BC along each edge. ``pixels`` is each grain's flat index in an image of that width.
 
     The image is taken tile by tile, so only one tile's features exist at a time.
     """
@@ -38,8 +38,8 @@ def edge_overlaps(
     groups.places  # noqa: B018 (computed once, before the threads need it)
     walks_each = min(walker.most_walks, len(pixels) / partition.count * walker.settings.walks)
     tile_count = max(_TILE_WALKS * 10 / walker.settings.walk_length / walks_each, 300)
-    side = int(np.sqrt(tile_count * len(pixels) / partition.count)) + 1
-    y, x = np.divmod(pixels[partition.first_pixels], width)
+    side = int(np.sqrt(tile_count * partition.sizes.sum() / partition.count)) + 1
+    y, x = np.divmod(pixels[partition.first_grains], width)
     tiles = (y // side * (width // side + 1) + x // side)[edges[:, 0]]
     tile_starts, by_tile = group(tiles, int(tiles.max()) + 1)
     overlaps = np.empty(len(edges), np.float32)

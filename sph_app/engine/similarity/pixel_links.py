@@ -18,12 +18,12 @@ def two_way_pixel_rows(partition: Partition, progress: Progress) -> Rows:
     rows = stack(parts, progress)
     del parts
     pixels = np.arange(partition.count)
-    return _to_pixels(partition, pixels, rows, manifold.nodes.of_pixel, progress.part(0.9, 1))
+    return _to_pixels(partition, pixels, rows, manifold.nodes.of_grain, progress.part(0.9, 1))
 
 
 def one_way_pixel_rows(partition: Partition, pixels: np.ndarray, progress: Progress) -> Rows:
     """δ from some pixels to their own k nearest."""
-    nodes, row_of = np.unique(partition.manifold.nodes.of_pixel[pixels], return_inverse=True)
+    nodes, row_of = np.unique(partition.manifold.nodes.of_grain[pixels], return_inverse=True)
     rows = partition.manifold.one_way_rows(nodes.astype(np.int64), partition.settings, progress)
     return _to_pixels(partition, pixels, rows, row_of.astype(np.uint32), progress.silent())
 
@@ -32,11 +32,11 @@ def _to_pixels(
     partition: Partition, pixels: np.ndarray, rows: Rows, row_of: np.ndarray, progress: Progress
 ) -> Rows:
     nodes, k = partition.manifold.nodes, partition.settings.k
-    twins = group(nodes.of_pixel, len(nodes))
+    twins = group(nodes.of_grain, len(nodes))
 
     def expand(start: int, stop: int) -> Rows:
         own = pixels[start:stop].astype(np.int64)
-        return Rows(*_expand(own, nodes.of_pixel[own], row_of[start:stop], *rows, *twins, k))
+        return Rows(*_expand(own, nodes.of_grain[own], row_of[start:stop], *rows, *twins, k))
 
     return stack(map_chunks(expand, len(pixels), 8192, progress), progress)
 

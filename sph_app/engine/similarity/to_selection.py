@@ -14,7 +14,7 @@ _WALKS = 20_000
 
 
 def similarity_to(partition: Partition, pixels: np.ndarray, progress: Progress) -> np.ndarray:
-    """From 0 to 1 for each superpixel. ``pixels`` marks valid pixels.
+    """From 0 to 1 for each superpixel. ``pixels`` marks grains.
 
     A selection may hold several materials, and a superpixel need resemble only one. So the
     selected superpixels are dealt into a few parts of like spectra, and the best part counts.
@@ -24,7 +24,7 @@ def similarity_to(partition: Partition, pixels: np.ndarray, progress: Progress) 
     count = min(_PARTS, len(chosen))
     part_of = np.zeros(partition.count, np.int64)
     part_of[chosen] = np.arange(len(chosen)) * count // len(chosen)
-    parts = Groups.of(part_of[labels], count, partition.manifold.nodes.of_pixel[pixels])
+    parts = Groups.of(part_of[labels], count, partition.manifold.nodes.of_grain[pixels])
 
     if partition.settings.similarity == "geodesic":
         both = Groups(

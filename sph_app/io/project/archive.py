@@ -11,16 +11,20 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.lib import format as npy
 
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal, require_memory
+from sph_app.io.project.packing import is_worth_packing, read_packed, write_packed
 from sph_app.io.project.records import Damage, require
 
 _DOCUMENT = "project.json"
 _LARGEST_DOCUMENT = 32 << 20
+_PACKED = ".bands"
 _BLOCK = 16 << 20
 _DIRECTORY_ENTRY = b"PK\x01\x02"
 
 Shape = tuple[int | None, ...]
+Contents = dict[str, Any]  # arrays to write; a map may be any Raster
 
 
 class Arrays(Protocol):
@@ -31,19 +35,25 @@ class Arrays(Protocol):
 
 
 def write_archive(
-    path: Path, document: Mapping[str, Any], arrays: Mapping[str, np.ndarray], progress: Progress
+    path: Path, document: Mapping[str, Any], arrays: Mapping[str, Raster], progress: Progress
 ) -> None:
-    total, written = sum(array.nbytes for array in arrays.values()), 0
+    sizes = [math.prod(array.shape) * array.dtype.itemsize for array in arrays.values()]
+    ends = np.cumsum([0, *sizes]) / max(sum(sizes), 1)
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_DOCUMENT), json.dumps(document, indent=1))
-        for name, array in arrays.items():
-            array = np.ascontiguousarray(array)
-            content = array.reshape(-1).view(np.uint8)
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                npy.write_array_header_1_0(member, npy.header_data_from_array_1_0(array))
+        for number, (name, array) in enumerate(arrays.items()):
+            packed, part = is_worth_packing(array), progress.part(*ends[number : number + 2])
+            info = zipfile.ZipInfo(name + (_PACKED if packed else ".npy"))
+            with archive.open(info, "w", force_zip64=True) as member:
+                header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+                npy.write_array_header_1_0(member, header)
+                if packed:
+                    write_packed(member, array, part)
+                    continue
+                content = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
                 for start in range(0, len(content), _BLOCK):
-                    progress.update(written / total)
-                    written += member.write(content[start : start + _BLOCK].data)
+                    part.update(start / len(content))
+                    member.write(content[start : start + _BLOCK].data)
     if not _is_complete(path, archive.infolist()):
         raise OSError(errno.EIO, "only a part of it reached the disk")
 
@@ -61,7 +71,7 @@ def _is_complete(path: Path, members: list[zipfile.ZipInfo]) -> bool:
 class UnwrittenArrays:
     """Lets the code that opens a project check one that is about to be saved."""
 
-    def __init__(self, arrays: Mapping[str, np.ndarray]) -> None:
+    def __init__(self, arrays: Contents) -> None:
         self._arrays = arrays
 
     def __contains__(self, name: str) -> bool:
@@ -72,7 +82,8 @@ class UnwrittenArrays:
         array = self._arrays[name]
         fits = array.dtype == dtype and _fits(array.shape, shape)
         require(fits, f"{name} has the wrong size or type")
-        return _checked(name, array, below)
+        _checked(name, array.entries if isinstance(array, PixelMap) else array, below)
+        return array
 
 
 class ArchiveReader:
@@ -92,7 +103,7 @@ class ArchiveReader:
                 raise Damage(f"the directory entry {info.filename!r} is broken") from None
 
     def __contains__(self, name: str) -> bool:
-        return f"{name}.npy" in self._archive.NameToInfo
+        return any(name + suffix in self._archive.NameToInfo for suffix in (".npy", _PACKED))
 
     def document(self) -> Any:
         info = self._archive.NameToInfo.get(_DOCUMENT)
@@ -102,18 +113,31 @@ class ArchiveReader:
 
     def array(self, name: str, dtype: type, shape: Shape, below: int | None = None) -> np.ndarray:
         require(name in self, f"{name} is missing")
-        with self._archive.open(f"{name}.npy") as member:
+        packed = f"{name}.npy" not in self._archive.NameToInfo
+        info = self._archive.getinfo(name + (_PACKED if packed else ".npy"))
+        with self._archive.open(info) as member:
             npy.read_magic(member)
             found, fortran, found_type = npy.read_array_header_1_0(member)
-            size = self._archive.getinfo(f"{name}.npy").file_size - member.tell()
+            size = info.file_size - member.tell()
             require(
                 found_type == np.dtype(dtype)
                 and not fortran
                 and _fits(found, shape)
-                and math.prod(found) * found_type.itemsize == size,
+                and (
+                    len(found) == 2 and all(found)
+                    if packed
+                    else math.prod(found) * found_type.itemsize == size
+                ),
                 f"{name} has the wrong size or type",
             )
+            if packed:
+                require_memory(math.prod(found) * found_type.itemsize, "close other programs")
             array: np.ndarray = np.empty(found, dtype)
+            if packed:
+                done, self._read = self._read, self._read + size
+                part = self._progress.part(done / self._total, self._read / self._total)
+                read_packed(member, array, name, part)
+                return _checked(name, array, below)
             content = array.reshape(-1).view(np.uint8)
             for start in range(0, size, _BLOCK):
                 self._progress.update(self._read / self._total)

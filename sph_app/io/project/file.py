@@ -3,7 +3,8 @@
 import json
 import os
 import zipfile
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,21 @@ from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.manifold.manifold import Manifold, Nodes
-from sph_app.engine.manifold.walks import TABLE_WIDTH
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.image import Image, ImageError
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import Refusal, errors_naming, file_error
-from sph_app.io.project.archive import ArchiveReader, Arrays, UnwrittenArrays, write_archive
+from sph_app.io.project.archive import (
+    ArchiveReader,
+    Arrays,
+    Contents,
+    UnwrittenArrays,
+    write_archive,
+)
+from sph_app.io.project.hierarchy_record import read_hierarchy, write_hierarchy
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.records import Damage, Record, require
-from sph_app.io.project.work_record import read_settings, read_work, write_work
+from sph_app.io.project.work_record import read_work, write_work
 from sph_app.work import PixelClass, Work
 
 FORMAT_VERSION = 2
@@ -37,7 +42,8 @@ class Project:
     Attributes
     ----------
     hierarchy : Hierarchy
-        Ready for ``embed`` and ``refine``, which do not need the image.
+        Ready for ``embed`` and ``refine``, which do not need the image. Only of a study or an
+        image over 24 megapixels, the levels of a few pixels are read from the source.
     embeddings : list of Embedding
         Every saved layout: of levels, and of their refinements.
     selection : (height, width) bool array
@@ -70,7 +76,7 @@ class Project:
     @property
     def selection(self) -> np.ndarray:
         """(height, width) bool."""
-        return self.work.selection
+        return np.asarray(self.work.selection)
 
     @property
     def classes(self) -> list[PixelClass]:
@@ -80,7 +86,7 @@ class Project:
     @property
     def class_map(self) -> np.ndarray:
         """(height, width): 0 is unclassified and i + 1 is ``classes[i]``."""
-        return self.work.class_map
+        return np.asarray(self.work.class_map)
 
     def read_image(self) -> Image:
         """Read the image as it was read for the project, with the project's channel names.
@@ -100,13 +106,13 @@ def save_project(
     path: Path, hierarchy: Hierarchy | None, origin: Origin, work: Work, progress: Progress
 ) -> None:
     """Without a hierarchy, the settings build it on opening. What would not open is refused."""
-    arrays: dict[str, np.ndarray] = {}
+    arrays: Contents = {}
     document = {
         "format": "sph-project",
         "version": FORMAT_VERSION,
         "written_by": __version__,
         "image": origin.to_json(path.absolute().parent),
-        "hierarchy": hierarchy and _write_hierarchy(hierarchy, arrays),
+        "hierarchy": hierarchy and write_hierarchy(hierarchy, arrays),
         "work": write_work(work, arrays),
     }
     document["arrays"] = list(arrays)
@@ -156,7 +162,7 @@ def load_project(path: str | os.PathLike[str], *, progress: Progress | None = No
             raise file_error(
                 Path(path), f"its hierarchy is yet to be built, but {error}"
             ) from error
-        if hierarchy.counts != work.counts:
+        if not work.belongs_to(hierarchy):
             work = replace(work, trails={}, place=None, counts=hierarchy.counts)
     return Project(hierarchy, origin, work)
 
@@ -189,52 +195,6 @@ def _read_document(
     origin = Origin.from_json(document.record("image"), path.absolute().parent)
     shape, hierarchy = origin.outline.data.shape, None
     if document.get("hierarchy", dict | None) is not None:
-        hierarchy = _read_hierarchy(document.record("hierarchy"), reader, shape)
+        image = cache(lambda: origin.read(Progress()))
+        hierarchy = read_hierarchy(document.record("hierarchy"), reader, shape, image)
     return hierarchy, origin, read_work(document.record("work"), reader, shape, hierarchy)
-
-
-def _write_hierarchy(hierarchy: Hierarchy, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    manifold = hierarchy.manifold
-    arrays |= {
-        "valid": hierarchy.valid,
-        "features": manifold.nodes.spectra,
-        "cell_starts": manifold.nodes.cell_starts,
-        "node_of_pixel": manifold.nodes.of_pixel,
-        "step_table": manifold.table,
-        **{f"parents/{level}": parent for level, parent in enumerate(hierarchy.parents)},
-    }
-    if manifold.neighbors is not None:
-        arrays["neighbors"] = manifold.neighbors
-    settings = asdict(hierarchy.settings)
-    return {"counts": hierarchy.counts, "settings": settings, "notes": hierarchy.notes}
-
-
-def _read_hierarchy(record: Record, reader: Arrays, shape: tuple[int, ...]) -> Hierarchy:
-    """Kernels do not check their indices, so everything that they will follow is checked here."""
-    counts, settings = record.get("counts", list[int]), read_settings(record, "settings", shape[2])
-    valid = reader.array("valid", np.bool_, shape[:2])
-    require(counts and 0 < counts[0] == valid.sum(), "the valid pixels do not match the counts")
-    require(f"parents/{len(counts) - 1}" not in reader, "hierarchy.counts lacks a level")
-    parents = []
-    for level, count in enumerate(counts[1:]):
-        parents.append(reader.array(f"parents/{level}", np.int32, (counts[level],), count))
-        require(_uses_all(parents[-1], count), "a superpixel is empty")
-    features = reader.array("features", np.float32, (None, None))
-    require(features.size, "features is empty")
-    size = len(features)
-    starts = reader.array("cell_starts", np.int64, (None,), size + 1)
-    is_ordered = len(starts) > 1 and np.diff(starts).min() > 0
-    require(is_ordered and starts[0] == 0 and starts[-1] == size, "cell_starts is out of order")
-    of_pixel = reader.array("node_of_pixel", np.uint32, (counts[0],), size)
-    require(_uses_all(of_pixel, size), "a spectrum has no pixel")
-    table = reader.array("step_table", np.uint32, (size, TABLE_WIDTH), size)
-    neighbors = None
-    if "neighbors" in reader:
-        neighbors = reader.array("neighbors", np.uint32, (size, None), size)
-    manifold = Manifold(Nodes(features, starts, of_pixel), table, neighbors)
-    notes = record.get("notes", tuple[str, ...])
-    return Hierarchy(valid, parents, settings, manifold, Geodesics(manifold, settings), notes)
-
-
-def _uses_all(labels: np.ndarray, count: int) -> bool:
-    return np.count_nonzero(np.bincount(labels)) == count

@@ -8,14 +8,14 @@ import numpy as np
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import CONTEXT, FOCUS, Scope
-from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.affinities import METHODS
-from sph_app.io.project.archive import Arrays
+from sph_app.io.project.archive import Arrays, Contents
+from sph_app.io.project.preprocessing_record import read_settings
 from sph_app.io.project.records import Record, require, require_color
 from sph_app.work import PixelClass, Step, Work
 
 
-def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
+def write_work(work: Work, arrays: Contents) -> dict[str, Any]:
     """The JSON record; the arrays that go with it are added to ``arrays``."""
     arrays |= {"selection": work.selection, "class_map": work.class_map}
     if work.region is not None:
@@ -24,7 +24,9 @@ def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
     for level, trail in work.trails.items():
         for number, step in enumerate(trail):
             name = f"trails/{level}/{number}"
-            arrays |= {f"{name}/{key}": value for key, value in vars(step.scope).items()}
+            arrays |= {
+                f"{name}/{key}": getattr(step.scope, key) for key in ("levels", "ids", "roles")
+            }
             arrays |= {f"{name}/{key}": layout.positions for key, layout in step.layouts.items()}
             runs = {key: [layout.done, layout.planned] for key, layout in step.layouts.items()}
             trails.setdefault(str(level), []).append({"gamma": step.gamma, "layouts": runs})
@@ -35,15 +37,9 @@ def write_work(work: Work, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
         "trails": trails,
         "place": work.place,
         "counts": work.counts,
+        "fingerprint": work.fingerprint,
         "preferences": work.preferences,
     }
-
-
-def read_settings(record: Record, key: str, channel_count: int) -> Settings:
-    settings: Settings = record.get(key, Settings)
-    last = max(settings.channels or (0,))
-    require(last < channel_count, f"{key}.channels has {last}, which the image lacks")
-    return settings
 
 
 def read_work(
@@ -67,6 +63,9 @@ def read_work(
     built_with = None
     if "built_with" in record and record.get("built_with", dict | None) is not None:
         built_with = read_settings(record, "built_with", channel_count)
+    fingerprint = record.get("fingerprint", int | None) if "fingerprint" in record else None
+    if hierarchy:
+        fingerprint = hierarchy.fingerprint
     return Work(
         selection=reader.array("selection", np.bool_, shape),
         class_map=reader.array("class_map", np.uint16, shape, len(classes) + 1),
@@ -78,6 +77,7 @@ def read_work(
         counts=counts,
         preferences=record.get("preferences", dict),
         built_with=built_with,
+        fingerprint=fingerprint,
     )
 
 

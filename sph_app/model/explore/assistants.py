@@ -3,10 +3,11 @@
 import numpy as np
 
 from sph_app.engine.embedding.clusters import find_clusters
-from sph_app.engine.embedding.layout import locate, scope_affinities
+from sph_app.engine.embedding.layout import scope_affinities
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.locate import likeness
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.kernels.rows import Rows
-from sph_app.engine.similarity.to_selection import similarity_to
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks
@@ -37,9 +38,8 @@ class SimilarSelector:
         hierarchy = scene.hierarchy
 
         def work(job: Job) -> np.ndarray:
-            partition = locate(hierarchy, scene.scope)[0].partition
-            scores = similarity_to(partition, seed[hierarchy.valid], job.progress)
-            return hierarchy.as_image(scores.astype(np.float32)[partition.labels], -1)
+            selected = PixelMap.of(hierarchy.grains, seed)
+            return np.asarray(likeness(hierarchy, scene.scope, selected, job.progress))
 
         def begin(scores: np.ndarray) -> None:
             # Similarities run lower on fine levels, so the first threshold follows the best match.

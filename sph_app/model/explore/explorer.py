@@ -8,7 +8,8 @@ import numpy as np
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import INITS, begin, settle
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.scope import Refinement, Scope
+from sph_app.engine.hierarchy.refinement import Refinement
+from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.memory import format_bytes
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import METHODS
@@ -172,11 +173,11 @@ class Explorer:
         if not (self.refinement and self.hierarchy) or self.options.gamma >= 1:
             return None
         added = self.refinement.added(self.options.gamma)
-        return self.hierarchy.as_image(added.point_of_pixel(self.hierarchy) >= 0, False)
+        return np.asarray(added.points(self.hierarchy)) >= 0
 
     def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
         count = hierarchy.counts[level]
-        memory = format_bytes(hierarchy.level(level).bytes_for(count))
+        memory = format_bytes(hierarchy.layout_bytes(level))
         return (
             count <= _MANY
             or not self.scene

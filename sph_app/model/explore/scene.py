@@ -14,7 +14,7 @@ class Scene:
     def __init__(self, hierarchy: Hierarchy, scope: Scope) -> None:
         self.hierarchy, self.scope = hierarchy, scope
         # (height, width): -1 where no point is, so per-point tables end with a spare entry.
-        self.points = hierarchy.as_image(scope.point_of_pixel(hierarchy), -1).astype(np.intp)
+        self.points = np.asarray(scope.points(hierarchy), np.intp)
         self.sizes = self.totals(None)
 
     def __len__(self) -> int:

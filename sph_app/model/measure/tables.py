@@ -34,8 +34,7 @@ def superpixel_table(
     scope, hierarchy = scene.scope, scene.hierarchy
     parents = np.full(len(scope), -1)
     for level, points in scope.by_level():
-        if level < len(hierarchy.parents):
-            parents[points] = hierarchy.parents[level][scope.ids[points]]
+        parents[points] = hierarchy.parents_of(level, scope.ids[points])
     y, x = (scene.totals(index) / scene.sizes + 0.5 for index in np.indices(image.shape))
     columns: Columns = [("label", np.arange(len(scope)))] if scope.is_mixed else []
     columns += [("id", scope.ids), ("level", scope.levels), ("parent", parents)]

@@ -28,6 +28,10 @@ from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.statistics import same_spectrum
 from sph_app.work import Work
 
+_TRAILS_LOST = (
+    "The classes and the selection are back. The refinements are not, because they were made on "
+    "superpixels that another release of SPH or another computer built."
+)
 _REFINEMENTS_GO = (
     "The refinements belong to the present one and will be gone. The classes and the "
     "selection are kept."
@@ -84,7 +88,9 @@ class Session:
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
 
         self.jobs = jobs = Jobs(post)
-        self.marks = marks = Marks(State(work.selection, work.class_map, work.classes))
+        self.marks = marks = Marks(
+            State(np.asarray(work.selection), np.asarray(work.class_map), work.classes)
+        )
         self.explorer = Explorer(jobs, marks, opened.layout, confirm)
         self.appearance = Appearance(jobs, self.image, marks, self.explorer, opened.display)
         self.profiles = Profiles(jobs, self.image, marks)
@@ -130,7 +136,9 @@ class Session:
         assert self._opened is not None
         work = self._opened.work
         if self._opened.hierarchy:
-            self._adopt(self._opened.hierarchy, work.hierarchy_settings)
+            self._adopt(
+                self._opened.hierarchy.reading_from(self.source_image), work.hierarchy_settings
+            )
         else:
             self._build(self.region, work.hierarchy_settings if work.counts else self.settings)
 
@@ -234,8 +242,10 @@ class Session:
             before = self._opened.work
             work.trails, work.place, work.counts = before.trails, before.place, before.counts
             work.built_with = before.hierarchy_settings if before.counts else None
+            work.fingerprint = before.fingerprint
         elif self.hierarchy:
             work.place, work.counts = explorer.place, self.hierarchy.counts
+            work.fingerprint = self.hierarchy.fingerprint
             work.trails = {
                 level: [replace(step, layouts=dict(step.layouts)) for step in trail]
                 for level, trail in explorer.trails.items()
@@ -243,11 +253,11 @@ class Session:
         return work
 
     def _build(self, region: np.ndarray | None, settings: Settings) -> None:
-        image, earlier, explorer = self._within(region), self.hierarchy, self.explorer
+        image, earlier, explorer = self.source_image, self.hierarchy, self.explorer
         refine_count, self._building_on = explorer.refine_count, region
 
         def work(job: Job) -> tuple[Hierarchy, bool]:
-            hierarchy = rebuild(image, settings, None, earlier, job.progress)
+            hierarchy = rebuild(image, settings, region, earlier, job.progress)
             has_changed = self._watch.files_have_changed(job.progress)
             self._watch.require_same_pixels(job.progress.silent())
             return hierarchy, has_changed
@@ -275,13 +285,14 @@ class Session:
 
     def _adopt(self, hierarchy: Hierarchy, settings: Settings) -> None:
         work = self._opened.work if self._opened else None
-        # Balanced merging gives the same counts for any settings, so counts alone prove nothing.
         restores = self._restores_trails(self.region, settings)
         self._opened, self.built_with = None, settings
-        if work and restores and work.counts == hierarchy.counts:
+        if work and restores and work.belongs_to(hierarchy):
             self.explorer.adopt(hierarchy, work.trails, work.place)
         else:
             self.explorer.adopt(hierarchy, {}, None)
+            if work and restores and _has_refinements(work.trails):
+                self.jobs.failed.emit(AnalysisError(_TRAILS_LOST))
         if not work or self._was_saved:
             self._touch()
         self.built.emit()

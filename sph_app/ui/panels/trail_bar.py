@@ -6,7 +6,8 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QTabBar
 
-from sph_app.engine.hierarchy.scope import FOCUS, children_of
+from sph_app.engine.hierarchy.refinement import children_of
+from sph_app.engine.hierarchy.scope import FOCUS
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.work import Step

@@ -5,8 +5,9 @@ from scipy.spatial import KDTree
 import sph_app as sph
 from sph_app.engine.embedding import umap
 from sph_app.engine.embedding.clusters import find_clusters
-from sph_app.engine.embedding.layout import begin, locate, scope_affinities, settle
+from sph_app.engine.embedding.layout import begin, scope_affinities, settle
 from sph_app.engine.embedding.tsne import Gradient
+from sph_app.engine.hierarchy.locate import locate
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.progress import Cancelled, Progress
@@ -14,7 +15,7 @@ from sph_app.engine.similarity.to_selection import similarity_to
 
 
 def classes_of(hierarchy, level, truth):
-    return truth.ravel()[hierarchy.partition(level).first_pixels]
+    return truth.ravel()[hierarchy.partition(level).first_grains]
 
 
 @pytest.mark.parametrize("spread", [1e-3, 1, 30])
@@ -100,7 +101,7 @@ def test_context_completes_the_partition_and_refines_further(hierarchy, fields, 
     deeper = sph.refine(hierarchy, mixed.levels[chosen], mixed.ids[chosen], context=mixed)
     assert set(deeper.levels) == {1, 2, 3}
     for embedding in (mixed, deeper):
-        points = embedding.scope.point_of_pixel(hierarchy)
+        points = np.asarray(embedding.scope.points(hierarchy)).ravel()
         assert np.array_equal(np.unique(points), np.arange(len(embedding.ids)))
         classes = np.empty(len(embedding.ids), int)
         classes[points] = fields[1].ravel()
@@ -110,8 +111,8 @@ def test_context_completes_the_partition_and_refines_further(hierarchy, fields, 
 
 def test_mixed_features_merge_the_same_rows_and_columns(hierarchy, dense_roots):
     scope = sph.refine(hierarchy, 3, range(6), context=True, iterations=1).scope
-    mixed, fine = locate(hierarchy, scope)[0].partition, hierarchy.partition(2)
-    join = np.eye(mixed.count)[mixed.labels[fine.first_pixels]]
+    mixed, fine = locate(hierarchy, scope, Progress())[0].partition, hierarchy.partition(2)
+    join = np.eye(mixed.count)[mixed.labels[fine.first_grains]]
     visits = dense_roots(fine, fine.walker(10**6)) ** 2 * fine.groups.sizes[:, None]
     expected = join.T @ visits @ join / mixed.groups.sizes[:, None]
     np.testing.assert_allclose(dense_roots(mixed, mixed.walker(10**6)) ** 2, expected, atol=0.003)

@@ -16,7 +16,8 @@ from scipy.spatial.distance import cdist
 
 import sph_app as sph
 from sph_app.engine import memory
-from sph_app.engine.hierarchy.build import image_from_array, rebuild
+from sph_app.engine.hierarchy.build import rebuild
+from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.progress import Cancelled, Progress
 
 
@@ -133,7 +134,7 @@ print(hashlib.sha256(b"".join(a.tobytes() for a in h.parents + layouts)).hexdige
 
 
 def test_a_rebuild_reuses_what_did_not_change(hierarchy, fields, progress):
-    image, settings = image_from_array(fields[0]), hierarchy.settings
+    image, settings = as_image(fields[0]), hierarchy.settings
     for changes, same_nodes, same_table in (
         ({"walks": 20, "seed": 3}, True, True),
         ({"k": 20}, True, False),

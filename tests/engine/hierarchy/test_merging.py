@@ -4,20 +4,21 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from sph_app.engine.grains.grains import Grains
 from sph_app.engine.hierarchy import balanced
-from sph_app.engine.hierarchy.adjacency import contract, pixel_edges
 from sph_app.engine.hierarchy.boruvka import boruvka, cheapest_edges, connect, mean_gaps
+from sph_app.engine.kernels.edges import contract
 
 
 def test_pixel_edges_skip_invalid_pixels():
     valid = np.array([[1, 1], [0, 1], [1, 0]], bool)
-    assert pixel_edges(valid, 4).tolist() == [[0, 1], [1, 2]]
-    assert pixel_edges(valid, 8).tolist() == [[0, 1], [0, 2], [1, 2], [2, 3]]
+    assert Grains.of_pixels(valid).edges(4).tolist() == [[0, 1], [1, 2]]
+    assert Grains.of_pixels(valid).edges(8).tolist() == [[0, 1], [0, 2], [1, 2], [2, 3]]
 
 
 @given(st.integers(0, 10**6))
 def test_a_round_joins_the_groups_of_the_cheapest_pointers(seed):
-    rng, edges = np.random.default_rng(seed), pixel_edges(np.ones((5, 6), bool), 4)
+    rng, edges = np.random.default_rng(seed), Grains.of_pixels(np.ones((5, 6), bool)).edges(4)
     costs = np.where(rng.random(len(edges)) < 0.4, np.inf, rng.random(len(edges))).astype(
         np.float32
     )
@@ -37,7 +38,7 @@ def test_a_round_joins_the_groups_of_the_cheapest_pointers(seed):
 
 
 def test_when_merging_stalls_the_nearest_mean_decides(hierarchy, fields, progress):
-    partition, edges = hierarchy.partition(0), pixel_edges(hierarchy.valid, 4)
+    partition, edges = hierarchy.partition(0), Grains.of_pixels(hierarchy.valid).edges(4)
     means = partition.mean_spectra(progress)
     gaps = np.square(means[edges[:, 0]] - means[edges[:, 1]]).sum(axis=1)
     np.testing.assert_allclose(mean_gaps(means, edges), gaps, atol=1e-6)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import sph_app as sph
-from sph_app.engine.hierarchy.adjacency import contract, pixel_edges
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.kernels.edges import contract
 from sph_app.engine.manifold.walks import TABLE_WIDTH, Groups, Walker, fill_table
 from sph_app.engine.similarity.bhattacharyya import edge_overlaps
 
@@ -47,7 +48,7 @@ def test_a_level_adds_up_the_rows_and_columns_of_the_pixels(hierarchy, dense_roo
 
 def test_overlaps_are_bhattacharyya_coefficients(hierarchy, dense_roots, progress):
     partition = hierarchy.partition(1)
-    edges = contract(pixel_edges(hierarchy.valid, 8), hierarchy.parents[0])[0]
+    edges = contract(Grains.of_pixels(hierarchy.valid).edges(8), hierarchy.parents[0])[0]
     roots = dense_roots(partition, partition.walker(10**6))
     found = edge_overlaps(partition, edges, np.arange(48 * 64), 64, progress)
     np.testing.assert_allclose(found, (roots @ roots.T)[edges[:, 0], edges[:, 1]], atol=1e-5)
@@ -57,7 +58,7 @@ def test_identical_pixels_overlap_wholly(fields, progress):
     data = fields[0].copy()
     data[:20] = 0
     partition = sph.build_hierarchy(data, sph.Settings.preset("paper")).partition(0)
-    edges = pixel_edges(np.ones((20, 64), bool), 4)
+    edges = Grains.of_pixels(np.ones((20, 64), bool)).edges(4)
     np.testing.assert_allclose(
         edge_overlaps(partition, edges, np.arange(48 * 64), 64, progress), 1, 1e-5
     )
@@ -77,6 +78,6 @@ def test_a_flat_superpixel_beyond_its_budget_is_like_its_pixels(fields, stride):
     hierarchy = sph.build_hierarchy(data, sph.Settings.preset("paper"))
     labels = np.maximum(np.arange(48 * 64) - 20 * 64 + 2, 1)
     labels[:stride] = 0
-    partition = hierarchy.partition_of(labels, labels.max() + 1)
+    partition = hierarchy.partition_of(labels)
     roots = partition.walker(100).roots(partition.groups, np.arange(2)).matrix(partition.count)
     assert (roots @ roots.T)[0, 1] > (0.98 if stride == 1 else 0.9)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sph_app as sph
-from sph_app.engine.hierarchy.build import image_from_array
+from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.scoring.metrics import Scorer
 from sph_app.io.reading.samples import load_sample, sample_truth
 
@@ -14,7 +14,7 @@ def test_scores_follow_their_formulas(progress):
         rng.integers(0, 3, (10, 10)),
         np.arange(100) // 10,
     )
-    image = image_from_array(data)
+    image = as_image(data)
     scores = Scorer(image, image.valid, truth).score([labels], progress)
 
     x = np.minimum(data, np.percentile(data, 98))

@@ -8,7 +8,8 @@ from scipy.stats import entropy
 
 import sph_app as sph
 from sph_app.engine.embedding.layout import scope_affinities
-from sph_app.engine.hierarchy.scope import FOCUS, Refinement, Scope
+from sph_app.engine.hierarchy.refinement import Refinement
+from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.progress import Progress
@@ -30,7 +31,7 @@ def test_level_0_is_the_graph(hierarchy, progress):
     p = (
         conditional(rows, "tsne")
         .matrix(len(nodes))
-        .toarray()[np.ix_(nodes.of_pixel, nodes.of_pixel)]
+        .toarray()[np.ix_(nodes.of_grain, nodes.of_grain)]
     )
     np.testing.assert_allclose(hierarchy.affinities(0).toarray(), (p + p.T) / 2, atol=1e-6)
 
@@ -178,7 +179,7 @@ def test_geodesic_distances_are_hausdorff_over_shortest_paths(fields, progress):
     nodes, partition = hierarchy.manifold.nodes, hierarchy.partition(2)
     graph = hierarchy.manifold.graph(hierarchy.settings, progress).rows(0, len(nodes))
     paths = shortest_path(graph.matrix(len(nodes)).astype(float))
-    members = [nodes.of_pixel[partition.labels == i] for i in range(partition.count)]
+    members = [nodes.of_grain[partition.labels == i] for i in range(partition.count)]
     directed = np.array([[paths[np.ix_(a, b)].min(axis=1).max() for b in members] for a in members])
     expected = np.maximum(directed, directed.T)
 

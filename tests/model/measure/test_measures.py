@@ -5,7 +5,7 @@ from queue import Queue
 import numpy as np
 import pytest
 
-from sph_app.engine.hierarchy.build import image_from_array
+from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
 from sph_app.model.display.composite import Layer, render
@@ -38,7 +38,7 @@ def test_shapes_touch_what_they_cover(hierarchy, shape, inside):
 
 def test_spectra_and_separation_are_in_the_file_s_values(fields):
     data, chosen = fields[0].astype(float) + 1e9, fields[1] == 2
-    image = image_from_array(data)
+    image = as_image(data)
     selected = measure(image, chosen - 1, 1, Progress())
     np.testing.assert_allclose(selected.means[0], data[chosen].mean(0))
     np.testing.assert_allclose(selected.deviations[0], data[chosen].std(0), 1e-6)
@@ -49,13 +49,13 @@ def test_spectra_and_separation_are_in_the_file_s_values(fields):
 
 def test_a_curve_has_gaps_at_bad_and_missing_bands():
     wavelengths = np.r_[400:600:10, 900:1100:10].astype(float)
-    image = replace(image_from_array(np.ones((1, 1, 40))), wavelengths=wavelengths)
+    image = replace(as_image(np.ones((1, 1, 40))), wavelengths=wavelengths)
     image.usable[3] = False
     assert curve_axis(image)[1].tolist() == [0, 1, 2, -1, *range(4, 20), -1, *range(20, 40)]
 
 
 def test_the_composite_adds_colours_and_hides_invalid_pixels():
-    image = image_from_array(np.array([[[5, 10], [20, 0], [np.nan, 1]]]))
+    image = as_image(np.array([[[5, 10], [20, 0], [np.nan, 1]]]))
     layers = [Layer(0, (200, 0, 0), 0, 10, 0, 20), Layer(1, (200, 100, 0), 0, 10, 0, 20)]
     picture = render(image, layers, Progress())[0]
     assert picture[:2].tolist() == [[255, 100, 0, 255], [200, 0, 0, 255]]

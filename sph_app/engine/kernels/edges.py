@@ -5,18 +5,6 @@ import numpy as np
 from sph_app.engine.kernels.compiled import kernel
 
 
-def pixel_edges(valid: np.ndarray, connectivity: int) -> np.ndarray:
-    """Between valid pixels, numbered in raster order."""
-    ids = np.where(valid, np.cumsum(valid, dtype=np.int32).reshape(valid.shape) - 1, -1)
-    padded = np.pad(ids, ((0, 1), (1, 1)), constant_values=-1)
-    later = [padded[:-1, 2:], padded[1:, 1:-1]]
-    if connectivity == 8:
-        later += [padded[1:, :-2], padded[1:, 2:]]
-    others = np.stack([neighbor[valid] for neighbor in later], axis=1).ravel()
-    own = np.repeat(ids[valid], len(later))
-    return np.column_stack([own[others >= 0], others[others >= 0]])
-
-
 def contract(edges: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges between the parents, and for each old edge its new number.
 

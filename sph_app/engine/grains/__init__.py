@@ -1,0 +1,1 @@
+"""Grains: the pieces that the graph starts from, and the fine levels inside them."""

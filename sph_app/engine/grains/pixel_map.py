@@ -1,0 +1,200 @@
+"""A value for every pixel, held as one for each grain and a list of exceptions.
+
+Selections, classes and the points on show are mostly whole grains, so changing or counting them
+takes time for each grain rather than for each pixel.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.kernels.compiled import kernel
+from sph_app.engine.kernels.parallel import loop_chunks
+from sph_app.engine.progress import Progress
+
+_BAND_PIXELS = 4_000_000
+
+
+class Raster(Protocol):
+    """Anything that gives arrays for windows, as an array does."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
+
+    def __getitem__(self, window: Any) -> np.ndarray: ...
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PixelMap:
+    """Never changed in place. Maps that are combined must be on the same grains."""
+
+    grains: Grains
+    of_grain: np.ndarray  # (count + 1,); the last is for the pixels outside all grains
+    places: np.ndarray  # ascending: the pixels that have a value of their own
+    values: np.ndarray
+
+    @classmethod
+    def of_grains(cls, grains: Grains, values: np.ndarray, outside: Any) -> "PixelMap":
+        values = np.append(values, np.array(outside, values.dtype))
+        return cls(grains, values, np.empty(0, np.int64), values[:0])
+
+    @classmethod
+    def full(cls, grains: Grains, value: np.generic) -> "PixelMap":
+        return cls.of_grains(grains, np.full(grains.count, value), value)
+
+    @classmethod
+    def of(cls, grains: Grains, raster: Raster, progress: Progress | None = None) -> "PixelMap":
+        """From an array of bool or whole numbers, or from a map on other grains."""
+        if isinstance(raster, PixelMap) and raster.grains is grains:
+            return raster
+        progress, (height, width) = progress or Progress(), grains.shape
+        step = _BAND_PIXELS // width + 1
+        leading, lead = np.zeros((2, grains.count + 1), np.int64)
+        for top, bottom in loop_chunks(height, step, progress.part(0, 0.5)):
+            band = np.asarray(raster[top:bottom, :], np.int64, order="C")
+            _vote(np.ascontiguousarray(grains.map[top:bottom]).ravel(), band.ravel(), leading, lead)
+        of_grain, places, values = leading.astype(raster.dtype), [], []
+        for top, bottom in loop_chunks(height, step, progress.part(0.5, 1)):
+            band = np.asarray(raster[top:bottom, :])
+            differs = band != of_grain[grains.map[top:bottom]]
+            places.append(np.flatnonzero(differs) + top * width)
+            values.append(band[differs])
+        return cls(grains, of_grain, np.concatenate(places), np.concatenate(values))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.grains.shape
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.of_grain.dtype
+
+    @property
+    def nbytes(self) -> int:
+        return self.of_grain.nbytes + self.places.nbytes + self.values.nbytes
+
+    def __getitem__(self, window: tuple[slice, slice]) -> np.ndarray:
+        """The slices may have steps."""
+        rows, columns = (range(size)[span] for size, span in zip(self.shape, window, strict=True))
+        result = self.of_grain.take(self.grains.map[window], mode="wrap")
+        width = self.shape[1]
+        first, last = np.searchsorted(self.places, [rows.start * width, rows.stop * width])
+        if first < last:
+            y, x = np.divmod(self.places[first:last] - rows.start * width, width)
+            (y, below), (x, beside) = (
+                np.divmod(y, rows.step),
+                np.divmod(x - columns.start, columns.step),
+            )
+            shown = (below == 0) & (beside == 0) & (x >= 0) & (x < len(columns))
+            result[y[shown], x[shown]] = self.values[first:last][shown]
+        return result
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.asarray(self[:, :], dtype)
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        result = self.of_grain[self.grains.grains_at(places)]
+        if len(self.places):
+            found = np.searchsorted(self.places, places).clip(max=len(self.places) - 1)
+            listed = self.places[found] == places
+            result[listed] = self.values[found[listed]]
+        return result
+
+    @cached_property
+    def _grain_of_place(self) -> np.ndarray:
+        return self.grains.grains_at(self.places) % (self.grains.count + 1)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """How many pixels each of ``entries`` stands for; it may be none."""
+        sizes = np.append(self.grains.sizes, self.shape[0] * self.shape[1] - self.grains.counts[0])
+        sizes -= np.bincount(self._grain_of_place, minlength=len(sizes))
+        return np.append(sizes, np.ones(len(self.places), np.int64))
+
+    @property
+    def entries(self) -> np.ndarray:
+        return np.append(self.of_grain, self.values)
+
+    def apply(self, function: Callable[[np.ndarray], np.ndarray]) -> "PixelMap":
+        """The map of an elementwise function, such as ``table.take``."""
+        return self._tidied(function(self.of_grain), function(self.values))
+
+    def combine(
+        self, other: "PixelMap", function: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    ) -> "PixelMap":
+        first, second = self.aligned(other)
+        of_grain = function(first.of_grain, second.of_grain)
+        return first._tidied(of_grain, function(first.values, second.values))
+
+    def aligned(self, other: "PixelMap") -> tuple["PixelMap", "PixelMap"]:
+        """Both with the same places, so that their entries and weights correspond."""
+        if self.grains is not other.grains:
+            raise ValueError("the maps are on different grains")
+        if self.places is other.places or np.array_equal(self.places, other.places):
+            return self, other
+        places = np.union1d(self.places, other.places)
+        first, second = (
+            PixelMap(m.grains, m.of_grain, places, m.at(places)) for m in (self, other)
+        )
+        return first, second
+
+    def with_values(self, places: np.ndarray, values: np.ndarray) -> "PixelMap":
+        """With other values at some ascending places."""
+        united = np.union1d(self.places, places)
+        result = PixelMap(self.grains, self.of_grain, united, self.at(united))
+        result.values[np.searchsorted(united, places)] = values
+        return result._tidied(result.of_grain, result.values)
+
+    def counts(self, length: int, within: "PixelMap | None" = None) -> np.ndarray:
+        """The pixels of each value from 0 to ``length - 1``, optionally inside a bool map."""
+        own, mask = self.aligned(within) if within is not None else (self, None)
+        entries, weights = own.entries.astype(np.intp), own.weights
+        if mask is not None:
+            entries, weights = entries[inside := mask.entries], weights[inside]
+        return np.bincount(entries + 1, weights, length + 1)[1 : length + 1].astype(np.int64)
+
+    def count(self) -> int:
+        """The pixels whose value is not 0."""
+        return int(self.weights[self.entries != 0].sum())
+
+    def any(self) -> bool:
+        return bool(self.values.any() or (self.of_grain.any() and self.count()))
+
+    def equals(self, other: "PixelMap") -> bool:
+        return self is other or not self.combine(other, np.not_equal).any()
+
+    def nonzero(self) -> np.ndarray:
+        """The ascending places whose value is not 0. Outside the grains, only listed ones."""
+        whole = self.grains.places_in(np.flatnonzero(self.of_grain[:-1]))
+        places = np.union1d(whole, self.places) if len(self.places) else whole
+        return places[self.at(places) != 0]
+
+    def __and__(self, other: "PixelMap") -> "PixelMap":
+        return self.combine(other, np.logical_and)
+
+    def __or__(self, other: "PixelMap") -> "PixelMap":
+        return self.combine(other, np.logical_or)
+
+    def __invert__(self) -> "PixelMap":
+        return self.apply(np.logical_not)
+
+    def _tidied(self, of_grain: np.ndarray, values: np.ndarray) -> "PixelMap":
+        differs = values != of_grain[self._grain_of_place]
+        return PixelMap(self.grains, of_grain, self.places[differs], values[differs])
+
+
+@kernel
+def _vote(grains: np.ndarray, values: np.ndarray, leading: np.ndarray, lead: np.ndarray) -> None:
+    """Boyer and Moore's vote: a value that most of a grain's pixels have ends up leading."""
+    for at in range(len(grains)):
+        grain = grains[at]
+        if not lead[grain]:
+            leading[grain] = values[at]
+        lead[grain] += 1 if leading[grain] == values[at] else -1

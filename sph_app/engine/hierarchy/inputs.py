@@ -1,0 +1,64 @@
+"""What a build starts from: an image, the pixels to analyse, and the size of the grains."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.memory import build_bytes, grain_level_for, require_free
+from sph_app.engine.preprocessing.autopick import with_channels
+from sph_app.engine.settings import Settings
+from sph_app.engine.similarity.geodesic import require_geodesic_size
+from sph_app.image import Image
+
+
+def as_image(image: Image | np.ndarray) -> Image:
+    """In an array, NaN and infinity are missing values; a channel without a number is left out."""
+    if isinstance(image, Image):
+        return image
+    data = np.asarray(image)
+    data = data[..., None] if data.ndim == 2 else data
+    if data.ndim != 3 or not data.size or data.dtype.kind not in "biuf":
+        raise AnalysisError(
+            f"an image is a (height, width, channels) array of real numbers, not {data.dtype} "
+            f"of shape {data.shape}"
+        )
+    valid, usable, gappy = np.ones(data.shape[:2], bool), np.ones(data.shape[2], bool), None
+    if data.dtype.kind == "f":
+        finite = np.isfinite(data)
+        usable = finite.any(axis=(0, 1))
+        lacking = usable.sum() - np.count_nonzero(finite, axis=2)
+        valid, gappy = (lacking == 0) & usable.any(), (lacking > 0) & (2 * lacking <= usable.sum())
+    names = [f"Channel {c + 1}" for c in range(data.shape[2])]
+    return Image(data, names, valid, usable, gappy=gappy)
+
+
+def pixels_to_analyse(image: Image, region: np.ndarray | None, settings: Settings) -> np.ndarray:
+    if region is not None and np.shape(region) != image.shape:
+        raise AnalysisError(f"the region has shape {np.shape(region)} and the image {image.shape}")
+    mask = np.array(image.valid, order="C")
+    if settings.gaps == "fill" and image.gappy is not None:
+        mask |= image.gappy
+    if region is not None:
+        mask &= np.asarray(region, bool)
+    if not mask.any():
+        where = "" if region is None else " in the region"
+        raise AnalysisError(f"{image.name} has no valid pixels{where}")
+    return mask
+
+
+def plan(image: Image, mask: np.ndarray, settings: Settings) -> Settings:
+    """Settings with their channels and grain level. Refuses a job that does not fit."""
+    settings, pixels = with_channels(image, settings), int(np.count_nonzero(mask))
+    channels = len(settings.channels or ())
+    if settings.similarity == "geodesic":
+        require_geodesic_size(pixels)
+    settings = replace(settings, grain_level=grain_level_for(pixels, channels, settings))
+    require_free(
+        build_bytes(pixels, channels, settings, mask.size),
+        f"analysing {pixels:,} pixels of {channels} channels",
+        "crop or bin the image, or use fewer channels"
+        if settings.grain_level
+        else "crop or bin the image, or leave the grain level automatic",
+    )
+    return settings
