@@ -8,11 +8,9 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Georeference
-from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal
-from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.rasters import write_values
-from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.formats.envi_header import data_names, find_files, header_names, read_header
 from sph_app.io.formats.readers import TIFF, reader_of
 from sph_app.io.georeferencing import ENVI_MAP_KEYS, from_envi_header, quiet_rasterio
@@ -22,18 +20,19 @@ _SAFE_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "=": "-"})
 _MOST_PIXELS_OFF = 0.25
 
 
-def write_envi(
-    path: Path, labels: LabelMap, protected: tuple[Path, ...], progress: Progress
-) -> None:
-    """Write both halves of the pair that ``path`` is one of."""
+def envi_output(path: Path, labels: LabelMap, protected: tuple[Path, ...]) -> Output:
+    """Both halves of the pair that ``path`` is one of."""
     data, header = envi_pair(path)
     _require_own_header(data, header, protected)
     if len(labels.classes) > 255:
         raise Refusal(f"ENVI holds 255 classes, not {len(labels.classes)}; use TIFF")
-    with atomic_paths([data, header], protected, stale_sidecars(data)) as (new_data, new_header):
-        with new_data.open("wb") as file:
+
+    def write(files: list[Path], progress: Progress) -> None:
+        with files[0].open("wb") as file:
             write_values(file, labels, progress)
-        new_header.write_text(_header_text(labels), encoding="utf-8", newline="\n")
+        files[1].write_text(_header_text(labels), encoding="utf-8", newline="\n")
+
+    return Output([data, header], write)
 
 
 def envi_pair(path: Path) -> tuple[Path, Path]:

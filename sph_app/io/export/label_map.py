@@ -1,11 +1,14 @@
 """What every mask writer takes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
+from sph_app.engine.hierarchy.hierarchy import FineLabels
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
 
@@ -13,16 +16,11 @@ UNCLASSIFIED: tuple[str, Color] = ("Unclassified", (0, 0, 0))
 _BAND_PIXELS = 1 << 18
 
 
-class Grid(Protocol):
-    """An array, or anything that gives a rectangle of one for ``[rows, columns]``."""
+class Output(NamedTuple):
+    """The files of one map, and what fills their temporaries and returns notes for the user."""
 
-    @property
-    def shape(self) -> tuple[int, ...]: ...
-
-    @property
-    def dtype(self) -> np.dtype: ...
-
-    def __getitem__(self, window: tuple[slice, slice], /) -> Any: ...
+    paths: list[Path]
+    write: Callable[[list[Path], Progress], list[str] | None]
 
 
 @dataclass(frozen=True)
@@ -30,7 +28,7 @@ class LabelMap:
     """A whole number for each pixel of an image, of which the pixels are not used."""
 
     kind: Literal["mask", "classes", "labels"]
-    values: Grid  # superpixel ids from 0 with -1 for none, or else 0 and i + 1 for classes[i]
+    values: Raster  # superpixel ids from 0 with -1 for none, or else 0 and i + 1 for classes[i]
     image: Image
     classes: Sequence[tuple[str, Color]] = ()
 
@@ -64,5 +62,10 @@ class LabelMap:
             yield rows, band != 0 if self.kind == "mask" else band
 
     def extremes(self, progress: Progress) -> tuple[int, int]:
+        if isinstance(self.values, FineLabels):
+            return -1, self.values.grains.counts[self.values.level] - 1
+        if isinstance(self.values, PixelMap):
+            present = self.values.entries[self.values.weights > 0]
+            return int(present.min()), int(present.max())
         found = [(band.min(), band.max()) for _, band in self.bands(progress.silent())]
         return int(np.min(found)), int(np.max(found))

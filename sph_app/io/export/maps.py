@@ -2,21 +2,25 @@
 
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.grains.pixel_map import Raster
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
 from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal, file_error
-from sph_app.io.export.envi import envi_pair, write_envi
+from sph_app.io.export.envi import envi_output, envi_pair
 from sph_app.io.export.geojson import write_geojson
 from sph_app.io.export.geopackage import write_geopackage
-from sph_app.io.export.label_map import Grid, LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
+from sph_app.io.export.members import Cropped, member_paths, members_of
 from sph_app.io.export.rasters import write_npy, write_png
 from sph_app.io.export.sidecars import stale_sidecars
-from sph_app.io.export.tiff import write_tiff
+from sph_app.io.export.tiff import tiff_output
+from sph_app.study import Study
 
 EXPORT_FORMATS = {
     ".tif": "TIFF or GeoTIFF for QGIS, Fiji and napari",
@@ -39,7 +43,7 @@ _MOST_CLASSES = 2**16 - 1
 
 def export_mask(
     path: str | os.PathLike[str],
-    mask: Grid,
+    mask: Raster,
     image: Image,
     name: str = "Selection",
     progress: Progress | None = None,
@@ -47,12 +51,13 @@ def export_mask(
     """Write a (height, width) bool mask. In a TIFF, what is not ``image.valid`` has no data.
 
     Like the other exports, it returns what the user should be told, and fails with an ImageError.
+    A study gives a file for each image, named as by ``member_paths``.
     """
     return _export(Path(path), LabelMap("mask", mask, image, [(name, _SELECTION_COLOR)]), progress)
 
 
 def export_labels(
-    path: str | os.PathLike[str], labels: Grid, image: Image, progress: Progress | None = None
+    path: str | os.PathLike[str], labels: Raster, image: Image, progress: Progress | None = None
 ) -> list[str]:
     """Write superpixel ids, counted from 0 and -1 where not valid. No format renumbers them."""
     return _export(Path(path), LabelMap("labels", labels, image), progress)
@@ -60,7 +65,7 @@ def export_labels(
 
 def export_classes(
     path: str | os.PathLike[str],
-    class_map: Grid,
+    class_map: Raster,
     classes: Sequence[tuple[str, Color]],
     image: Image,
     progress: Progress | None = None,
@@ -79,25 +84,42 @@ def map_files(path: Path) -> tuple[Path, ...]:
 
 
 def _export(path: Path, labels: LabelMap, progress: Progress | None) -> list[str]:
-    progress = (progress or Progress()).part(0, 1, "Exporting")
-    source, suffix = labels.image.source, path.suffix.lower()
-    protected = (*source.files, *source.paths)
-    notes = None
+    progress, image = (progress or Progress()).part(0, 1, "Exporting"), labels.image
+    members, notes = members_of(image), list[str]()
+    sources = (image.source, *(member.image.source for member in members))
+    protected = tuple({file: 0 for source in sources for file in (*source.files, *source.paths)})
     try:
         _require_format(path)
         _require_consistent(labels, progress)
-        if suffix in _ENVI:
-            write_envi(path, labels, protected, progress)
-        elif suffix in _TIFF:
-            write_tiff(path, labels, protected, progress)
-        else:
-            with atomic_paths([path], protected, stale_sidecars(path)) as (temporary,):
-                notes = _WRITERS[suffix](temporary, labels, progress)
+        parts = [labels]
+        if isinstance(image, Study):
+            parts = [
+                replace(labels, values=Cropped(labels.values, each.frame), image=each.image)
+                for each in members
+            ]
+        targets = zip(member_paths(path, image), parts, strict=True)
+        outputs = [_output(target, part, protected) for target, part in targets]
+        paths = [file for output in outputs for file in output.paths]
+        stale = [file for output in outputs for file in stale_sidecars(output.paths[0])]
+        with atomic_paths(paths, protected, stale) as temporaries:
+            for number, output in enumerate(outputs):
+                own = [temporaries.pop(0) for _ in output.paths]
+                share = progress.part(number / len(outputs), (number + 1) / len(outputs))
+                notes += output.write(own, share) or []
     except Refusal as refusal:
         raise file_error(path, str(refusal)) from None
     except OSError as error:
         raise file_error(path, f"cannot be written: {error.strerror or error}") from error
-    return notes or []
+    return list(dict.fromkeys(notes))
+
+
+def _output(path: Path, labels: LabelMap, protected: tuple[Path, ...]) -> Output:
+    suffix = path.suffix.lower()
+    if suffix in _ENVI:
+        return envi_output(path, labels, protected)
+    if suffix in _TIFF:
+        return tiff_output(path, labels)
+    return Output([path], lambda files, progress: _WRITERS[suffix](files[0], labels, progress))
 
 
 def _require_format(path: Path) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.engine.memory import format_bytes, free_memory
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
@@ -12,6 +13,7 @@ from sph_app.io.georeferencing import quiet_rasterio
 
 MOST_SUPERPIXELS = 250_000
 MOST_PIECES = 2_000_000
+MOST_CORNERS = 10_000_000  # GDAL holds all outlines before it gives the first
 _REPORT_EVERY = 1000
 
 
@@ -27,9 +29,7 @@ def trace(
             f"outlines are limited to {MOST_SUPERPIXELS:,} superpixels and this level has "
             f"{count:,}; use TIFF or a coarser level"
         )
-    values = np.empty(labels.image.shape, labels.dtype)
-    for rows, band in labels.bands(progress.silent()):
-        values[rows] = band
+    values = _gather(labels, progress.silent())
     inside = values != labels.background
     with quiet_rasterio() as rasterio:
         from rasterio.features import shapes
@@ -50,3 +50,23 @@ def trace(
             )
             for part in parts:
                 yield int(value), orient(part)
+
+
+def _gather(labels: LabelMap, progress: Progress) -> np.ndarray:
+    """The whole map in its narrowest type. One that is too intricate is refused on the way."""
+    dtype = labels.dtype
+    if labels.kind == "labels" and labels.extremes(progress)[1] <= np.iinfo(np.int16).max:
+        dtype = np.dtype(np.int16)
+    height, width = labels.image.shape
+    needed = height * width * (2 * dtype.itemsize + 2)  # GDAL copies the map and its mask
+    if needed > free_memory():
+        raise Refusal(f"tracing outlines needs {format_bytes(needed)} of free memory; use TIFF")
+    values, corners = np.empty((height, width), dtype), 0
+    for rows, band in labels.bands(progress):
+        values[rows] = band
+        seen = values[max(rows.start - 1, 0) : rows.stop]
+        across, down = seen[:, 1:] != seen[:, :-1], seen[1:] != seen[:-1]
+        corners += int(np.count_nonzero((across[1:] | across[:-1]) & (down[:, 1:] | down[:, :-1])))
+        if corners > MOST_CORNERS:
+            raise Refusal(f"the map's outlines have over {MOST_CORNERS:,} corners; use TIFF")
+    return values

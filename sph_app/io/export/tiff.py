@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.io.atomic import atomic_paths
-from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
+from sph_app.io.export.members import with_data
 from sph_app.io.export.rasters import SELECTED
-from sph_app.io.export.sidecars import legend_xml, stale_sidecars, xml_text
+from sph_app.io.export.sidecars import legend_xml, xml_text
 from sph_app.io.georeferencing import quiet_rasterio
 
 _GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
@@ -25,14 +25,14 @@ _LARGEST_CLASSIC = 4_000_000_000  # bytes before compression; offsets have 32 bi
 _TRANSPARENCY_MASK = 4  # both as a subfile type and as a photometric interpretation
 
 
-def write_tiff(
-    path: Path, labels: LabelMap, protected: tuple[Path, ...], progress: Progress
-) -> None:
-    paths = [path, path.with_name(f"{path.name}.aux.xml")] if labels.kind == "classes" else [path]
-    with atomic_paths(paths, protected, stale_sidecars(path)) as (temporary, *legends):
-        _write_pages(temporary, labels, progress)
-        for legend in legends:
+def tiff_output(path: Path, labels: LabelMap) -> Output:
+    def write(files: list[Path], progress: Progress) -> None:
+        _write_pages(files[0], labels, progress)
+        for legend in files[1:]:
             legend.write_bytes(legend_xml(labels))
+
+    legends = [path.with_name(f"{path.name}.aux.xml")] if labels.kind == "classes" else []
+    return Output([path, *legends], write)
 
 
 def _write_pages(path: Path, labels: LabelMap, progress: Progress) -> None:
@@ -47,14 +47,19 @@ def _write_pages(path: Path, labels: LabelMap, progress: Progress) -> None:
 
     def validity() -> Iterator[bytes]:
         for rows, band in labels.bands(progress.silent()):
-            yield zlib.compress(np.packbits(image.valid[rows] | band, axis=1).tobytes())
+            yield zlib.compress(
+                np.packbits(with_data(image, (rows, slice(None))) | band, axis=1).tobytes()
+            )
 
     layout: dict[str, Any] = {"shape": image.shape, "rowsperstrip": labels.band_height}
     layout |= {"compression": "adobe_deflate", "metadata": None, "software": False}
     is_big = math.prod(image.shape) * labels.dtype.itemsize > _LARGEST_CLASSIC
     # A third value for no data would count as selected in ``mask > 0``, so it goes in a mask band.
     # That is a sub-directory: as a second page, it would be taken for a slice of an ImageJ stack.
-    has_gaps = labels.kind == "mask" and not image.valid.all()
+    tops, step = range(0, image.shape[0], labels.band_height), labels.band_height
+    has_gaps = labels.kind == "mask" and not all(
+        with_data(image, np.s_[y : y + step, :]).all() for y in tops
+    )
     tags = _palette(labels) | _fiji_calibration(image.pixel_size)
     tags |= {"extratags": _gdal_tags(labels), "subifds": 1 if has_gaps else None}
     with path.open("wb") as file, tifffile.TiffWriter(file, bigtiff=is_big, byteorder="<") as tiff:

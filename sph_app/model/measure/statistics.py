@@ -4,11 +4,12 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from sph_app.engine.kernels.parallel import loop_chunks
+from sph_app.engine.grains.pixel_map import Raster
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
+from sph_app.io.export.members import members_of
+from sph_app.model.measure.sums import Sums, blocks
 
 
 @dataclass(frozen=True)
@@ -20,30 +21,18 @@ class Spectra:
     deviations: np.ndarray
 
 
-def measure(image: Image, labels: np.ndarray, count: int, progress: Progress) -> Spectra:
-    """``labels`` is (height, width): 0..count-1, or -1 for pixels in no set."""
-    channels = image.channel_count
-    sizes, sums, squares = np.zeros(count, int), *np.zeros((2, count, channels))
-    shift = None  # summing offsets from a typical spectrum keeps the variance precise
-    for top, bottom in loop_chunks(len(labels), 1_000_000 // image.data[0].size + 1, progress):
-        inside = (labels[top:bottom] >= 0) & image.valid[top:bottom]
-        if not inside.any():
-            continue
-        present, own, found = np.unique(
-            labels[top:bottom][inside], return_inverse=True, return_counts=True
-        )
-        values = image.data[top:bottom][inside].astype(np.float64)
-        shift = np.nan_to_num(values[0], posinf=0, neginf=0) if shift is None else shift
-        members = sparse.csr_array((np.ones(len(own)), (own, np.arange(len(own)))))
-        with np.errstate(over="ignore", invalid="ignore"):  # bad bands may hold anything
-            values -= shift
-            sums[present] += members @ values
-            squares[present] += members @ np.square(values, out=values)
-        sizes[present] += found
-    with np.errstate(all="ignore"):
-        sums /= sizes[:, None]
-        deviations = np.sqrt(np.maximum(squares / sizes[:, None] - sums**2, 0))
-    return Spectra(sizes, sums + (0 if shift is None else shift), deviations)
+def measure(
+    image: Image, labels: Raster, count: int, progress: Progress, first: int = 0
+) -> Spectra:
+    """Over the valid and the gappy pixels, without their missing values.
+
+    The sets are the ``count`` labels from ``first``, so 1 suits a class map or a bool mask.
+    """
+    sums, members = Sums.empty(count, image.channel_count, squares=True), members_of(image)
+    for number, member in enumerate(members):
+        part = progress.part(number / len(members), (number + 1) / len(members))
+        sums.add(member, number, labels, first, part)
+    return Spectra(sums.sizes, sums.means, sums.deviations)
 
 
 def separation(selected: Spectra, whole: Spectra) -> np.ndarray:
@@ -59,8 +48,8 @@ def separation(selected: Spectra, whole: Spectra) -> np.ndarray:
 def same_spectrum(image: Image, spectrum: np.ndarray | float, progress: Progress) -> np.ndarray:
     """The pixels that equal a spectrum in every usable channel."""
     same = np.empty(image.shape, bool)
-    for top, bottom in loop_chunks(len(same), 4_000_000 // image.data[0].size + 1, progress):
-        same[top:bottom] = ((image.data[top:bottom] == spectrum) | ~image.usable).all(axis=2)
+    for window, values in blocks(image, progress):
+        same[window] = ((values == spectrum) | ~image.usable).all(axis=2)
     return same
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from sph_app.engine.hierarchy.build import image_from_array
+from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError
 from sph_app.io.atomic import atomic_path
@@ -19,7 +19,7 @@ VALUES = np.random.default_rng(0).integers(0, 3, (25, 25)).repeat(3, 0).repeat(3
 
 def write_map(path):
     classes = [("a", (1, 2, 3)), ("b", (4, 5, 6))]
-    export_classes(path, VALUES, classes, image_from_array(VALUES[..., None]))
+    export_classes(path, VALUES, classes, as_image(VALUES[..., None]))
 
 
 def write_project(path):
