@@ -16,7 +16,7 @@ MAX_DIMENSIONS = 64  # keeps about 97% of the true neighbours of 200-band spectr
 _SMALL_IMAGE = 150_000  # pixels; up to here a node for each takes about two seconds
 # The finest level with at most so many grains is taken. Grains of 100 pixels begin to hide cells
 # and small fields from the walks, so the levels above 4 wait until the graph would not fit.
-_MOST_GRAINS = ((2, 250_000), (3, 250_000), (4, 1_500_000), (5, 1_500_000))
+_MOST_GRAINS = ((1, 125_000), (2, 250_000), (3, 250_000), (4, 1_500_000), (5, 1_500_000))
 _LEAST_GRAINS = 30
 _MOST_KEPT_PIXELS = 24_000_000  # a node for each of more would not fit into 24 GB
 _STUDY_SPECTRA = 300_000_000  # bytes

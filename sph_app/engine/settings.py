@@ -13,7 +13,7 @@ from sph_app.engine.errors import AnalysisError
 # gives Indian Pines no more than ten levels; the paper's rule shrinks about 3.7-fold.
 SHRINK = 3.1
 # A grain stands for several pixels, so it has fewer neighbours within reach, and more walks.
-_GRAIN_NEIGHBORS, _GRAIN_WALKS = 1 / 3, 4
+_GRAIN_NEIGHBORS, _GRAIN_WALKS = 1 / 4, 2
 
 
 @dataclass(frozen=True)

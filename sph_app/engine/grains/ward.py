@@ -17,7 +17,9 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.settings import SHRINK
 
 _LARGEST = 6  # times a level's mean size: a flat area must not become one grain
-_ROUNDS = 8  # pairs that are still waiting then merge on the next level
+# Times the level: a large region takes in one small one a round. Pairs that are still waiting then
+# merge on the next level.
+_ROUNDS = 8
 _BISECTIONS = 8
 
 
@@ -45,7 +47,7 @@ class Regions:
 
     def _merge(self, level: int, threshold: float) -> tuple[np.ndarray, int]:
         limits = np.float32(threshold), np.float32(_LARGEST * SHRINK**level)
-        return _merge(self.means, self.sizes, self.edges.copy(), *limits)
+        return _merge(self.means, self.sizes, self.edges.copy(), *limits, _ROUNDS * level)
 
 
 def fit_thresholds(sample: Regions, levels: int, progress: Progress) -> list[float]:
@@ -69,14 +71,19 @@ def fit_thresholds(sample: Regions, levels: int, progress: Progress) -> list[flo
 
 @kernel
 def _merge(
-    means: np.ndarray, sizes: np.ndarray, edges: np.ndarray, threshold: float, largest: float
+    means: np.ndarray,
+    sizes: np.ndarray,
+    edges: np.ndarray,
+    threshold: float,
+    largest: float,
+    rounds: int,
 ) -> tuple[np.ndarray, int]:
     """In each round, the pairs merge that are each other's cheapest. Parents go by first member."""
     count, depth = means.shape
     merged_into, changed = np.arange(count).astype(np.uint32), np.zeros(count, np.uint8)
     offers, costs = np.empty(count, np.int64), np.empty(len(edges), np.float32)
     bits, pairs, remaining = costs.view(np.int32), edges.view(np.uint32), len(edges)
-    for turn in range(_ROUNDS):
+    for turn in range(rounds):
         for item in range(count):
             offers[item] = 1 << 62
         kept = np.uint32(0)

@@ -20,6 +20,7 @@ from sph_app.engine.similarity.bhattacharyya import dissimilarity
 from sph_app.engine.similarity.partition import Partition
 
 _MEAN_POWER = 0.125  # chosen on Indian Pines and Salinas-A: more trades UE for EV
+_GRAIN_MEAN_POWER = 0.3  # walks from few grains are noisier, and means of many pixels less so
 _ROUND_SHARE = 0.3  # of the superpixels' cheapest edges, the share that a round considers
 _DENSE_LIMIT = 1000  # up to this count, T is held whole and δ is exact in every round
 _DENSE_WALKS = 2_000_000  # shared out over such a level, in about a tenth of a second
@@ -68,9 +69,10 @@ def _rounds(
     """
     parent = np.arange(partition.count, dtype=np.int32)
     target = max(round(partition.count / SHRINK), 1)
+    power = _GRAIN_MEAN_POWER if partition.settings.grain_level else _MEAN_POWER
     while (count := len(state.sizes)) > target and len(state.edges):
         progress.update((partition.count - count) / (partition.count - target))
-        costs = _costs(state, progress.silent())
+        costs = _costs(state, power, progress.silent())
         pointed = np.zeros(len(costs) + 1, bool)  # the last place takes the -1 of "nobody"
         pointed[cheapest_edges(state.edges, costs, count)] = True
         offers = np.flatnonzero(pointed[:-1])
@@ -98,11 +100,11 @@ def _dense_visits(partition: Partition, progress: Progress) -> np.ndarray | None
     return np.concatenate(map_chunks(square, count, count // 16 + 1, progress))
 
 
-def _costs(state: _State, progress: Progress) -> np.ndarray:
+def _costs(state: _State, power: float, progress: Progress) -> np.ndarray:
     def cost(start: int, stop: int) -> np.ndarray:
         edges, distances = state.edges[start:stop], state.distances[start:stop]
         first, second = state.sizes[edges[:, 0]], state.sizes[edges[:, 1]]
-        scale = mean_gaps(state.means, edges) ** _MEAN_POWER * first * second / (first + second)
+        scale = mean_gaps(state.means, edges) ** power * first * second / (first + second)
         return np.multiply(distances, scale, out=distances.copy(), where=np.isfinite(distances))
 
     return np.concatenate(map_chunks(cost, len(state.edges), 1 << 17, progress))

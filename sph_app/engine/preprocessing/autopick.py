@@ -12,10 +12,11 @@ from sph_app.engine.settings import Settings
 from sph_app.image import Image
 
 # For each kind of data: σ of the smoothing, and the transform. Single counts need a wider average.
+# Less smoothing raises UE and more loses EV; 0.85 does neither on the scenes of docs/quality.md.
 _KINDS = {
     "sparse counts": (1.5, "sqrt"),
-    "markers on a dark background": (1.0, "sqrt"),
-    "dense spectra": (1.0, "none"),
+    "markers on a dark background": (0.85, "sqrt"),
+    "dense spectra": (0.85, "none"),
 }
 _CLIP = 99.9
 _SPARSE = 0.7  # of the values are zero

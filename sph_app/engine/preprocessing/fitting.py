@@ -199,7 +199,7 @@ def _fit_reduction(
             weights = noise.noise_weights(pixels, (first, second))
             scaling, centre = replace(scaling, factor=scaling.factor * weights), centre * weights
             pixels *= weights
-        found = noise.signal_components(pixels, (first, second), most, progress)
+        found = noise.signal_components(pixels, (first, second), sample.runs(), most, progress)
     else:
         found = noise.Components(
             leading_axes(pixels, most, progress) if most < len(centre) else None
@@ -210,7 +210,7 @@ def _fit_reduction(
         # Two empty pixels say nothing of the noise, and may be most pairs of sparse counts.
         telling = has_signal[first] | has_signal[second]
         spectra = pixels if found.axes is None else pixels @ found.axes
-        edge = edge_size(spectra, first[telling], second[telling])
+        edge = edge_size(spectra, first[telling], second[telling], settings.smooth)
     return Preprocessing(
         cleaning,
         scaling,

@@ -33,7 +33,7 @@ def noise_weights(centred: np.ndarray, pairs: Pairs) -> np.ndarray:
 
 
 def signal_components(
-    centred: np.ndarray, pairs: Pairs, most: int, progress: Progress
+    centred: np.ndarray, pairs: Pairs, runs: tuple[np.ndarray, Pairs], most: int, progress: Progress
 ) -> Components:
     """Of the leading principal components, those that are not noise."""
     count, channels = centred.shape
@@ -43,13 +43,40 @@ def signal_components(
     independent = np.einsum("ij,ij->j", centred, centred) @ np.square(axes)
     chance = (1 + np.sqrt(channels / count)) ** 2 * independent
     kept = structured | (np.einsum("ij,ij->j", scores, scores) > _AGREEMENT * chance)
-    if not structured.any() and not kept.any():
+    if channels > most > 2 * kept.sum() and len(runs[1][0]) >= LEAST_PAIRS:
+        faint = _faint_axes(centred, axes[:, kept], runs, most // 2, progress)
+        if faint.size:
+            axes = np.column_stack([axes[:, kept], faint])
+            scores, kept = centred @ axes, np.ones(axes.shape[1], bool)
+            structured = kept
+    if not kept.any():
         return Components(axes if channels > most else None, is_noise=True)
     if kept.sum() == channels:
         return Components(None, is_noise=not structured.any())
     kept[most - 1 :] = False  # leaves a place for the remainder
     usual = _NOVEL * float(np.quantile(remainders(centred, scores[:, kept]), 0.999)) + 1e-3
     return Components(np.ascontiguousarray(axes[:, kept]), usual, not structured.any())
+
+
+def _faint_axes(
+    centred: np.ndarray,
+    known: np.ndarray,
+    runs: tuple[np.ndarray, Pairs],
+    most: int,
+    progress: Progress,
+) -> np.ndarray:
+    """Further directions that stand out of the noise only in sums of pixels, as with few counts.
+
+    Sums run along the rows and are compared across them, so noise has no way to pass.
+    """
+    sums = centred[runs[0][:, 0]]
+    for members in runs[0].T[1:]:
+        sums += centred[members]
+    sums -= sums @ known @ known.T
+    axes = leading_axes(sums, most, progress)
+    scores = sums @ axes
+    is_real = np.square(scores).mean(axis=0) > 1e-10  # not the rounding that ``known`` leaves
+    return axes[:, _structure(scores, runs[1])[0] & is_real]
 
 
 def remainders(centred: np.ndarray, scores: np.ndarray) -> np.ndarray:

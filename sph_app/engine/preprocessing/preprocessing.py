@@ -187,7 +187,8 @@ class Preprocessing:
         if not np.isfinite(self.usual_remainder):
             return scores
         # What is too rare to have a component of its own must not vanish with the noise.
-        novelty = np.maximum(remainders(pixels, scores) - np.float32(self.usual_remainder), 0)
+        beyond = remainders(pixels, scores) ** 2 - np.float32(self.usual_remainder**2)
+        novelty = np.sqrt(np.maximum(beyond, 0))
         return np.column_stack([scores, novelty])
 
     def restore(self, spectra: np.ndarray, channel: int) -> np.ndarray | None:

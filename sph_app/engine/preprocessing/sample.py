@@ -11,6 +11,7 @@ from sph_app.windows import Window
 
 # Enough pixels for a 99.9th percentile, and for telling a correlation of 0.04 from chance.
 _LEAST_PIXELS, _MOST_PIXELS, _VALUES = 8000, 150_000, 6_000_000
+_RUN = 4  # pixels
 _PATCHES = 100  # a material that covers 3% of the image is then missed once in twenty times
 
 
@@ -35,6 +36,15 @@ class Sample:
             np.concatenate([numbers[:, :-1][across], numbers[:-1][down]]),
             np.concatenate([numbers[:, 1:][across], numbers[1:][down]]),
         )
+
+    def runs(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Short stretches of rows, by their pixels' numbers; and which lie under each other."""
+        numbers = np.cumsum(self.mask).reshape(self.mask.shape) - 1
+        shape = len(numbers), numbers.shape[1] // _RUN, _RUN
+        numbers, mask = (each[:, : shape[1] * _RUN].reshape(shape) for each in (numbers, self.mask))
+        complete = mask.sum(axis=2) == _RUN
+        own, down = np.cumsum(complete).reshape(complete.shape) - 1, complete[:-1] & complete[1:]
+        return numbers[complete], (own[:-1][down], own[1:][down])
 
 
 def sample_size(channels: int) -> tuple[int, int]:

@@ -9,7 +9,7 @@ from sph_app.engine.preprocessing.sample import quantiles
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 
-_KNEE = 0.25  # of a channel's range: a value 100 ranges out ends up 1.5 ranges out
+_KNEE = 1.0  # of a channel's range: a value 100 ranges out ends up 4.6 ranges out
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,9 @@ import numpy as np
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.probabilities import decay
 
-# A neighbour's weight falls to 1/e at this many times the median squared distance of touching
-# pixels: noise and texture are averaged, and a step of over six times their size is kept.
+# At σ = 1, a neighbour's weight falls to 1/e at this many times the median squared distance of
+# touching pixels: noise and texture are averaged, and a step of over five times their size is kept.
+# A wider average has more neighbours beyond an edge, so the figure is divided by σ².
 _EDGE = 30
 
 
@@ -25,11 +26,11 @@ def blur(values: np.ndarray, mask: np.ndarray, sigma: float) -> np.ndarray:
     return _blur(values, mask.astype(np.float32), taps, 0, len(values))
 
 
-def edge_size(spectra: np.ndarray, first: np.ndarray, second: np.ndarray) -> float:
+def edge_size(spectra: np.ndarray, first: np.ndarray, second: np.ndarray, sigma: float) -> float:
     """The squared distance that counts as an edge, from pairs of pixels that touch."""
     step = len(first) // 50_000 + 1
     squares = np.square(spectra[first[::step]] - spectra[second[::step]]).sum(axis=1)
-    return _EDGE * float(np.median(squares)) if len(squares) else 0.0
+    return _EDGE / sigma**2 * float(np.median(squares)) if len(squares) else 0.0
 
 
 def smooth_within_edges(spectra: np.ndarray, mask: np.ndarray, sigma: float, edge: float) -> None:

@@ -93,9 +93,14 @@ def test_clipping_keeps_a_rare_marker(progress):
             1.5,
             "sqrt",
         ),
-        (RNG.lognormal(0, 1.5, (30, 30, 8)), "markers", 1, "sqrt"),
-        (RNG.normal(0, 1, (30, 30, 8)), "dense", 1, "none"),
-        (np.pad(RNG.normal(100, 5, (10, 10, 8)), ((10, 10), (10, 10), (0, 0))), "dense", 1, "none"),
+        (RNG.lognormal(0, 1.5, (30, 30, 8)), "markers", 0.85, "sqrt"),
+        (RNG.normal(0, 1, (30, 30, 8)), "dense", 0.85, "none"),
+        (
+            np.pad(RNG.normal(100, 5, (10, 10, 8)), ((10, 10), (10, 10), (0, 0))),
+            "dense",
+            0.85,
+            "none",
+        ),
     ],
 )
 def test_auto_recognises_the_data_and_says_so(data, kind, smooth, transform):
