@@ -1,6 +1,9 @@
 // The image with its overlay, outlines, classes and selection. Outlines are found by looking one
 // screen pixel away, so they keep their width at any zoom.
-uniform sampler2D u_picture;
+uniform sampler2D u_overview;
+uniform sampler2D u_detail;
+uniform vec4 u_overview_at;   // from this quad's texture coordinates to the picture's: scale, offset
+uniform vec4 u_detail_at;
 uniform sampler2D u_overlay;
 uniform sampler2D u_points;   // rgb: the point's number + 1; a: its role + 1, or 0 for no point
 uniform sampler2D u_classes;
@@ -29,7 +32,10 @@ bool is_rim(sampler2D labels, vec4 own, float width) {
 }
 
 void main() {
-    vec4 picture = texture2D(u_picture, v_place);
+    vec2 in_detail = v_place * u_detail_at.xy + u_detail_at.zw;
+    vec4 detail = texture2D(u_detail, in_detail);
+    vec4 picture = texture2D(u_overview, v_place * u_overview_at.xy + u_overview_at.zw);
+    if (in_detail == clamp(in_detail, 0.0, 1.0)) picture = detail;
     vec4 overlay = texture2D(u_overlay, v_place);
     vec4 point = texture2D(u_points, v_place);
     vec4 mark = texture2D(u_marks, v_place);

@@ -19,7 +19,7 @@ class Job:
         self._post = post
 
     def _note(self, stage: str, fraction: float) -> None:
-        self.stage, self.fraction = stage or self.stage, fraction
+        self.stage, self.fraction = stage or self.stage, max(fraction, self.fraction)
 
     def post(self, action: Callable[[], object]) -> None:
         """Run on the main thread, unless the job has been cancelled or replaced by then."""

@@ -87,9 +87,7 @@ def drive(arguments):
                 stall, rasterising = (1000 * (a - b) for a, b in zip(now, self.last, strict=True))
                 result["stall"] = max(result["stall"], stall)
                 result["own_stall"] = max(result["own_stall"], stall - rasterising)
-            self.last = (
-                now if self.session and self.session.appearance.picture is not None else None
-            )
+            self.last = now if self.session and self.session.appearance.picture.overview else None
             if self.session and self.session.explorer.layout and not self.session.jobs.running:
                 self.timer.stop()
                 result["settled"] = since_launch()

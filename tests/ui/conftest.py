@@ -55,7 +55,7 @@ class User:
 
     @property
     def selection(self):
-        return self.session.marks.selection
+        return np.asarray(self.session.marks.selection)
 
     def wait(self):
         def is_idle():

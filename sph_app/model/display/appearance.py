@@ -7,34 +7,41 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.model.display import point_colors
 from sph_app.model.display.choices import Display
 from sph_app.model.display.composite import Layer, render
+from sph_app.model.display.picture import Picture
 from sph_app.model.display.point_colors import Colors
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.jobs import Jobs
+from sph_app.model.measure.sampling import Sampler
 
 
 class Appearance:
     def __init__(
-        self, jobs: Jobs, image: Image, marks: Marks, explorer: Explorer, display: Display
+        self,
+        jobs: Jobs,
+        image: Image,
+        sampler: Sampler,
+        marks: Marks,
+        explorer: Explorer,
+        display: Display,
     ) -> None:
         self._jobs, self._image, self._marks, self._explorer = jobs, image, marks, explorer
-        self.display = display
-        self.picture: np.ndarray | None = None
+        self._sampler, self.display = sampler, display
+        self.picture = Picture(jobs, image.shape)
         self.colors: Colors | None = None  # None until those of the scene on show are ready
         self.class_rims: np.ndarray | None = None  # RGBA for each point
         self._outdated: set[str] = set()
-        self.display_changed, self.picture_changed = Signal(), Signal()
-        self.colors_changed = Signal()
+        self.display_changed, self.colors_changed = Signal(), Signal()
         explorer.scene_changed.connect(self._follow_scene)
         explorer.moved.connect(partial(self._recolor_if, "position"))
         marks.classes_changed.connect(partial(self._recolor_if, "class"))
         marks.classes_changed.connect(self._find_rims)
-        self.picture_changed.connect(partial(self._recolor_if, "mean"))
 
     def set_image(self, image: Image) -> None:
         self._image = image
@@ -45,6 +52,7 @@ class Appearance:
         before, self.display = self.display, replace(self.display, **changes)
         if self.display.layers != before.layers:
             self._render()
+            self._recolor_if("mean")
         if {"coloring", "colormap", "channel"} & set(changes):
             self._recolor()
         self.display_changed.emit()
@@ -57,16 +65,7 @@ class Appearance:
         self.configure(coloring="channel", channel=channel, overlay=True)
 
     def _render(self) -> None:
-        if self._is_busy("picture"):
-            return
-        image, layers = self._image, self.display.layers
-
-        def show(picture: np.ndarray) -> None:
-            self.picture = picture
-            self.picture_changed.emit()
-            self._catch_up("picture", self._render)
-
-        self._jobs.start("picture", lambda job: render(image, layers, job.progress), show)
+        self.picture.paint_with(partial(render, self._image, self.display.layers))
 
     def _follow_scene(self) -> None:
         self.colors = self.class_rims = None
@@ -100,21 +99,22 @@ class Appearance:
             self.colors_changed.emit()
             self._catch_up("colors", self._recolor)
 
-        self._jobs.start("colors", lambda _: recipe(), show)
+        self._jobs.start("colors", lambda job: recipe(job.progress), show)
 
-    def _recipe(self) -> Callable[[], Colors] | None:
+    def _recipe(self) -> Callable[[Progress], Colors] | None:
         scene, layout, display = self._explorer.scene, self._explorer.layout, self.display
         if not (scene and layout):
             return None
-        recipes: dict[str, Callable[[], Colors]] = {
-            "position": partial(point_colors.by_position, scene, layout, display.colormap),
-            "channel": partial(point_colors.by_channel, scene, self._image, display.channel),
-            "class": partial(point_colors.by_class, scene, self._marks.state),
-            "size": partial(point_colors.by_size, scene),
-            "grey": partial(point_colors.by_grey, scene),
+        sampler, state = self._sampler, self._marks.state
+        name = self._image.channel_names[display.channel]
+        recipes: dict[str, Callable[[Progress], Colors]] = {
+            "position": lambda _: point_colors.by_position(scene, layout, display.colormap),
+            "mean": partial(point_colors.by_mean_color, scene, sampler, display.layers),
+            "channel": partial(point_colors.by_channel, scene, sampler, display.channel, name),
+            "class": lambda _: point_colors.by_class(scene, state),
+            "size": lambda _: point_colors.by_size(scene),
+            "grey": lambda _: point_colors.by_grey(scene),
         }
-        if self.picture is not None:
-            recipes["mean"] = partial(point_colors.by_mean_color, scene, self.picture)
         return recipes.get(display.coloring)
 
     def _is_busy(self, name: str) -> bool:

@@ -9,7 +9,10 @@ import numpy as np
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
+from sph_app.model.explore.grid import even_grid
+from sph_app.model.measure.sampling import known_values
 from sph_app.model.measure.statistics import is_spectral
+from sph_app.windows import Window
 
 MOST_MARKERS = 6
 RGB: tuple[Color, ...] = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
@@ -65,7 +68,7 @@ def default_rgb(image: Image) -> tuple[Layer, ...]:
     elif {"B04", "B03", "B02"} <= set(names):  # Sentinel-2
         channels = [names.index(name) for name in ("B04", "B03", "B02")]
     elif image.wavelengths is not None:
-        gaps = np.abs(image.wavelengths[usable, None] - _TRUE_COLOR)
+        gaps = np.nan_to_num(np.abs(image.wavelengths[usable, None] - _TRUE_COLOR), nan=np.inf)
         if gaps.min(axis=0).max() < 50:
             channels = usable[gaps.argmin(axis=0)].tolist()
     elif len(usable) <= 3:
@@ -84,31 +87,59 @@ def default_markers(image: Image) -> tuple[Layer, ...]:
     )
     channels = list(dict.fromkeys(channel for channel in named if channel is not None))
     if len(channels) < 3:
-        brightest = np.array(usable)[np.argsort(-_sample(image, usable, 60).mean(axis=0))]
+        brightest = np.array(usable)[np.argsort(-np.nansum(_sample(image, usable, 60), axis=0))]
         channels = list(dict.fromkeys([*channels, *brightest.tolist()]))[:3]
     return tuple(map(automatic_layer, [image] * len(channels), channels, MARKER_COLORS))
 
 
-def render(image: Image, layers: Sequence[Layer], progress: Progress) -> np.ndarray:
-    """(height, width, 4) uint8; pixels that are not valid are transparent."""
-    picture = np.empty((*image.shape, 4), np.uint8)
-    colors = np.array([layer.color for layer in layers], np.float32).reshape(-1, 3)
-    for top, bottom in loop_chunks(image.shape[0], 200_000 // image.shape[1] + 1, progress):
-        light = np.zeros((3, bottom - top, image.shape[1]), np.float32)
-        for layer, color in zip(layers, colors, strict=True):
-            values = image.data[top:bottom, :, layer.channel].astype(np.float64)
-            with np.errstate(over="ignore", invalid="ignore"):
-                share = (values - layer.low) / ((layer.high - layer.low) or 1)
-            light += color[:, None, None] * np.fmin(np.fmax(share, 0), 1).astype(np.float32)
-        picture[top:bottom, :, :3] = np.minimum(light + 0.5, 255).transpose(1, 2, 0)
-        picture[top:bottom, :, 3] = image.valid[top:bottom] * np.uint8(255)
+def render(image: Image, layers: Sequence[Layer], grid: Window, progress: Progress) -> np.ndarray:
+    """RGBA of a window with steps; pixels that are not valid are transparent."""
+    return mix(image, layers, *glimpse(image, grid, [layer.channel for layer in layers]), progress)
+
+
+def glimpse(image: Image, grid: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
+    stored, valid = image.glimpse(grid, channels or [0])
+    # The analysed pixels are at hand, and a file's pyramid does not know them.
+    return stored, image.valid[grid] if isinstance(image.valid, np.ndarray) else valid
+
+
+def mix(
+    image: Image, layers: Sequence[Layer], stored: np.ndarray, valid: np.ndarray, progress: Progress
+) -> np.ndarray:
+    picture = np.empty((*valid.shape, 4), np.uint8)
+    for top, bottom in loop_chunks(len(valid), 50_000 // valid.shape[1] + 1, progress):
+        picture[top:bottom, :, :3] = light(known_values(image, stored[top:bottom]), layers) + 0.5
+    picture[..., 3] = valid * np.uint8(255)
     return picture
 
 
+def light(values: np.ndarray, layers: Sequence[Layer]) -> np.ndarray:
+    """Red, green and blue from 0 to 255, of values (…, layers) with NaN where they are missing.
+
+    A missing marker stays dark. A missing red, green or blue is taken to be as bright as the
+    others, since black would give the pixel a strong false colour.
+    """
+    shares = np.empty((len(layers), *values.shape[:-1]), np.float32)
+    for at, layer in enumerate(layers):
+        with np.errstate(over="ignore", invalid="ignore"):
+            shares[at] = np.clip(
+                (values[..., at] - layer.low) / ((layer.high - layer.low) or 1), 0, 1
+            )
+    if (missing := np.isnan(shares)).any():
+        shares[missing] = 0
+        if tuple(layer.color for layer in layers) == RGB:
+            shares += missing * (shares.sum(axis=0) / np.maximum((~missing).sum(axis=0), 1))
+    total = np.zeros((3, *shares.shape[1:]), np.float32)
+    for layer, share in zip(layers, shares, strict=True):
+        total += np.multiply.outer(np.array(layer.color, np.float32), share)
+    return np.moveaxis(np.minimum(total, 255), 0, -1)
+
+
 def _sample(image: Image, channels: list[int], side: int = _SAMPLE_SIDE) -> np.ndarray:
-    """(pixels, channels) of valid pixels on a coarse grid."""
-    step = int(np.sqrt(np.count_nonzero(image.valid)) // side) + 1
-    rows, columns = np.nonzero(image.valid[::step, ::step])
-    if not len(rows):
-        (rows, columns), step = np.nonzero(image.valid), 1
-    return image.data[rows[:, None] * step, columns[:, None] * step, channels].astype(np.float64)
+    """(pixels, channels) of valid pixels on a coarse grid; a finer one if they are few."""
+    for most in (4 * side**2, 64 * side**2):
+        grid = even_grid(image.shape, most)
+        stored, valid = glimpse(image, grid, channels)
+        if grid[0].step == 1 or np.count_nonzero(valid) > side:
+            break
+    return known_values(image, stored[valid])

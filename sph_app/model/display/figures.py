@@ -15,6 +15,7 @@ from matplotlib.patches import Patch
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.progress import Progress
 from sph_app.engine.scoring.metrics import Scores
 from sph_app.image import Image
 from sph_app.io.atomic import atomic_path
@@ -23,6 +24,7 @@ from sph_app.model.display import style
 from sph_app.model.display.choices import Display
 from sph_app.model.display.density import density_picture
 from sph_app.model.display.fonts import add_fallback_fonts
+from sph_app.model.display.picture import Painter
 from sph_app.model.display.point_colors import (
     Colors,
     Legend,
@@ -30,10 +32,12 @@ from sph_app.model.display.point_colors import (
     colormap_bounds,
     colormap_square,
 )
+from sph_app.model.explore.grid import grid_over, grid_shape
 from sph_app.model.explore.marks import State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.measure.units import round_length
+from sph_app.windows import Window
 
 _DPI = 300
 _SIDE = 2400  # pixels along a figure's longer side, at least
@@ -49,7 +53,7 @@ class Snapshot:
 
     image: Image
     display: Display
-    picture: np.ndarray
+    painter: Painter
     marks: State
     scene: Scene | None
     layout: Embedding | None
@@ -74,21 +78,18 @@ def save_figure(figure: Figure, path: Path, protected: Iterable[Path] = ()) -> l
     ]
 
 
-def image_figure(shot: Snapshot) -> Figure:
-    left, top, right, bottom = shot.bounds
-    height, width = shot.image.shape
-    rows, columns = (
-        np.arange(int(np.clip(low, 0, size - 1)), int(np.clip(np.ceil(high), 1, size)))
-        for low, high, size in ((top, bottom, height), (left, right, width))
-    )
-    zoom = -(-_SIDE // max(len(rows), len(columns)))
-    pixels = _compose(shot, np.ix_(rows.repeat(zoom), columns.repeat(zoom)))
+def image_figure(shot: Snapshot, progress: Progress) -> Figure:
+    """A small part is enlarged, and a large one sampled."""
+    side = max(grid_shape(grid := grid_over(shot.bounds, shot.image.shape, 1))) * grid[0].step
+    grid = grid_over(shot.bounds, shot.image.shape, max(side // _SIDE, 1))
+    zoom = -(-_SIDE // max(grid_shape(grid)))
+    pixels = _compose(shot, grid, zoom, progress)
     figure = Figure((pixels.shape[1] / _DPI, pixels.shape[0] / _DPI))
     axes = figure.add_axes((0, 0, 1, 1))
     axes.imshow(pixels, interpolation="none", interpolation_stage="rgba")
     axes.set_axis_off()
     if shot.image.pixel_size:
-        metres_per_pixel = shot.image.pixel_size[0] / zoom
+        metres_per_pixel = shot.image.pixel_size[0] * grid[1].step / zoom
         length, label = round_length(pixels.shape[1] * metres_per_pixel / 4)
         bar = AnchoredSizeBar(
             axes.transData, length / metres_per_pixel, label, "lower left", pad=0.4,
@@ -101,30 +102,31 @@ def image_figure(shot: Snapshot) -> Figure:
     return figure
 
 
-def _compose(shot: Snapshot, window: tuple[np.ndarray, ...]) -> np.ndarray:
+def _compose(shot: Snapshot, grid: Window, zoom: int, progress: Progress) -> np.ndarray:
     """The steps of the image view's shader, on enlarged pixels."""
-    picture, display = shot.picture[window], shot.display
+    window = np.ix_(*(np.arange(size).repeat(zoom) for size in grid_shape(grid)))
+    picture, display = shot.painter(grid, progress)[window], shot.display
     rgb = picture[..., :3].astype(np.float32)
 
     def blend(color: np.ndarray | tuple[int, ...], share: np.ndarray) -> None:
         rgb[:] += (np.asarray(color, np.float32) - rgb) * share[..., None].astype(np.float32)
 
     if shot.colors and display.overlay:
-        overlay = shot.colors.pixels[window]
+        overlay = shot.colors.pixels(grid)[window]
         blend(overlay[..., :3], (overlay[..., 3] > 0) * display.opacity)
     if shot.scene:
-        points = shot.scene.points[window]
+        points = shot.scene.points[grid][window]
         blend((0, 0, 0), np.append(style.DIMMING, style.OUTSIDE_DIMMING)[
             np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
         ])  # fmt: skip
         if display.outlines:
             blend(np.full(3, 255 * style.outline_brightness(display)), _edges(points, 1) * 0.7)
     if display.coloring != "class" or not display.overlay:
-        numbers = shot.marks.class_map[window]
+        numbers = shot.marks.class_map[grid][window]
         tint = class_table(shot.marks)[numbers]
         blend(tint[..., :3], (tint[..., 3] > 0) * np.maximum(_edges(numbers, 2), style.CLASS_TINT))
     if shot.marks.selection.any():
-        selected = shot.marks.selection[window]
+        selected = shot.marks.selection[grid][window]
         blend((0, 0, 0), ~selected * style.UNSELECTED_DIMMING)
         blend(style.SELECTION, selected & _edges(selected, 3))
     return np.dstack([rgb.round().astype(np.uint8), picture[..., 3]])

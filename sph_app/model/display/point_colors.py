@@ -1,5 +1,6 @@
 """A colour for each point, the same in both views, and the legend that explains it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
@@ -7,10 +8,15 @@ from importlib.resources import files
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.image import Color, Image
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.progress import Progress
+from sph_app.image import Color
+from sph_app.model.display.composite import Layer, light
 from sph_app.model.explore.marks import State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
+from sph_app.model.measure.sampling import Sampler, group_means
+from sph_app.windows import Window
 
 COLORINGS = {
     "position": "Embedding position",
@@ -46,9 +52,13 @@ class Legend:
 @dataclass(frozen=True)
 class Colors:
     points: np.ndarray  # (points, 4) uint8
-    pixels: np.ndarray  # (height, width, 4) uint8, transparent where there is no colour
+    numbers: PixelMap  # each pixel's row of the table
+    table: np.ndarray  # (rows, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
     values: np.ndarray | None = None  # each point's mean, when a channel is shown
+
+    def pixels(self, grid: Window) -> np.ndarray:
+        return look_up(self.table, self.numbers[grid])
 
 
 def opaque(rgb: np.ndarray) -> np.ndarray:
@@ -65,7 +75,7 @@ def look_up(table: np.ndarray, indices: np.ndarray) -> np.ndarray:
 
 def _spread(scene: Scene, points: np.ndarray, legend: Legend | None = None) -> Colors:
     table = np.concatenate([points, np.zeros((1, 4), np.uint8)])
-    return Colors(points, look_up(table, scene.points), legend)
+    return Colors(points, scene.points, table, legend)
 
 
 @cache
@@ -101,20 +111,29 @@ def by_position(scene: Scene, layout: Embedding, colormap: str) -> Colors:
     return _spread(scene, look_up(square, y * square.shape[1] + x), legend)
 
 
-def by_mean_color(scene: Scene, picture: np.ndarray) -> Colors:
-    means = [scene.totals(picture[..., part]) / scene.sizes for part in range(3)]
+def by_mean_color(
+    scene: Scene, sampler: Sampler, layers: Sequence[Layer], progress: Progress
+) -> Colors:
+    owners, values = sampler.of_points(scene, [layer.channel for layer in layers], progress)
+    means = [group_means(owners, part, len(scene)) for part in light(values, layers).T]
     return _spread(scene, opaque(np.rint(np.stack(means, axis=1))))
 
 
-def by_channel(scene: Scene, image: Image, channel: int) -> Colors:
-    plane = image.data[:, :, channel].astype(np.float64)
-    known = np.isfinite(plane)
-    means = scene.totals(np.where(known, plane, 0)) / np.maximum(scene.totals(known), 1)
-    low, high = np.percentile(means, [1, 99])
-    high = high if high > low else means.max()
-    legend = Legend(image.channel_names[channel], _ramp(), (float(low), float(high)))
-    colors = _spread(scene, _ramp()[(_shares(means, low, high) * 255).astype(int)], legend)
-    return replace(colors, values=means)
+def by_channel(
+    scene: Scene, sampler: Sampler, channel: int, name: str, progress: Progress
+) -> Colors:
+    """A point without any value in the channel is grey."""
+    owners, values = sampler.of_points(scene, [channel], progress)
+    means = group_means(owners, values[:, 0], len(scene))
+    known = np.isfinite(means)
+    points = opaque(np.broadcast_to(UNCLASSIFIED, (len(scene), 3)))
+    low = high = 0.0
+    if known.any():
+        low, high = np.percentile(means[known], [1, 99])
+        high = high if high > low else means[known].max()
+        points[known] = _ramp()[(_shares(means[known], low, high) * 255).astype(int)]
+    legend = Legend(name, _ramp(), (float(low), float(high)))
+    return replace(_spread(scene, points, legend), values=means)
 
 
 def by_size(scene: Scene) -> Colors:
@@ -138,9 +157,12 @@ def class_table(state: State) -> np.ndarray:
 def point_classes(scene: Scene, state: State) -> np.ndarray:
     """For each point the RGBA of the class of most of its pixels; transparent for none."""
     table = class_table(state)
-    numbers = np.where(table[:, 3] > 0, np.arange(len(table)), 0)[state.class_map[scene.covered]]
-    pairs, votes = np.unique(scene.points[scene.covered] << 16 | numbers, return_counts=True)
-    pairs = pairs[np.argsort(votes, kind="stable")]
+    shown = np.where(table[:, 3] > 0, np.arange(len(table)), 0)
+    points, numbers = scene.points.aligned(state.class_map)
+    covered = points.entries >= 0
+    keys = points.entries[covered].astype(np.int64) << 16 | shown[numbers.entries[covered]]
+    pairs, pair_of = np.unique(keys, return_inverse=True)
+    pairs = pairs[np.argsort(np.bincount(pair_of, points.weights[covered]), kind="stable")]
     winners = np.zeros(len(scene), np.intp)
     winners[pairs >> 16] = pairs & 0xFFFF  # the last, which has the most votes, stays
     return table[winners]
@@ -150,7 +172,7 @@ def by_class(scene: Scene, state: State) -> Colors:
     """Pixels show their own class, whatever their superpixel's."""
     points = point_classes(scene, state)
     points[points[:, 3] == 0] = (*UNCLASSIFIED, 255)
-    return Colors(points, look_up(class_table(state), state.class_map), class_legend(state))
+    return Colors(points, state.class_map, class_table(state), class_legend(state))
 
 
 def class_legend(state: State) -> Legend | None:

@@ -10,7 +10,7 @@ from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.kernels.rows import Rows
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.marks import Marks, analysed_pixels
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
 
@@ -21,8 +21,8 @@ class SimilarSelector:
     def __init__(self, jobs: Jobs, marks: Marks, explorer: Explorer) -> None:
         self._jobs, self._marks, self._explorer = jobs, marks, explorer
         self.threshold = 0.5
-        self._run: tuple[np.ndarray, np.ndarray] | None = None  # seed, and each pixel's similarity
-        self._own: np.ndarray | None = None
+        self._run: tuple[PixelMap, PixelMap] | None = None  # seed, and each pixel's similarity
+        self._own: PixelMap | None = None
         self.changed = Signal()
         marks.selection_changed.connect(self._follow_selection)
         explorer.scene_changed.connect(self.end)
@@ -33,25 +33,25 @@ class SimilarSelector:
 
     def start(self) -> None:
         scene, seed = self._explorer.scene, self._marks.selection
-        if not scene or not (seed & scene.hierarchy.valid).any():
+        if not scene or not (seed & analysed_pixels(scene.hierarchy.grains)).any():
             return
-        hierarchy = scene.hierarchy
 
-        def work(job: Job) -> np.ndarray:
-            selected = PixelMap.of(hierarchy.grains, seed)
-            return np.asarray(likeness(hierarchy, scene.scope, selected, job.progress))
+        def work(job: Job) -> PixelMap:
+            return likeness(scene.hierarchy, scene.scope, seed, job.progress)
 
-        def begin(scores: np.ndarray) -> None:
+        def begin(scores: PixelMap) -> None:
             # Similarities run lower on fine levels, so the first threshold follows the best match.
             self._run = (seed, scores)
-            self.set_threshold(max(round(0.8 * float(scores[~seed].max(initial=0)), 2), 0.01))
+            others = scores.combine(seed, lambda score, own: np.where(own, 0, score))
+            best = float(others.entries[others.weights > 0].max(initial=0))
+            self.set_threshold(max(round(0.8 * best, 2), 0.01))
 
         self._jobs.start("similar", work, begin, "Finding similar superpixels")
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
         if self._run:
-            self._own = self._run[0] | (self._run[1] >= threshold)
+            self._own = self._run[0] | self._run[1].apply(lambda scores: scores >= threshold)
             self._marks.select(self._own, "Select similar", self._run)
         self.changed.emit()
 
@@ -80,13 +80,13 @@ class ClusterSuggester:
         hierarchy, resolution = scene.hierarchy, 0.03 * 200**granularity
         known = self._graph[1] if self._graph and self._graph[0] is scene else None
 
-        def work(job: Job) -> tuple[Rows, np.ndarray]:
+        def work(job: Job) -> tuple[Rows, PixelMap]:
             comparing, grouping = job.progress.part(0, 0.5), job.progress
             graph = known or scope_affinities(hierarchy, scene.scope, "tsne", comparing)
             found = find_clusters(graph, resolution, hierarchy.settings.seed, grouping.part(0.5, 1))
             return graph, scene.paint(np.where(scene.scope.roles == CONTEXT, 0, found + 1))
 
-        def propose(result: tuple[Rows, np.ndarray]) -> None:
+        def propose(result: tuple[Rows, PixelMap]) -> None:
             self._graph = (scene, result[0])
             self._marks.propose(result[1], self)
             self.suggested.emit()

@@ -7,10 +7,12 @@ import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import INITS, begin, settle
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.refinement import Refinement
+from sph_app.engine.hierarchy.refinement import Refinement, children_of
 from sph_app.engine.hierarchy.scope import Scope
-from sph_app.engine.memory import format_bytes
+from sph_app.engine.memory import format_bytes, require_free
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.records import parse, require
@@ -25,6 +27,8 @@ _FURTHER_ITERATIONS = 250
 
 MOST_ITERATIONS = 10_000
 _MANY = 100_000  # superpixels; a larger level takes minutes to lay out, so the user is asked
+_MOST_POINTS = 2**24 - 1  # the image view numbers them in three bytes
+_QUICK = 10_000  # superpixels that settle within seconds; Refine may skip levels up to so many
 
 Trails = dict[int, list[Step]]
 Confirm = Callable[[str, str, str], bool]  # puts a question, its detail and its "yes" to the user
@@ -65,6 +69,8 @@ class Explorer:
         self.layout: Embedding | None = None
         self.shares = np.empty(0)  # how much of each point is selected
         self.refinement: Refinement | None = None  # of the selection, once γ has asked for it
+        self._depth = 1
+        self._landings: list[tuple[int, int]] | None = None
         self.hovered = -1
         self.scene_changed, self.moved, self.shares_changed = Signal(), Signal(), Signal()
         self.options_changed, self.preview_changed = Signal(), Signal()
@@ -88,6 +94,30 @@ class Explorer:
         """The points with a selected pixel, if they can be refined."""
         selected = self.scene.scope[self.shares > 0] if self.scene else None
         return selected if selected is not None and selected.levels.any() else None
+
+    @property
+    def landings(self) -> list[tuple[int, int]]:
+        """Where Refine can land: the level and count of superpixels one level down, two, …"""
+        if self._landings is None:
+            self._landings, scope = [], self.selected
+            while self.hierarchy and scope and scope.levels.any():
+                if self._landings and len(scope) > _QUICK:
+                    break
+                scope = children_of(self.hierarchy, scope)
+                if self._landings and len(scope) > _QUICK:
+                    break
+                self._landings.append((int(scope.levels[0]), len(scope)))
+        return self._landings
+
+    @property
+    def depth(self) -> int:
+        """How many levels Refine goes down."""
+        return max(min(self._depth, len(self.landings)), 1)
+
+    def set_depth(self, depth: int) -> None:
+        self._jobs.cancel("preview")
+        self._depth, self.refinement = depth, None
+        self._preview()
 
     def adopt(self, hierarchy: Hierarchy, trails: Trails, place: tuple[int, int] | None) -> None:
         self.stop()
@@ -125,9 +155,14 @@ class Explorer:
         if not (hierarchy and selected and self.scene and self.place):
             return
         gamma, context = self.options.gamma, self.scene.scope if self.options.keep_context else None
+        depth, scene, (level, count) = self.depth, self.scene, self.landings[self.depth - 1]
+        question = f"Embed {count:,} superpixels of level {level}?"
+        detail = "That takes minutes. A smaller selection is refined in seconds."
+        if count > _MANY and not (self._confirm(question, detail, "Embed") and scene is self.scene):
+            return
 
         def make(progress: Progress) -> Step:
-            refinement = known or Refinement.of(hierarchy, selected, gamma < 1, progress)
+            refinement = known or Refinement.of(hierarchy, selected, gamma < 1, progress, depth)
             return Step(refinement.scope(hierarchy, gamma, context), gamma)
 
         self._jobs.cancel("preview")
@@ -168,16 +203,25 @@ class Explorer:
             self.hovered = point
             self.hover_changed.emit()
 
-    def added_pixels(self) -> np.ndarray | None:
+    def added_pixels(self) -> PixelMap | None:
         """Where γ would widen the refinement."""
         if not (self.refinement and self.hierarchy) or self.options.gamma >= 1:
             return None
         added = self.refinement.added(self.options.gamma)
-        return np.asarray(added.points(self.hierarchy)) >= 0
+        return added.points(self.hierarchy).apply(lambda points: points >= 0) if added else None
 
     def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
         count = hierarchy.counts[level]
         memory = format_bytes(hierarchy.layout_bytes(level))
+        what = f"embedding all {count:,} superpixels of level {level}"
+        advice = "start from a coarser level and refine a part of it"
+        try:
+            require_free(hierarchy.layout_bytes(level), what, advice)
+            if count > _MOST_POINTS:
+                raise AnalysisError(f"{what} is too much; {advice}")
+        except AnalysisError as error:
+            self._jobs.failed.emit(error)
+            return False
         return (
             count <= _MANY
             or not self.scene
@@ -210,17 +254,18 @@ class Explorer:
         init = (previous or self.layout or "pca") if options.init == "previous" else options.init
 
         def work(job: Job) -> Embedding:
-            step = make(job.progress.part(0, 0, "Comparing superpixels"))
+            step = make(job.progress.part(0, 0.1, "Comparing superpixels"))
             scene = Scene(hierarchy, step.scope)
-            start = begin(
-                hierarchy, step.scope, options.method, init, options.iterations, job.progress
-            )
+            placing = job.progress.part(0.1, 0.15)
+            start = begin(hierarchy, step.scope, options.method, init, options.iterations, placing)
             job.post(lambda: self._enter(place, step, scene, start))
-            return self._settle(hierarchy, start, job)
+            return self._settle(hierarchy, start, job, 0.15)
 
         self._jobs.start("layout", work, self._move, "Laying out")
 
-    def _settle(self, hierarchy: Hierarchy, start: Embedding, job: Job) -> Embedding:
+    def _settle(
+        self, hierarchy: Hierarchy, start: Embedding, job: Job, done: float = 0
+    ) -> Embedding:
         newest: list[Embedding] = []
 
         def show(frame: Embedding) -> None:
@@ -232,7 +277,7 @@ class Explorer:
             if frames := [newest.pop(0) for _ in range(len(newest))]:
                 self._move(frames[-1])
 
-        return settle(hierarchy, start, job.progress, show)
+        return settle(hierarchy, start, job.progress.part(done, 1), show)
 
     def _enter(self, place: tuple[int, int], step: Step, scene: Scene, layout: Embedding) -> None:
         trail = self.trails.setdefault(place[0], [])
@@ -252,6 +297,7 @@ class Explorer:
 
     def _announce_scene(self) -> None:
         self.hovered, self.refinement = -1, None
+        self._depth, self._landings = 1, None
         self.shares = self.scene.shares(self._marks.selection) if self.scene else np.empty(0)
         self._jobs.cancel("preview")  # last, because observers of the jobs read all of the above
         self.scene_changed.emit()
@@ -264,7 +310,7 @@ class Explorer:
 
     def _follow_selection(self) -> None:
         self._jobs.cancel("preview")
-        self.refinement = None
+        self.refinement = self._landings = None
         if self.scene:
             self.shares = self.scene.shares(self._marks.selection)
         self.shares_changed.emit()
@@ -273,6 +319,7 @@ class Explorer:
         hierarchy, selected = self.hierarchy, self.selected
         wanted = self.options.gamma < 1 and not self.refinement
         if wanted and hierarchy and selected and "preview" not in self._jobs.running:
+            depth = self.depth
 
             def keep(refinement: Refinement) -> None:
                 self.refinement = refinement
@@ -280,7 +327,7 @@ class Explorer:
 
             self._jobs.start(
                 "preview",
-                lambda job: Refinement.of(hierarchy, selected, True, job.progress),
+                lambda job: Refinement.of(hierarchy, selected, True, job.progress, depth),
                 keep,
                 "Counting what γ adds",
             )

@@ -13,13 +13,18 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
+from sph_app.engine.progress import Progress
 from sph_app.image import Color
 from sph_app.io.reading.images import distinct_names
 from sph_app.model.events import Signal
-from sph_app.work import PixelClass
+from sph_app.work import PixelClass, Work
 
 MOST_CLASSES = 255
 _UNDO_BYTES = 400_000_000
+_ENTRY_BYTES = 16  # a map's value and place, and the weights that counting leaves with it
+_REBASED_PIXELS = 500_000_000  # undo reaches across a rebuild as far as a few seconds allow
 _PALETTE: tuple[Color, ...] = (
     (230, 75, 70), (60, 150, 240), (70, 190, 100), (245, 150, 40), (175, 110, 235),
     (40, 200, 205), (240, 115, 185), (175, 205, 60), (170, 115, 75), (110, 120, 235),
@@ -28,16 +33,31 @@ _PALETTE: tuple[Color, ...] = (
 
 @dataclass(frozen=True, eq=False)
 class State:
-    selection: np.ndarray  # (height, width) bool
-    class_map: np.ndarray  # (height, width) uint16; 0 is unclassified and i + 1 is classes[i]
+    selection: PixelMap  # bool
+    class_map: PixelMap  # uint16; 0 is unclassified and i + 1 is classes[i]
     classes: tuple[PixelClass, ...]
+
+    @classmethod
+    def of(cls, work: Work, grains: Grains | None) -> "State":
+        """Reads every pixel of the maps, unless they are on those grains already."""
+        maps = work.selection, work.class_map
+        if grains is None and isinstance(work.selection, PixelMap):
+            grains = work.selection.grains
+        elif grains is None and any(each.any() for each in maps):
+            # Until there is a hierarchy, the pixels that are marked alike serve as grains.
+            kinds = np.array(work.class_map, np.int32)
+            kinds *= 2
+            kinds += np.asarray(work.selection)
+            grains = Grains(kinds, 2 * len(work.classes) + 2, level=1)
+        grains = grains or Grains.none(work.selection.shape)
+        return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes)
 
     def without(self, doomed: Sequence[int]) -> "State":
         kept = np.ones(len(self.classes) + 1, bool)
         kept[np.add(doomed, 1).astype(int)] = False
         numbers = np.where(kept, np.cumsum(kept) - 1, 0).astype(np.uint16)
         classes = tuple(each for each, keep in zip(self.classes, kept[1:], strict=True) if keep)
-        return replace(self, class_map=numbers[self.class_map], classes=classes)
+        return replace(self, class_map=self.class_map.apply(numbers.take), classes=classes)
 
     def edited(self, index: int, **changes: Any) -> "State":
         classes = list(self.classes)
@@ -50,11 +70,23 @@ class State:
             raise AnalysisError(f"there can be at most {MOST_CLASSES} classes")
         names, colors = ({getattr(each, key) for each in self.classes} for key in ("name", "color"))
         name = name or next(n for i in count(1) if (n := f"{stem} {i}") not in names)
-        color = next(c for i in count() if (c := _class_color(i)) not in colors)
+        color = next(c for i in count() if (c := distinct_color(i)) not in colors)
         return replace(self, classes=(*self.classes, PixelClass(name, color, **details)))
 
 
-def _class_color(number: int) -> Color:
+def analysed_pixels(grains: Grains) -> PixelMap:
+    return PixelMap.of_grains(grains, np.ones(grains.count, bool), False)
+
+
+def _rebased(marked: np.ndarray | PixelMap, grains: Grains) -> PixelMap:
+    if isinstance(marked, PixelMap) and marked.grains is grains:
+        return marked
+    return (
+        PixelMap.of(grains, marked) if marked.any() else PixelMap.full(grains, marked.dtype.type(0))
+    )
+
+
+def distinct_color(number: int) -> Color:
     if number < len(_PALETTE):
         return _PALETTE[number]
     shade = number % 3
@@ -67,11 +99,14 @@ class Marks:
         self.state = state  # on show; ahead of the history while a stroke is under way
         self._history: list[tuple[State, str, object]] = [(state, "", None)]
         self._at = 0
-        self._depth = int(np.clip(_UNDO_BYTES // (3 * state.selection.size), 20, 500))
         self.selection_changed, self.classes_changed, self.committed = Signal(), Signal(), Signal()
 
     @property
-    def selection(self) -> np.ndarray:
+    def grains(self) -> Grains:
+        return self.state.selection.grains
+
+    @property
+    def selection(self) -> PixelMap:
         return self.state.selection
 
     @property
@@ -93,19 +128,48 @@ class Marks:
     def redo(self) -> None:
         self._go(min(self._at + 1, len(self._history) - 1))
 
-    def preview(self, selection: np.ndarray) -> None:
+    def prepare_rebase(self, grains: Grains, progress: Progress) -> dict[PixelMap, PixelMap]:
+        """The long part of ``rebase``, for any thread."""
+        rebased: dict[PixelMap, PixelMap] = {}
+        for state, _, _ in self._history[self._kept(grains)]:
+            for each in {state.selection, state.class_map} - rebased.keys():
+                progress.check()
+                rebased[each] = _rebased(each, grains)
+        return rebased
+
+    def rebase(self, grains: Grains, prepared: dict[PixelMap, PixelMap]) -> None:
+        """The same pixels on other grains, so observers are not told."""
+
+        def moved(each: PixelMap) -> PixelMap:
+            if each not in prepared:
+                prepared[each] = _rebased(each, grains)
+            return prepared[each]
+
+        kept = self._kept(grains)
+        self._history = [
+            (State(moved(state.selection), moved(state.class_map), state.classes), label, None)
+            for state, label, _ in self._history[kept]
+        ]
+        self._at -= kept.start
+        self.state = self._history[self._at][0]
+
+    def preview(self, selection: PixelMap) -> None:
         """Show a selection without making it a step of the history."""
         self._show(replace(self.state, selection=selection))
 
-    def select(self, selection: np.ndarray, label: str = "Select", run: object = None) -> None:
-        before = self._history[self._at][0]
-        if np.array_equal(selection, before.selection):
-            self._show(before)
+    def revert(self) -> None:
+        """End a preview."""
+        self._show(self._history[self._at][0])
+
+    def select(self, pixels: Raster, label: str = "Select", run: object = None) -> None:
+        selection = PixelMap.of(self.grains, pixels)
+        if selection.equals(self._history[self._at][0].selection):
+            self.revert()
         else:
             self._commit(replace(self.state, selection=selection), label, run)
 
     def clear(self) -> None:
-        self.select(np.zeros_like(self.selection), "Clear selection")
+        self.select(PixelMap.full(self.grains, np.False_), "Clear selection")
 
     def add_class(self, name: str | None = None) -> None:
         """The selected pixels become a class, and leave any other."""
@@ -116,7 +180,7 @@ class Marks:
 
     def remove_from_class(self, index: int) -> None:
         state = self.state.edited(index, suggested=False)
-        class_map = np.where(self.selection & self.pixels_of(index), np.uint16(0), state.class_map)
+        class_map = _painted(state.class_map, self.selection & self.pixels_of(index), 0)
         self._commit(replace(state, class_map=class_map), "Remove from class")
 
     def edit_class(self, index: int, **changes: Any) -> None:
@@ -131,31 +195,31 @@ class Marks:
     def delete_classes(self, indices: Sequence[int]) -> None:
         self._commit(self.state.without(indices), "Delete class")
 
-    def pixels_of(self, *indices: int) -> np.ndarray:
+    def pixels_of(self, *indices: int) -> PixelMap:
         chosen = np.zeros(len(self.classes) + 1, bool)
         chosen[np.add(indices, 1).astype(int)] = True
-        return chosen[self.state.class_map]
+        return self.state.class_map.apply(chosen.take)
 
-    def propose(self, clusters: np.ndarray, run: object) -> None:
+    def propose(self, clusters: Raster, run: object) -> None:
         """Replace the suggested classes. ``clusters`` counts from 1, with 0 for no cluster.
 
         The user's own classes keep their pixels. The largest clusters come first.
         """
         state = self.state.without([i for i, each in enumerate(self.classes) if each.suggested])
-        clusters = np.where(state.class_map == 0, clusters, 0)
-        sizes = np.bincount(clusters.ravel())
+        free = PixelMap.of(self.grains, clusters).combine(
+            state.class_map, lambda cluster, taken: np.where(taken, 0, cluster)
+        )
+        sizes = free.counts(int(free.entries.max()) + 1)
         sizes[0] = 0
         largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         numbers = np.zeros(len(sizes), np.uint16)
         for cluster in largest[: MOST_CLASSES - len(state.classes)]:
             state = state.with_class(None, "Cluster", suggested=True)
             numbers[cluster] = len(state.classes)
-        class_map = state.class_map + numbers[clusters]
+        class_map = state.class_map.combine(free.apply(numbers.take), np.add)
         self._commit(replace(state, class_map=class_map), "Suggest clusters", run)
 
-    def import_classes(
-        self, class_map: np.ndarray, classes: Sequence[tuple[str, Color | None]]
-    ) -> None:
+    def import_classes(self, imported: Raster, classes: Sequence[tuple[str, Color | None]]) -> None:
         """Add classes, where i + 1 is ``classes[i]``. One with a known name joins that class."""
         state, numbers = self.state, np.zeros(len(classes) + 1, np.uint16)
         for value, (name, color) in enumerate(classes, 1):
@@ -167,13 +231,15 @@ class Marks:
                 state = state.with_class(name)
                 state = state.edited(index, color=color) if color else state
             numbers[value] = index + 1
-        class_map = np.where(class_map > 0, numbers[class_map], state.class_map)
+        class_map = PixelMap.of(self.grains, imported).combine(
+            state.class_map, lambda new, old: np.where(new > 0, numbers[new], old)
+        )
         self._commit(replace(state, class_map=class_map), "Import classes")
 
     def _assign(self, state: State, index: int, label: str) -> None:
-        class_map = np.where(self.selection, np.uint16(index + 1), state.class_map)
-        state = State(np.zeros_like(self.selection), class_map, state.classes)
-        sizes = np.bincount(class_map.ravel(), minlength=len(state.classes) + 1)[1:]
+        class_map = _painted(state.class_map, self.selection, index + 1)
+        state = State(PixelMap.full(self.grains, np.False_), class_map, state.classes)
+        sizes = class_map.counts(len(state.classes) + 1)[1:]
         spent = [i for i, each in enumerate(state.classes) if each.suggested and not sizes[i]]
         self._commit(state.without(spent), label)
 
@@ -181,8 +247,17 @@ class Marks:
         """Steps in a row with the same ``run``, such as the moves of a slider, undo as one."""
         continues = run is not None and self._history[self._at][2] is run
         self._history[self._at + (not continues) :] = [(state, label, run)]
-        del self._history[: -self._depth]
+        entries = np.cumsum([
+            sum(len(each.of_grain) + len(each.places) for each in (old.selection, old.class_map))
+            for old, _, _ in self._history[::-1]
+        ])  # fmt: skip
+        depth = np.clip(np.searchsorted(entries, _UNDO_BYTES // _ENTRY_BYTES), 20, 500)
+        del self._history[:-depth]
         self._go(len(self._history) - 1)
+
+    def _kept(self, grains: Grains) -> slice:
+        reach = len(self._history) if grains is self.grains else _REBASED_PIXELS // grains.map.size
+        return slice(max(self._at - reach, 0), self._at + reach + 1)
 
     def _go(self, at: int) -> None:
         self._at = at
@@ -195,3 +270,7 @@ class Marks:
             self.classes_changed.emit()
         if state.selection is not before.selection:
             self.selection_changed.emit()
+
+
+def _painted(class_map: PixelMap, where: PixelMap, number: int) -> PixelMap:
+    return class_map.combine(where, lambda old, inside: np.where(inside, np.uint16(number), old))

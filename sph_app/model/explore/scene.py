@@ -5,24 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, Scope
 from sph_app.model.explore.shapes import Bounds, Point, Shape
+
+_MOST_TRIED = 300_000  # pixels for one move of the mouse
 
 
 class Scene:
     def __init__(self, hierarchy: Hierarchy, scope: Scope) -> None:
         self.hierarchy, self.scope = hierarchy, scope
-        # (height, width): -1 where no point is, so per-point tables end with a spare entry.
-        self.points = np.asarray(scope.points(hierarchy), np.intp)
-        self.sizes = self.totals(None)
+        # -1 where no point is, so per-point tables end with a spare entry.
+        self.points = scope.points(hierarchy)
+        self.sizes = self.points.counts(len(scope))
+        self.boxes = self._boxes()  # (points, 4): top, bottom, left, right, as the ends of slices
 
     def __len__(self) -> int:
         return len(self.scope)
 
     @cached_property
-    def covered(self) -> np.ndarray:
-        return self.points >= 0
+    def covered(self) -> PixelMap:
+        return self.paint(np.ones(len(self), bool))
 
     @cached_property
     def diameters(self) -> np.ndarray:
@@ -32,46 +36,66 @@ class Scene:
     @cached_property
     def focus_bounds(self) -> Bounds:
         """Around the points' pixels, with a margin; those that γ added may lie anywhere outside."""
-        focus = self.paint(self.scope.roles != ADDED)
-        rows, columns = (np.flatnonzero(focus.any(axis=axis)) for axis in (1, 0))
-        margin, (height, width) = 0.1 * max(np.ptp(rows), np.ptp(columns)) + 2, focus.shape
-        left, top = max(columns[0] - margin, 0), max(rows[0] - margin, 0)
-        right, bottom = min(columns[-1] + 1 + margin, width), min(rows[-1] + 1 + margin, height)
+        boxes, (height, width) = self.boxes[self.scope.roles != ADDED], self.points.shape
+        (top, left), (bottom, right) = boxes[:, ::2].min(axis=0), boxes[:, 1::2].max(axis=0)
+        margin = 0.1 * (max(bottom - top, right - left) - 1) + 2
+        left, top = max(left - margin, 0), max(top - margin, 0)
+        right, bottom = min(right + margin, width), min(bottom + margin, height)
         return float(left), float(top), float(right), float(bottom)
 
-    def totals(self, values: np.ndarray | None) -> np.ndarray:
-        """The sum of a (height, width) array over each point's pixels; their count for None."""
-        weights = None if values is None else values.ravel()
-        return np.bincount(self.points.ravel() + 1, weights, len(self) + 1)[1:]
-
-    def paint(self, values: np.ndarray) -> np.ndarray:
+    def paint(self, values: np.ndarray) -> PixelMap:
         """Each pixel gets its point's value, or zero."""
-        return np.append(values, np.zeros(1, values.dtype)).take(self.points, mode="wrap")
+        return self.points.apply(np.append(values, np.zeros(1, values.dtype)).take)
 
-    def shares(self, mask: np.ndarray) -> np.ndarray:
+    def shares(self, mask: Raster) -> np.ndarray:
         """The part of each point's pixels that lies in a mask."""
-        return np.bincount(self.points[mask] + 1, minlength=len(self) + 1)[1:] / self.sizes
-
-    def pixels_of(self, point: int) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and columns."""
-        return np.divmod(np.flatnonzero(self.points == point), self.points.shape[1])
+        return self.points.counts(len(self), PixelMap.of(self.points.grains, mask)) / self.sizes
 
     def point_at(self, place: Point) -> int:
         """The point that has the pixel at (x, y), or -1."""
         column, row = math.floor(place[0]), math.floor(place[1])
         height, width = self.points.shape
-        return int(self.points[row, column]) if 0 <= row < height and 0 <= column < width else -1
+        if not (0 <= row < height and 0 <= column < width):
+            return -1
+        return int(self.points.at(np.array([row * width + column]))[0])
 
     def touched_in_image(self, shape: Shape) -> np.ndarray:
-        """The points with a pixel whose centre the shape covers, with repeats."""
+        """The points with a pixel whose centre the shape covers, with repeats.
+
+        A large shape is tried on a grid, and on the corners of the points within its bounds. It
+        may miss a point that it only grazes.
+        """
         left, top, right, bottom = shape.bounds
         rows, columns = (
-            slice(max(math.ceil(low - 0.5), 0), max(min(math.floor(high + 0.5), size), 0))
+            range(max(math.ceil(low - 0.5), 0), max(min(math.floor(high + 0.5), size), 0))
             for low, high, size in zip((top, left), (bottom, right), self.points.shape, strict=True)
         )
-        y, x = (np.arange(s.start, s.stop, dtype=np.float32) + 0.5 for s in (rows, columns))
-        found = self.points[rows, columns][shape.covers(x[None, :], y[:, None])]
-        return found[found >= 0]
+        if not (rows and columns):
+            return np.empty(0, int)
+        step = math.ceil(math.sqrt(len(rows) * len(columns) / _MOST_TRIED))
+        y, x = (np.arange(s.start, s.stop, step) + 0.5 for s in (rows, columns))
+        found = self.points[rows.start : rows.stop : step, columns.start : columns.stop : step]
+        found = found[shape.covers(x[None, :], y[:, None]) & (found >= 0)]
+        if step == 1:
+            return found
+        missed = np.asarray((self.boxes[:, ::2] >= (rows.start, columns.start)).all(axis=1))
+        missed &= (self.boxes[:, 1::2] <= (rows.stop, columns.stop)).all(axis=1)
+        missed[found] = False
+        corners = self.boxes[missed] + (0.5, -0.5, 0.5, -0.5)
+        enclosed = shape.covers(corners[:, None, 2:], corners[:, :2, None]).all(axis=(1, 2))
+        return np.append(found, np.flatnonzero(missed)[enclosed])
+
+    def _boxes(self) -> np.ndarray:
+        points = self.points
+        y, x = (each.astype(np.int32) for each in np.divmod(points.places, points.shape[1]))
+        grains = np.flatnonzero(points.of_grain[:-1] >= 0)
+        owners = np.append(points.of_grain[grains], points.values).astype(np.intp)
+        boxes = np.empty((4, len(self) + 1), np.int32)
+        boxes[::2], boxes[1::2] = max(points.shape), 0
+        for side, own in enumerate((y, y + 1, x, x + 1)):
+            ends = np.append(points.grains.boxes[grains, side], own)
+            (np.maximum if side % 2 else np.minimum).at(boxes[side], owners, ends)
+        return boxes.T[:-1]
 
 
 def touched_in_layout(positions: np.ndarray, shape: Shape) -> np.ndarray:

@@ -34,4 +34,4 @@ class Stroke:
         self._marks.select(self._marks.selection)
 
     def abandon(self) -> None:
-        self._marks.preview(self._before)
+        self._marks.revert()

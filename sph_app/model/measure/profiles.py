@@ -1,31 +1,41 @@
 """The spectra on show: of the whole image, the selection, the classes and the hovered point."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.image import Image
 from sph_app.model.events import Signal
-from sph_app.model.explore.marks import Marks
-from sph_app.model.explore.scene import Scene
-from sph_app.model.jobs import Jobs
-from sph_app.model.measure.statistics import Spectra, is_spectral, measure, separation
-
-_HOVER_PIXELS = 2000
+from sph_app.model.explore.explorer import Explorer
+from sph_app.model.explore.marks import Marks, analysed_pixels
+from sph_app.model.jobs import Job, Jobs
+from sph_app.model.measure.sampling import Sampler
+from sph_app.model.measure.statistics import Spectra, is_spectral, separation
 
 
 class Profiles:
-    def __init__(self, jobs: Jobs, image: Image, marks: Marks) -> None:
-        self._jobs, self._image, self._marks = jobs, image, marks
+    """Of the analysed pixels; on a large image, from an even sample of each large set."""
+
+    def __init__(
+        self, jobs: Jobs, image: Image, sampler: Sampler, marks: Marks, explorer: Explorer
+    ) -> None:
+        self._jobs, self._image, self._sampler = jobs, image, sampler
+        self._marks, self._explorer = marks, explorer
         self.whole: Spectra | None = None
         self.selection: Spectra | None = None
         self.classes: Spectra | None = None
-        self._measured: dict[str, np.ndarray] = {}
-        self.changed = Signal()
+        self.hovered: np.ndarray | None = None
+        self._measured: dict[str, PixelMap] = {}
+        self.changed, self.hover_changed = Signal(), Signal()
         marks.committed.connect(self._follow_marks)
+        explorer.hover_changed.connect(self._follow_hover)
+        explorer.scene_changed.connect(self._follow_hover)
 
     def set_image(self, image: Image) -> None:
         self._image = image
         self._measured.clear()
-        self._measure("whole", image.valid, 1)
+        self._start("whole", lambda job: self._sampler.of_valid(image, job.progress))
         self._follow_marks()
 
     def ranking(self, most: int) -> list[tuple[int, float]]:
@@ -41,32 +51,52 @@ class Profiles:
                 best.append((channel, float(scores[channel])))
         return best[:most]
 
-    def of_point(self, scene: Scene, point: int) -> np.ndarray:
-        """A superpixel's mean spectrum; of a large one, from an even sample of its pixels."""
-        rows, columns = scene.pixels_of(point)
-        step = len(rows) // _HOVER_PIXELS + 1
-        with np.errstate(all="ignore"):
-            return self._image.data[rows[::step], columns[::step]].mean(axis=0, dtype=np.float64)
+    def _follow_hover(self) -> None:
+        scene, point = self._explorer.scene, self._explorer.hovered
+
+        def keep(means: np.ndarray | None) -> None:
+            self.hovered = means
+            self.hover_changed.emit()
+
+        def arrived(means: np.ndarray) -> None:
+            if (scene, point) == (self._explorer.scene, self._explorer.hovered):
+                keep(means)
+            else:  # one job at a time, however fast the pointer moves
+                self._follow_hover()
+
+        if not scene or point < 0:
+            keep(None)
+        elif "hover" not in self._jobs.running:
+            sampler = self._sampler
+            self._jobs.start(
+                "hover", lambda job: sampler.of_point(scene, point, job.progress), arrived
+            )
 
     def _follow_marks(self) -> None:
         state = self._marks.state
         self._measure("selection", state.selection, 1)
         self._measure("classes", state.class_map, len(state.classes))
 
-    def _measure(self, name: str, numbers: np.ndarray, count: int) -> None:
+    def _measure(self, name: str, numbers: PixelMap, count: int) -> None:
         """``numbers`` counts the sets from 1."""
         if self._measured.get(name) is numbers:
             return
-        self._measured[name], image = numbers, self._image
+        self._measured[name], image, is_built = numbers, self._image, self._explorer.hierarchy
 
-        def keep(spectra: Spectra | None) -> None:
-            setattr(self, name, spectra if spectra and spectra.sizes.any() else None)
-            self.changed.emit()
+        def work(job: Job) -> Spectra | None:
+            if not numbers.any():
+                return None
+            grains = numbers.grains
+            valid = analysed_pixels(grains) if is_built else PixelMap.of(grains, image.valid)
+            return self._sampler.of_sets(numbers.combine(valid, np.multiply), count, job.progress)
 
         if name == "classes":  # the old rows may belong to other classes now
-            keep(None)
-        self._jobs.start(
-            f"spectrum of {name}",
-            lambda job: measure(image, numbers.astype(np.int32) - 1, count, job.progress),
-            keep,
-        )
+            self._keep(name, None)
+        self._start(name, work)
+
+    def _start(self, name: str, work: Callable[[Job], Spectra | None]) -> None:
+        self._jobs.start(f"spectrum of {name}", work, lambda spectra: self._keep(name, spectra))
+
+    def _keep(self, name: str, spectra: Spectra | None) -> None:
+        setattr(self, name, spectra if spectra and spectra.sizes.any() else None)
+        self.changed.emit()

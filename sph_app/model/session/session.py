@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
@@ -22,9 +25,10 @@ from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
 from sph_app.model.explore.explorer import Confirm, Explorer, LayoutOptions, Trails
-from sph_app.model.explore.marks import Marks, State
+from sph_app.model.explore.marks import Marks, State, analysed_pixels
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.profiles import Profiles
+from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import same_spectrum
 from sph_app.work import Work
 
@@ -52,9 +56,25 @@ class Opened:
     path: Path | None = None
     is_unsaved: bool = False
 
+    def __post_init__(self) -> None:
+        if self.hierarchy:
+            object.__setattr__(self, "hierarchy", self.hierarchy.reading_from(self.image))
+            _prepare(self.hierarchy)
+        if self.hierarchy or self.is_unsaved:  # else a project's hierarchy may yet be added
+            state = self.marked()
+            work = replace(self.work, selection=state.selection, class_map=state.class_map)
+            object.__setattr__(self, "work", work)
+
+    def marked(self) -> State:
+        return State.of(self.work, self.hierarchy.grains if self.hierarchy else None)
+
     @classmethod
     def of(cls, image: Image, work: Work | None = None) -> "Opened":
-        work = work or Work.blank(image.shape, Settings())
+        if work is None:
+            none = Grains.none(image.shape)
+            work = Work(
+                PixelMap.full(none, np.False_), PixelMap.full(none, np.uint16(0)), Settings()
+            )
         warnings = [note for note in image.notes if note.startswith(PLACEMENT_NOTE)]
         # Damaged preferences must not lock the user out of their classes.
         try:
@@ -75,7 +95,7 @@ class Session:
         self._confirm = confirm
         work = opened.work
         self.source_image, self.region = opened.image, work.region
-        self.image = self._within(self.region)
+        self.image = opened.image  # its valid pixels are the analysed ones, once that is known
         self.settings, self.path, self.is_unsaved = work.settings, opened.path, opened.is_unsaved
         self.built_with: Settings | None = None
         self._opened: Opened | None = opened
@@ -88,12 +108,11 @@ class Session:
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
 
         self.jobs = jobs = Jobs(post)
-        self.marks = marks = Marks(
-            State(np.asarray(work.selection), np.asarray(work.class_map), work.classes)
-        )
-        self.explorer = Explorer(jobs, marks, opened.layout, confirm)
-        self.appearance = Appearance(jobs, self.image, marks, self.explorer, opened.display)
-        self.profiles = Profiles(jobs, self.image, marks)
+        self.marks = marks = Marks(opened.marked())
+        self.explorer = explorer = Explorer(jobs, marks, opened.layout, confirm)
+        sampler = Sampler(self.image)
+        self.appearance = Appearance(jobs, self.image, sampler, marks, explorer, opened.display)
+        self.profiles = Profiles(jobs, self.image, sampler, marks, explorer)
         self.similar = SimilarSelector(jobs, marks, self.explorer)
         self.clusters = ClusterSuggester(jobs, marks, self.explorer)
 
@@ -132,14 +151,12 @@ class Session:
 
     def start(self) -> None:
         """Show the picture, and the saved hierarchy or else a new one."""
-        self._announce_image()
         assert self._opened is not None
         work = self._opened.work
         if self._opened.hierarchy:
-            self._adopt(
-                self._opened.hierarchy.reading_from(self.source_image), work.hierarchy_settings
-            )
+            self._adopt(self._opened.hierarchy, work.hierarchy_settings, {})
         else:
+            self._announce_image()
             self._build(self.region, work.hierarchy_settings if work.counts else self.settings)
 
     def configure(self, settings: Settings) -> None:
@@ -154,9 +171,14 @@ class Session:
         if self.needs_rebuild:
             self.set_region(self.wanted_region)
 
+    def build_with(self, **changes: Any) -> None:
+        """Change some settings and build at once."""
+        self.configure(replace(self.settings, **changes))
+        self.build()
+
     def set_region(self, region: np.ndarray | None) -> None:
         """Build on only these pixels, or all for None. Nothing changes unless the build ends."""
-        if region is not None and not self._within(region).valid.any():
+        if region is not None and not region.any():
             raise AnalysisError("that would leave no pixels to analyse")
         trails = self.explorer.trails
         if self._opened and not self._restores_trails(region, self.settings):
@@ -166,15 +188,22 @@ class Session:
         ):
             self._build(region, self.settings)
 
-    def mark_background(self, spectrum: np.ndarray | float) -> None:
-        """Leave out every pixel that has exactly this spectrum."""
+    def analyse_selection(self) -> None:
+        selection = self.marks.selection
+        self.jobs.start("region", lambda _: np.asarray(selection), self.set_region)
+
+    def mark_background(self, row: int, column: int) -> None:
+        """Leave out every pixel that has exactly the spectrum of this one."""
         image = self.source_image
-        self.jobs.start(
-            f"background {np.asarray(spectrum).tolist()}",
-            lambda job: same_spectrum(image, spectrum, job.progress),
-            lambda found: self.set_region(self._within(self.wanted_region).valid & ~found),
-            "Finding the background",
-        )
+
+        def work(job: Job) -> np.ndarray:
+            spectrum = image.data[row : row + 1, column : column + 1][0, 0]
+            return ~np.asarray(same_spectrum(image, spectrum, job.progress))
+
+        def leave_out(rest: np.ndarray) -> None:
+            self.set_region(rest if self.wanted_region is None else rest & self.wanted_region)
+
+        self.jobs.start(f"background {row} {column}", work, leave_out, "Finding the background")
 
     def select_at_least(self, least: float, run: object) -> None:
         """The superpixels whose mean of the channel on show reaches a value."""
@@ -184,17 +213,35 @@ class Session:
 
     def rename_channels(self, names: list[str]) -> None:
         self.source_image = replace(self.source_image, channel_names=names)
-        self._replace_image()
+        self.image = replace(self.image, channel_names=names)
+        self._announce_image()
+        self._touch()
 
     def select_all(self) -> None:
-        scene = self.explorer.scene
-        self.marks.select(scene.covered if scene else self.image.valid, "Select all")
+        self._select_rest(PixelMap.full(self.marks.grains, np.False_), "Select all")
 
     def invert_selection(self) -> None:
         """Within the superpixels on show."""
-        scene = self.explorer.scene
-        within = scene.covered if scene else self.image.valid
-        self.marks.select(within & ~self.marks.selection, "Invert selection")
+        self._select_rest(self.marks.selection, "Invert selection")
+
+    def select_outside(self, pixels: PixelMap, label: str) -> None:
+        """All other analysed pixels."""
+        if self.hierarchy:
+            self.marks.select(analysed_pixels(pixels.grains) & ~pixels, label)
+            return
+        valid = self.image.valid
+        self.jobs.start(
+            "select",
+            lambda job: PixelMap.of(pixels.grains, valid, job.progress) & ~pixels,
+            lambda rest: self.marks.select(rest, label),
+            "Selecting",
+        )
+
+    def _select_rest(self, pixels: PixelMap, label: str) -> None:
+        if scene := self.explorer.scene:
+            self.marks.select(scene.covered & ~pixels, label)
+        else:
+            self.select_outside(pixels, label)
 
     def save(self, path: Path) -> None:
         """Save the session as it is now, after any save that is under way."""
@@ -256,23 +303,24 @@ class Session:
         image, earlier, explorer = self.source_image, self.hierarchy, self.explorer
         refine_count, self._building_on = explorer.refine_count, region
 
-        def work(job: Job) -> tuple[Hierarchy, bool]:
+        def work(job: Job) -> tuple[Hierarchy, bool, dict[PixelMap, PixelMap]]:
             hierarchy = rebuild(image, settings, region, earlier, job.progress)
             has_changed = self._watch.files_have_changed(job.progress)
             self._watch.require_same_pixels(job.progress.silent())
-            return hierarchy, has_changed
+            _prepare(hierarchy)
+            return hierarchy, has_changed, self.marks.prepare_rebase(hierarchy.grains, job.progress)
 
-        def done(result: tuple[Hierarchy, bool]) -> None:
-            hierarchy, source_has_changed = result
+        def done(result: tuple[Hierarchy, bool, dict[PixelMap, PixelMap]]) -> None:
+            hierarchy, source_has_changed, rebased = result
             if explorer.refine_count != refine_count and not self._confirm(
                 "The new hierarchy is ready. Switch to it?", _REFINEMENTS_GO, "Switch"
             ):
                 return
-            if region is not self.region:
-                self.region = region
-                self._replace_image()
+            is_other_region, self.region = region is not self.region, region
+            self._adopt(hierarchy, settings, rebased)
+            if is_other_region:
+                self._touch()
                 self.region_changed.emit()
-            self._adopt(hierarchy, settings)
             if source_has_changed:  # the pixels in memory are whole, so the hierarchy is too
                 self.jobs.failed.emit(self._watch.error)
 
@@ -283,16 +331,21 @@ class Session:
         work = self._opened.work if self._opened else None
         return bool(work and region is work.region and settings == work.hierarchy_settings)
 
-    def _adopt(self, hierarchy: Hierarchy, settings: Settings) -> None:
+    def _adopt(
+        self, hierarchy: Hierarchy, settings: Settings, rebased: dict[PixelMap, PixelMap]
+    ) -> None:
         work = self._opened.work if self._opened else None
         restores = self._restores_trails(self.region, settings)
         self._opened, self.built_with = None, settings
+        self.marks.rebase(hierarchy.grains, rebased)
+        self.image = replace(self.source_image, valid=hierarchy.valid, gappy=None)
         if work and restores and work.belongs_to(hierarchy):
             self.explorer.adopt(hierarchy, work.trails, work.place)
         else:
             self.explorer.adopt(hierarchy, {}, None)
             if work and restores and _has_refinements(work.trails):
                 self.jobs.failed.emit(AnalysisError(_TRAILS_LOST))
+        self._announce_image()
         if not work or self._was_saved:
             self._touch()
         self.built.emit()
@@ -307,15 +360,6 @@ class Session:
         if self.path or self._was_saved:
             self._touch()
 
-    def _within(self, region: np.ndarray | None) -> Image:
-        image = self.source_image
-        return image if region is None else replace(image, valid=image.valid & region)
-
-    def _replace_image(self) -> None:
-        self.image = self._within(self.region)
-        self._announce_image()
-        self._touch()
-
     def _announce_image(self) -> None:
         self.appearance.set_image(self.image)
         self.profiles.set_image(self.image)
@@ -325,6 +369,11 @@ class Session:
         self._edits += 1
         self.is_unsaved = True
         self.edited.emit()
+
+
+def _prepare(hierarchy: Hierarchy) -> None:
+    """Make what takes a pass over all pixels, so that the window's thread finds it cached."""
+    _ = hierarchy.valid, hierarchy.grains.boxes, hierarchy.fingerprint
 
 
 def _has_refinements(trails: Trails) -> bool:

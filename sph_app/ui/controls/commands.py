@@ -11,7 +11,7 @@ from sph_app.ui.controls import theme
 from sph_app.ui.controls.widgets import explain
 
 _CONDITIONS: dict[str, Callable[[Session], object]] = {
-    "image": lambda session: session.appearance.picture is not None,
+    "image": lambda session: session.appearance.picture.overview,
     "changes": lambda session: session.needs_rebuild,
     "file": lambda session: session.image.source.paths,
     "scene": lambda session: session.explorer.scene,
@@ -44,7 +44,7 @@ COMMANDS = {
     "open_folder": _C("Open folder…", "Open a folder with a file per channel", "Ctrl+Shift+O", needs=""),
     "sample_pines": _C("Indian Pines", "A hyperspectral scene of farmland", needs=""),
     "sample_tissue": _C("Synthetic tissue", "A simulated multiplexed tissue", needs=""),
-    "choose_part": _C("Crop or bin…", "Open another part, plane or resolution of this file", "", "crop", "file"),
+    "choose_part": _C("Crop or bin…", "Open another part, plane or resolution of this file, or choose raw counts or references", "", "crop", "file"),
     "save": _C("Save", "Save the hierarchy and your work as a project", "Ctrl+S", "content-save-outline"),
     "save_as": _C("Save as…", "Save the project under another name", "Ctrl+Shift+S"),
     "import_selection": _C("Mask or outlines as selection…", "Select the pixels inside a mask, or outlines from QuPath or a GIS"),
@@ -72,7 +72,7 @@ COMMANDS = {
     "similar": _C("Select similar", "Grow the selection to like superpixels", "S", needs="both"),
     "new_class": _C("New class from selection", "Name the selected pixels", "N", "tag-plus-outline", "selection"),
     "suggest": _C("Suggest clusters", "Propose classes for the superpixels on show", needs="scene"),
-    "refine": _C("Refine", "Embed the selection one level finer", "Ctrl+Return", needs="refinable"),
+    "refine": _C("Refine", "Embed the selection on a finer level", "Ctrl+Return", needs="refinable"),
     "back": _C("Back", "Return to the embedding that this one came from", "Backspace; Alt+Left", needs="refined"),
     "coarser": _C("Coarser level", "Show the level above", "PgUp", needs="scene"),
     "finer": _C("Finer level", "Show the level below", "PgDown", needs="scene"),

@@ -75,9 +75,10 @@ class ChannelsPanel(w.Part):
         image = self.session.image
         self.list.clear()
         for channel, name in enumerate(image.channel_names):
-            if image.wavelengths is not None and not name.endswith(" nm"):
-                name += f"  ({image.wavelengths[channel]:.0f} nm)"
-            self.list.addItem(name if image.usable[channel] else f"{name}  – bad or constant")
+            wavelength = np.nan if image.wavelengths is None else image.wavelengths[channel]
+            if np.isfinite(wavelength) and not name.endswith(" nm"):
+                name += f"  ({wavelength:.0f} nm)"
+            self.list.addItem(name if image.usable[channel] else f"{name}  – not analysed")
         self._show_ticks()
         self._filter()
         self._enable_buttons()

@@ -1,11 +1,12 @@
 """The classes, and the two helpers that grow selections and propose clusters."""
 
-import numpy as np
+import math
+
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem
 
-from sph_app.model.measure.tables import class_sizes
+from sph_app.model.explore.marks import analysed_pixels
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 
@@ -132,8 +133,10 @@ class ClassesPanel(w.Part):
 
     def _fill(self) -> None:
         state = self.session.marks.state
-        sizes = class_sizes(self.session.image, state.class_map, len(state.classes))
-        total = max(np.count_nonzero(self.session.image.valid), 1)
+        hierarchy = self.session.hierarchy
+        analysed = analysed_pixels(hierarchy.grains) if hierarchy else None
+        sizes = state.class_map.counts(len(state.classes) + 1, analysed)[1:]
+        total = hierarchy.counts[0] if hierarchy else math.prod(state.class_map.shape)
         with QSignalBlocker(self.list):
             if len(state.classes) != self.list.topLevelItemCount():
                 self.list.clear()
@@ -179,8 +182,7 @@ class ClassesPanel(w.Part):
         self.session.marks.select(self.session.marks.pixels_of(*self._chosen()), "Select class")
 
     def _select_rest(self) -> None:
-        rest = self.session.image.valid & ~self.session.marks.pixels_of(*self._chosen())
-        self.session.marks.select(rest, "Invert class")
+        self.session.select_outside(self.session.marks.pixels_of(*self._chosen()), "Invert class")
 
     def _rename(self) -> None:
         if chosen := self._chosen():

@@ -1,11 +1,15 @@
 """Facts about the image, and what was assumed about it."""
 
+import math
+
 import numpy as np
 from PySide6.QtCore import Qt
 
 from sph_app.model.measure.units import length_text
 from sph_app.model.session.session import Session
+from sph_app.study import frames_of
 from sph_app.ui.controls import widgets as w
+from sph_app.windows import shape_of
 
 
 class InfoPanel(w.Part):
@@ -43,7 +47,9 @@ class InfoPanel(w.Part):
             facts.append(f"Pixel size {length_text(image.pixel_size[0])}")
         if image.georeference:
             facts.append("Has map coordinates")
-        if left_out := image.valid.size - np.count_nonzero(image.valid):
+        hierarchy = self.session.hierarchy
+        offered = sum(math.prod(shape_of(frame)) for frame in frames_of(image))
+        if hierarchy and (left_out := offered - hierarchy.counts[0]):
             facts.append(f"{left_out:,} pixels are left out")
         self.name.setText(image.name)
         self.facts.setText("\n".join(facts))

@@ -56,7 +56,7 @@ class SpectrumPanel(w.Part):
             session.image_changed,
         ):
             signal.connect(self.refresh)
-        session.explorer.hover_changed.connect(self._show_hover)
+        session.profiles.hover_changed.connect(self._show_hover)
 
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange and hasattr(self, "session"):
@@ -104,10 +104,7 @@ class SpectrumPanel(w.Part):
             hint.setFlags(Qt.ItemFlag.NoItemFlags)
 
     def _show_hover(self) -> None:
-        explorer, means = self.session.explorer, None
-        if explorer.scene and explorer.hovered >= 0:
-            means = self.session.profiles.of_point(explorer.scene, explorer.hovered)
-        self.plot.show_hover(means, QColor(theme.current().text))
+        self.plot.show_hover(self.session.profiles.hovered, QColor(theme.current().text))
 
     def _color_by(self, item: QListWidgetItem) -> None:
         if (channel := item.data(Qt.ItemDataRole.UserRole)) is not None:

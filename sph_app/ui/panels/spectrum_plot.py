@@ -47,7 +47,7 @@ def _curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
     shown = np.flatnonzero(np.abs(positions - np.median(used if len(used) else 0)) <= reach)
     bands = replace(
         image,
-        data=image.data[:0][..., shown],
+        data=np.empty((0, 0, len(shown))),
         wavelengths=positions[shown],
         usable=image.usable[shown],
     )

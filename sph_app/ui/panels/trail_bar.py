@@ -6,7 +6,6 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QTabBar
 
-from sph_app.engine.hierarchy.refinement import children_of
 from sph_app.engine.hierarchy.scope import FOCUS
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
@@ -51,16 +50,23 @@ class TrailBar(w.Part):
             "Keep the unselected superpixels in the refinement, subdued, to see where it sits",
             lambda on: self.session.explorer.configure(keep_context=on),
         )
+        self.landing = w.Choice(
+            {},
+            "The level that Refine lands on. A small selection can skip levels, down to pixels.",
+            lambda depth: self.session.explorer.set_depth(depth),
+        ).at_least(6)
+        self.landing.setPlaceholderText("Level")
         self.refine = w.button(
             "Refine",
-            "Embed the selection one level finer, as this many superpixels (Ctrl+Enter)",
+            "Embed the selection on the chosen level, as this many superpixels (Ctrl+Enter)",
             lambda: self.session.explorer.refine(),
             primary=True,
         )
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
         layout = w.row(w.label("Start at"), self.level)
         layout.addWidget(self.crumbs, 1)
-        layout.addLayout(w.row(w.label("γ"), self.gamma, self.added, self.context, self.refine))
+        layout.addLayout(w.row(w.label("γ"), self.gamma, self.added, self.context))
+        layout.addLayout(w.row(self.landing, self.refine, spacing=2))
         self.setLayout(layout)
         self.setContentsMargins(8, 0, 8, 0)
         self.setFixedHeight(38)
@@ -107,10 +113,15 @@ class TrailBar(w.Part):
         self.added.setText("exact" if gamma >= 1 else f"{gamma:g}{count}")
         self.refine.setEnabled(bool(selected))
         self.refine.setText("Refine")
-        if selected and explorer.hierarchy:
-            self.refine.setText(
-                f"Refine to {len(children_of(explorer.hierarchy, selected)) + added:,}"
-            )
+        landings = explorer.landings
+        self.landing.set_options({
+            depth: f"Level {level}" if level else "Pixels"
+            for depth, (level, _) in enumerate(landings, 1)
+        })  # fmt: skip
+        self.landing.show_value(explorer.depth)
+        self.landing.setEnabled(bool(landings))
+        if landings:
+            self.refine.setText(f"Refine to {landings[explorer.depth - 1][1] + added:,}")
 
 
 def _describe(step: Step) -> str:

@@ -9,7 +9,6 @@ from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 
-from sph_app.io.reading.validity import border_fill
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
@@ -153,9 +152,6 @@ class MainWindow(QMainWindow):
         if (notes := session.image.notes) and not session.image.source.sample and not session.path:
             more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
             self.banner.say(" ".join(notes[:2]) + more)
-            image = session.image
-            if (fill := border_fill(image.data, image.valid, image.usable)) is not None:
-                self.banner.offer("Mark as background", partial(session.mark_background, fill))
         if session.warnings:
             self.banner.say(" ".join(session.warnings))
         session.region_changed.connect(lambda: self._tell_region(session))
@@ -167,8 +163,11 @@ class MainWindow(QMainWindow):
             self.banner.hide()
 
     def _tell_region(self, session: Session) -> None:
-        valid = session.image.valid
-        self.banner.say(f"{valid.size - valid.sum():,} of {valid.size:,} pixels are left out.")
+        if session.hierarchy:
+            size = math.prod(session.image.shape)
+            self.banner.say(
+                f"{size - session.hierarchy.counts[0]:,} of {size:,} pixels are left out."
+            )
 
     def _tell_picks(self, session: Session) -> None:
         if session.hierarchy and session.hierarchy.notes:
@@ -216,7 +215,7 @@ class MainWindow(QMainWindow):
         if view is self.workbench.image_view and 0 <= row < height and 0 <= column < width:
             menu.addAction(
                 "Mark this spectrum as background",
-                partial(session.mark_background, session.image.data[row, column]),
+                partial(session.mark_background, row, column),
             )
         menu.popup(view.mapToGlobal(place.toPoint()))
 

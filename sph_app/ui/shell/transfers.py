@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
@@ -15,7 +16,7 @@ from sph_app.io.reading.masks import MASK_SUFFIXES, ClassMap, read_classes, read
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
-from sph_app.model.jobs import Jobs
+from sph_app.model.jobs import Jobs, Result
 from sph_app.model.measure import tables
 from sph_app.model.session.session import Session
 from sph_app.ui.dialogs import prompts
@@ -89,7 +90,7 @@ class Transfers:
     def export_figure(self, session: Session, view: str, bounds: Bounds) -> None:
         """``view`` is "image" or "embedding"."""
         appearance, explorer = session.appearance, session.explorer
-        parts = (session.image, appearance.display, appearance.picture, session.marks.state)
+        parts = (session.image, appearance.display, appearance.picture.painter, session.marks.state)
         shown = (explorer.scene, explorer.layout, appearance.colors)
 
         def write(path: Path, progress: Progress) -> list[str]:
@@ -97,7 +98,9 @@ class Transfers:
 
             shot = figures.Snapshot(*parts, *shown, bounds)  # type: ignore[arg-type]
             figure = (
-                figures.image_figure(shot) if view == "image" else figures.embedding_figure(shot)
+                figures.image_figure(shot, progress.part(0, 0.5))
+                if view == "image"
+                else figures.embedding_figure(shot)
             )
             progress.update(0.5)
             return figures.save_figure(figure, path, shot.image.source.files)
@@ -105,17 +108,31 @@ class Transfers:
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
     def import_selection(self, session: Session) -> None:
-        valid = session.image.valid
-        self._import_mask(session, lambda mask: session.marks.select(mask & valid, "Import mask"))
+        valid, grains = session.image.valid, session.marks.grains
+        self._import_mask(
+            session,
+            lambda mask: session.marks.select(mask, "Import mask"),
+            lambda mask: PixelMap.of(grains, mask & np.asarray(valid)),
+        )
 
     def import_region(self, session: Session) -> None:
-        self._import_mask(session, session.set_region)
+        self._import_mask(session, session.set_region, np.asarray)
 
     def import_classes(self, session: Session) -> None:
         image = session.source_image  # classes may reach beyond the region, as drawn ones do
 
-        def adopt(found: ClassMap) -> None:
-            session.marks.import_classes(found.values * image.valid, found.classes)
+        grains = session.marks.grains
+
+        def read(path: Path) -> tuple[ClassMap, PixelMap]:
+            found = read_classes(path, image, MOST_CLASSES)
+            has_data = np.asarray(image.valid)
+            if image.gappy is not None:
+                has_data = has_data | np.asarray(image.gappy)
+            return found, PixelMap.of(grains, found.values * has_data)
+
+        def adopt(result: tuple[ClassMap, PixelMap]) -> None:
+            found, numbers = result
+            session.marks.import_classes(numbers, found.classes)
             self.classes_imported.emit()
             count = f"{len(found.classes)} class{'es' * (len(found.classes) > 1)}"
             self.noted.emit(" ".join([f"Imported {count} from {paths[0].name}.", *found.notes]))
@@ -123,9 +140,7 @@ class Transfers:
         if paths := prompts.files_to_open(
             self._window, "Import classes", "Class maps", MASK_SUFFIXES
         ):
-            session.jobs.start(
-                "import", lambda _: read_classes(paths[0], image, MOST_CLASSES), adopt, "Importing"
-            )
+            session.jobs.start("import", lambda _: read(paths[0]), adopt, "Importing")
 
     def import_channel_names(self, session: Session) -> None:
         if paths := prompts.files_to_open(
@@ -139,11 +154,16 @@ class Transfers:
                 "Importing",
             )
 
-    def _import_mask(self, session: Session, use: Callable[[np.ndarray], object]) -> None:
+    def _import_mask(
+        self,
+        session: Session,
+        use: Callable[[Result], object],
+        prepare: Callable[[np.ndarray], Result],
+    ) -> None:
         if paths := prompts.files_to_open(self._window, "Import a mask", "Masks", MASK_SUFFIXES):
             image = session.image
             session.jobs.start(
-                "import", lambda _: read_labels(paths[0], image) > 0, use, "Importing"
+                "import", lambda _: prepare(read_labels(paths[0], image) > 0), use, "Importing"
             )
 
     def _export(

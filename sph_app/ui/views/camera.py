@@ -41,7 +41,7 @@ class Camera:
 
     def zoom_at(self, place: QPointF, factor: float) -> None:
         anchor = self.to_data(place)
-        self.scale = min(max(self.zoom * factor, 0.005), 2000) * self._fitting_scale()
+        self.scale = min(max(self.zoom * factor, 1e-4), 1e4) * self._fitting_scale()
         self.pan(place - self.to_screen(anchor))
 
     def to_data(self, place: QPointF) -> Point:

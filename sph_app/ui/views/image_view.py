@@ -4,33 +4,41 @@ import numpy as np
 from PySide6.QtGui import QPainter
 
 from sph_app.model.display import style
+from sph_app.model.display.picture import Patch
 from sph_app.model.display.point_colors import class_table, look_up
+from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.session.session import Session
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.shading import Quad
 from sph_app.ui.views.view import View
+from sph_app.windows import Window
 
-TILE = 4096  # every graphics card of the last fifteen years takes a texture of this size
 _NOTHING = np.zeros((1, 1, 4), np.uint8)
-_LAYERS = ("u_picture", "u_overlay", "u_points", "u_classes", "u_marks")
+_PICTURES = ("u_overview", "u_detail")
+_LAYERS = ("u_overlay", "u_points", "u_classes", "u_marks")
+_MARGIN = 0.1  # of the view is sampled beyond each side, so that a small pan needs nothing
 
 
 class ImageView(View):
+    """Its layers are sampled for the part in sight, at about the screen's resolution."""
+
     def __init__(self, tools: Tools) -> None:
         super().__init__(tools, margin=6)
-        self._tiles: dict[tuple[int, int], Quad] = {}
+        self._quad = Quad("image.frag")
+        self._grid: Window | None = None
+        self._uploaded: dict[str, Patch | None] = {}
         self._hover_ring: tuple[Point, float] | None = None
 
     def bind(self, session: Session) -> None:
         super().bind(session)
         explorer, appearance = session.explorer, session.appearance
         for signal, stale in (
-            (appearance.picture_changed, ["u_picture"]),
+            (appearance.picture.changed, []),
             (appearance.colors_changed, ["u_overlay"]),
             (appearance.display_changed, []),
-            (explorer.scene_changed, ["u_points", "u_marks"]),
+            (explorer.scene_changed, ["u_points", "u_marks", "u_overlay"]),
             (explorer.preview_changed, ["u_marks"]),
             (session.marks.selection_changed, ["u_marks"]),
             (session.marks.classes_changed, ["u_classes"]),
@@ -40,7 +48,9 @@ class ImageView(View):
         explorer.scene_changed.connect(self._follow_scene)
         explorer.refined.connect(self.fit)
         self.camera.follow((0, 0, *session.image.shape[::-1]))
-        self.refresh("tiles", *_LAYERS)
+        self._grid = None
+        self._uploaded.clear()
+        self.refresh()
 
     def touched(self, shape: Shape) -> np.ndarray:
         scene = self.session.explorer.scene
@@ -51,23 +61,33 @@ class ImageView(View):
         return scene.point_at(place) if scene else -1
 
     def draw(self) -> None:
-        height, width = self.session.image.shape
-        if "tiles" in self.stale:
-            for tile in self._tiles.values():
-                tile.release()
-            corners = [(x, y) for y in range(0, height, TILE) for x in range(0, width, TILE)]
-            self._tiles = {corner: Quad("image.frag") for corner in corners}
+        grid, picture = self._follow_camera(), self.session.appearance.picture
         for name in self.stale.intersection(_LAYERS):
-            pixels = self._layer(name)
-            smooth = ("linear", "nearest") if name == "u_picture" else "nearest"
-            for (x, y), tile in self._tiles.items():
-                part = _NOTHING if pixels is None else pixels[y : y + TILE, x : x + TILE]
-                tile.upload(name, part, smooth)
-        uniforms, scale = self._uniforms(), self.camera.scale
-        for (x, y), tile in self._tiles.items():
-            right, bottom = min(x + TILE, width), min(y + TILE, height)
-            step = (1 / (scale * (right - x)), 1 / (scale * (bottom - y)))
-            tile.draw(self.camera, (x, y, right, bottom), u_step=step, **uniforms)
+            pixels = self._layer(name, grid)
+            self._quad.upload(name, _NOTHING if pixels is None else pixels)
+        bounds, uniforms = grid_bounds(grid), self._uniforms()
+        corner, size = np.array(bounds[:2]), np.subtract(bounds[2:], bounds[:2])
+        for name, patch in zip(_PICTURES, (picture.overview, picture.detail), strict=True):
+            if name not in self._uploaded or self._uploaded[name] is not patch:
+                self._quad.upload(name, patch.pixels if patch else _NOTHING, ("linear", "nearest"))
+                self._uploaded[name] = patch
+            uniforms[f"{name}_at"] = (0, 0, -1, -1)
+            if patch:
+                own = grid_bounds(patch.grid)
+                extent = np.subtract(own[2:], own[:2])
+                uniforms[f"{name}_at"] = (*size / extent, *(corner - own[:2]) / extent)
+        self._quad.draw(self.camera, bounds, u_step=1 / (self.camera.scale * size), **uniforms)
+
+    def _follow_camera(self) -> Window:
+        bounds, shape = self.camera.bounds, self.session.image.shape
+        step = max(int(1 / (self.camera.scale * self.devicePixelRatioF()) + 0.5), 1)
+        wanted, grid = grid_over(bounds, shape, step, _MARGIN), self._grid
+        in_sight = grid_over(bounds, shape, step)
+        if not (grid and grid[0].step == wanted[0].step and contains(grid, in_sight)):
+            grid = self._grid = wanted
+            self.stale.update(_LAYERS)
+            self.session.appearance.picture.look_at(grid)
+        return grid
 
     def annotate(self, painter: QPainter) -> None:
         session, appearance = self.session, self.session.appearance
@@ -81,25 +101,23 @@ class ImageView(View):
             if radius * self.camera.scale < 12:  # too small to find by its brightening alone
                 annotations.draw_ring(painter, self.camera.to_screen(centre), 14)
 
-    def _layer(self, name: str) -> np.ndarray | None:
+    def _layer(self, name: str, grid: Window) -> np.ndarray | None:
         session = self.session
         scene, state = session.explorer.scene, session.marks.state
-        if name == "u_picture":
-            return session.appearance.picture
         if name == "u_overlay":
-            return session.appearance.colors.pixels if session.appearance.colors else None
+            return session.appearance.colors.pixels(grid) if session.appearance.colors else None
         if name == "u_classes":
-            return look_up(class_table(state), state.class_map) if state.classes else None
+            return look_up(class_table(state), state.class_map[grid]) if state.classes else None
         if name == "u_marks":
-            marks = state.selection * np.uint8(255)
+            marks = state.selection[grid] * np.uint8(255)
             added = session.explorer.added_pixels()
-            return marks if added is None else marks | added * np.uint8(128)
+            return marks if added is None else marks | added[grid] * np.uint8(128)
         if not scene:
             return None
         # Bytes, because a float32 texture holds whole numbers only to 2²⁴, if the card has one.
-        numbers = np.arange(1, len(scene) + 1, dtype="<u4") & 0xFFFFFF
-        words = scene.paint(numbers | (scene.scope.roles.astype("<u4") + 1) << 24)
-        return words[..., None].view(np.uint8)
+        words = np.zeros(len(scene) + 1, "<u4")
+        words[:-1] = np.arange(1, len(words)) | (scene.scope.roles.astype("<u4") + 1) << 24
+        return look_up(words.view(np.uint8), scene.points[grid])
 
     def _uniforms(self) -> dict[str, object]:
         session = self.session
@@ -133,7 +151,7 @@ class ImageView(View):
     def _follow_hover(self) -> None:
         explorer = self.session.explorer
         if explorer.scene and explorer.hovered >= 0:
-            rows, columns = explorer.scene.pixels_of(explorer.hovered)
-            centre = (float(columns.mean()) + 0.5, float(rows.mean()) + 0.5)
-            self._hover_ring = (centre, float(np.sqrt(len(rows) / np.pi)))
+            top, bottom, left, right = explorer.scene.boxes[explorer.hovered].tolist()
+            radius = float(np.sqrt(explorer.scene.sizes[explorer.hovered] / np.pi))
+            self._hover_ring = (((left + right) / 2, (top + bottom) / 2), radius)
         self.refresh()

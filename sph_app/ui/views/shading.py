@@ -36,10 +36,9 @@ class Quad:
             self._textures[name] = self.program[name] = gloo.Texture2D(pixels, interpolation=smooth)
 
     def draw(self, camera: Camera, bounds: Bounds, **uniforms: object) -> None:
-        set_uniforms(self.program, u_bounds=bounds, **camera.uniforms(), **uniforms)
+        # Centred here: the card's float32 is too coarse for the far side of a large image.
+        centred = np.subtract(bounds, camera.centre * 2)
+        set_uniforms(
+            self.program, u_bounds=centred, u_scale=camera.uniforms()["u_scale"], **uniforms
+        )
         self.program.draw("triangle_strip")
-
-    def release(self) -> None:
-        for texture in self._textures.values():
-            texture.delete()
-        self.program.delete()

@@ -2,11 +2,13 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sph_app.engine.settings import Settings
 from sph_app.model.explore.marks import Marks, State
+from sph_app.work import Work
 
 
 def blank():
-    return Marks(State(np.zeros((1, 8), bool), np.zeros((1, 8), np.uint16), ()))
+    return Marks(State.of(Work.blank((1, 8), Settings()), None))
 
 
 def mask(bits):
@@ -14,7 +16,7 @@ def mask(bits):
 
 
 def content(marks):
-    return marks.selection.tolist(), marks.state.class_map.tolist(), marks.classes
+    return marks.selection[:, :].tolist(), marks.state.class_map[:, :].tolist(), marks.classes
 
 
 @given(st.lists(st.integers(0, 300), max_size=15))
@@ -44,11 +46,11 @@ def test_classes_take_pixels_from_each_other_and_close_ranks():
     for bits in (0b11110000, 0b00111100):
         marks.select(mask(bits))
         marks.add_class()
-    assert marks.state.class_map.tolist() == [[1, 1, 2, 2, 2, 2, 0, 0]]
+    assert marks.state.class_map[:, :].tolist() == [[1, 1, 2, 2, 2, 2, 0, 0]]
     marks.select(mask(0b10100000))
     marks.remove_from_class(1)
     marks.delete_classes([0])
-    assert marks.state.class_map.tolist() == [[0, 0, 0, 1, 1, 1, 0, 0]]
+    assert marks.state.class_map[:, :].tolist() == [[0, 0, 0, 1, 1, 1, 0, 0]]
     assert [each.name for each in marks.classes] == ["Class 2"]
 
 
@@ -58,7 +60,7 @@ def test_a_proposal_replaces_only_untouched_suggestions_and_undoes_as_one():
     marks.edit_class(0, name="Kept")
     for clusters in ([1] * 8, [1, 1, 1, 1, 1, 2, 2, 2]):
         marks.propose(np.array([clusters]), run)
-    assert marks.state.class_map.tolist() == [[1, 1, 1, 3, 3, 2, 2, 2]]
+    assert marks.state.class_map[:, :].tolist() == [[1, 1, 1, 3, 3, 2, 2, 2]]
     assert [each.name for each in marks.classes] == ["Kept", "Cluster 1", "Cluster 2"]
     marks.undo()
     assert marks.undo_label == "Edit class"

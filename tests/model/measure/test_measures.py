@@ -57,7 +57,7 @@ def test_a_curve_has_gaps_at_bad_and_missing_bands():
 def test_the_composite_adds_colours_and_hides_invalid_pixels():
     image = as_image(np.array([[[5, 10], [20, 0], [np.nan, 1]]]))
     layers = [Layer(0, (200, 0, 0), 0, 10, 0, 20), Layer(1, (200, 100, 0), 0, 10, 0, 20)]
-    picture = render(image, layers, Progress())[0]
+    picture = render(image, layers, np.s_[:, :], Progress())[0]
     assert picture[:2].tolist() == [[255, 100, 0, 255], [200, 0, 0, 255]]
     assert picture[2, 3] == 0
 

@@ -127,8 +127,8 @@ def test_a_pending_region_outlasts_rebuild_and_more_background(desk, session, fi
     session.set_region(region)
     reseed(session)
     session.build()
-    session.mark_background(fields[0][0, 0])
-    session.mark_background(fields[0][0, 1])
+    session.mark_background(0, 0)
+    session.mark_background(0, 1)
     desk.wait()
     expected = region.copy()
     expected[0, :2] = False

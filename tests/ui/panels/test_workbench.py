@@ -36,12 +36,12 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     analyst.box(0, 0, 20, 20)
     analyst.session.marks.add_class("A")
     analyst.bench.image_bar.opacity.setValue(100)
-    point, seen = analyst.explorer.scene.points[5, 5], set()
+    point, seen = analyst.explorer.scene.point_at((5, 5)), set()
     analyst.do("pick")
     for name in COLORINGS.values():
         analyst.choose(analyst.window.toolbar.colors.coloring, name)
         colors = analyst.session.appearance.colors
-        assert np.array_equal(colors.pixels[5, 5], colors.points[point])
+        assert np.array_equal(colors.pixels(np.s_[:, :])[5, 5], colors.points[point])
         seen.add(analyst.rendered(analyst.embedding).tobytes())
     assert len(seen) == len(COLORINGS)
     for change in (
@@ -78,7 +78,10 @@ def test_the_ranking_names_the_marker_which_then_colors_and_selects(analyst, fie
 
 
 def test_hovering_marks_the_superpixel_in_the_other_view(analyst):
-    point, before = analyst.explorer.scene.points[5, 5], analyst.color_at(analyst.image, (5.5, 5.5))
+    point, before = (
+        analyst.explorer.scene.point_at((5, 5)),
+        analyst.color_at(analyst.image, (5.5, 5.5)),
+    )
     place = analyst.embedding.camera.to_screen(analyst.explorer.layout.positions[point])
     analyst.embedding.zoom(20, place)
     analyst.qtbot.mouseMove(analyst.embedding.surface, place.toPoint())
@@ -135,7 +138,7 @@ def test_select_similar_follows_its_threshold_and_undoes_as_one(analyst, fields)
     assert analyst.selection[30:, 40:].mean() > 0.9
     assert not analyst.selection[fields[1] != 0].any()
     analyst.do("undo")
-    assert analyst.selection is seed
+    assert np.array_equal(analyst.selection, seed)
     assert not analyst.bench.classes.threshold.isEnabled()
 
 

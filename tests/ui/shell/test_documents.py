@@ -208,7 +208,7 @@ def test_a_build_shows_the_image_and_can_be_cancelled_replaced_or_closed(
     user.drop(fields_file, wait=False)
     monitor = user.window.monitor
     user.qtbot.waitUntil(
-        lambda: monitor.bar.value() == 40 and user.session.appearance.picture is not None
+        lambda: monitor.bar.value() == 40 and user.session.appearance.picture.overview is not None
     )
     assert user.rendered(user.image).std() > 20
     user.click(monitor.cancel)
@@ -288,7 +288,7 @@ def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_b
     assert not worked.window.commands["rebuild"].isEnabled()
     worked.answers = ["Cancel", "Rebuild"]
     worked.do("only_selection")
-    worked.window.commands["only_selection"].trigger()
+    session.set_region(worked.selection)
     worked.click(worked.window.monitor.cancel)
     assert len(worked.questions) == 2
     assert (session.hierarchy, session.region) == (hierarchy, None)

@@ -9,8 +9,8 @@ from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QApplication
 
 import sph_app as sph
-from sph_app.model.display import style
-from sph_app.ui.views import image_view
+from sph_app.engine.progress import Progress
+from sph_app.model.display import picture, style
 
 SHIFT, CTRL = Qt.KeyboardModifier.ShiftModifier, Qt.KeyboardModifier.ControlModifier
 
@@ -67,7 +67,7 @@ def test_the_whole_loop(user, fields, fields_file, tmp_path):
     assert np.array_equal(user.explorer.layout.ids, expected.ids)
     scene = user.explorer.scene
     for point, is_hatched in ((expected.added.argmax(), True), (expected.added.argmin(), False)):
-        row, column = np.argwhere(scene.points == point)[0]
+        row, column = np.argwhere(scene.points[:, :] == point)[0]
         stripe = {
             tuple(user.color_at(user.image, (column + x, row + 0.5)))
             for x in np.linspace(0.15, 0.85, 8)
@@ -115,15 +115,15 @@ def test_selection_and_trail_survive_a_change_of_level(analyst):
     analyst.box(2, 2, 20, 12)
     analyst.do("refine")
     analyst.box(4, 4, 9, 9)
-    selection = analyst.selection
+    selection = analyst.session.marks.selection
     analyst.press(Qt.Key.Key_PageUp)
     assert analyst.explorer.layout.level == 3
     assert np.array_equal(
         np.flatnonzero(analyst.explorer.shares),
-        np.unique(analyst.session.hierarchy.labels(3)[selection]),
+        np.unique(analyst.session.hierarchy.labels(3)[analyst.selection]),
     )
     analyst.press(Qt.Key.Key_PageDown)
-    assert analyst.selection is selection
+    assert analyst.session.marks.selection is selection
     assert analyst.bench.trail.crumbs.count() == 2
 
 
@@ -166,15 +166,21 @@ def test_umap_context_and_further_refinement(analyst, tmp_path):
     assert np.array_equal(np.load(tmp_path / "mixed.npy"), analyst.explorer.scene.points)
 
 
-def test_an_image_larger_than_a_texture_is_tiled(user, fields_file, monkeypatch):
-    monkeypatch.setattr(image_view, "TILE", 20)
-    user.drop(fields_file)
+def test_a_coarse_overview_sharpens_where_the_user_zooms(user, fields_file, monkeypatch):
+    monkeypatch.setattr(picture, "_OVERVIEW_PIXELS", 200)
+    with user.hurried():
+        user.drop(fields_file)
     user.press(Qt.Key.Key_O)
-    for row, column in ((3, 3), (21, 19), (47, 63)):
-        expected = user.session.appearance.picture[row, column, :3]
-        np.testing.assert_allclose(
-            user.color_at(user.image, (column + 0.5, row + 0.5)), expected, atol=1
-        )
+    shown = user.session.appearance.picture
+    assert shown.overview.pixels.shape == (12, 16, 4)
+    sharp = shown.painter(np.s_[:, :], Progress())
+    user.image.zoom(4, user.image.camera.to_screen((50, 38)))
+    user.rendered(user.image)
+    user.wait()
+    assert shown.detail.pixels.shape[1] < 32
+    for row, column in ((37, 49), (39, 47), (38, 51)):
+        found = user.color_at(user.image, (column + 0.5, row + 0.5))
+        np.testing.assert_allclose(found, sharp[row, column, :3], atol=1)
 
 
 def test_changing_level_while_gamma_is_counting(analyst):
