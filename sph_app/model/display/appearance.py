@@ -9,16 +9,17 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
-from sph_app.model.display import point_colors
+from sph_app.model.display import point_colors, treatments
 from sph_app.model.display.choices import Display
 from sph_app.model.display.composite import Layer, render
 from sph_app.model.display.picture import Picture
-from sph_app.model.display.point_colors import Colors
+from sph_app.model.display.point_colors import Colors, Legend
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.jobs import Jobs
 from sph_app.model.measure.sampling import Sampler
+from sph_app.study import Study
 
 
 class Appearance:
@@ -36,12 +37,34 @@ class Appearance:
         self.picture = Picture(jobs, image.shape)
         self.colors: Colors | None = None  # None until those of the scene on show are ready
         self.class_rims: np.ndarray | None = None  # RGBA for each point
+        self.view = "file"  # a key of treatments.VIEWS
+        self.treated = 0  # the bits of all that the preprocessing did to any pixel
         self._outdated: set[str] = set()
         self.display_changed, self.colors_changed = Signal(), Signal()
         explorer.scene_changed.connect(self._follow_scene)
         explorer.moved.connect(partial(self._recolor_if, "position"))
         marks.classes_changed.connect(partial(self._recolor_if, "class"))
         marks.classes_changed.connect(self._find_rims)
+
+    @property
+    def image_names(self) -> list[str]:
+        """Of a study's images, or of the only one."""
+        image = self._image
+        return (
+            [each.image.name for each in image.members]
+            if isinstance(image, Study)
+            else [image.name]
+        )
+
+    @property
+    def view_legend(self) -> Legend | None:
+        return treatments.legend_of(self.view, self.treated)
+
+    def set_view(self, view: str) -> None:
+        """Lifts the overlay too, which would hide the change."""
+        self.view = view
+        self._render()
+        self.configure(overlay=False)
 
     def set_image(self, image: Image) -> None:
         self._image = image
@@ -50,6 +73,9 @@ class Appearance:
 
     def configure(self, **changes: Any) -> None:
         before, self.display = self.display, replace(self.display, **changes)
+        if changes.get("overlay") and self.view == "changes":  # the overlay would hide the marks
+            self.view = "file"
+            self._render()
         if self.display.layers != before.layers:
             self._render()
             self._recolor_if("mean")
@@ -65,7 +91,12 @@ class Appearance:
         self.configure(coloring="channel", channel=channel, overlay=True)
 
     def _render(self) -> None:
-        self.picture.paint_with(partial(render, self._image, self.display.layers))
+        image, layers, hierarchy = self._image, self.display.layers, self._explorer.hierarchy
+        if hierarchy and self.view != "file":
+            paint = treatments.as_analysed if self.view == "analysed" else treatments.with_changes
+            self.picture.paint_with(partial(paint, image, hierarchy, layers))
+        else:
+            self.picture.paint_with(partial(render, image, layers))
 
     def _follow_scene(self) -> None:
         self.colors = self.class_rims = None
@@ -112,6 +143,7 @@ class Appearance:
             "mean": partial(point_colors.by_mean_color, scene, sampler, display.layers),
             "channel": partial(point_colors.by_channel, scene, sampler, display.channel, name),
             "class": lambda _: point_colors.by_class(scene, state),
+            "image": lambda _: point_colors.by_image(scene, self.image_names),
             "size": lambda _: point_colors.by_size(scene),
             "grey": lambda _: point_colors.by_grey(scene),
         }

@@ -12,7 +12,7 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.progress import Progress
 from sph_app.image import Color
 from sph_app.model.display.composite import Layer, light
-from sph_app.model.explore.marks import State
+from sph_app.model.explore.marks import State, distinct_color
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.measure.sampling import Sampler, group_means
@@ -23,6 +23,7 @@ COLORINGS = {
     "mean": "Mean colour",
     "channel": "One channel",
     "class": "Class",
+    "image": "Image",
     "size": "Superpixel size",
     "grey": "Random greys",
 }
@@ -134,6 +135,12 @@ def by_channel(
         points[known] = _ramp()[(_shares(means[known], low, high) * 255).astype(int)]
     legend = Legend(name, _ramp(), (float(low), float(high)))
     return replace(_spread(scene, points, legend), values=means)
+
+
+def by_image(scene: Scene, names: Sequence[str]) -> Colors:
+    entries = tuple((name, distinct_color(number)) for number, name in enumerate(names))
+    table = opaque(np.array([color for _, color in entries]))
+    return _spread(scene, table[scene.images], Legend("Images", entries=entries))
 
 
 def by_size(scene: Scene) -> Colors:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,15 @@ class Scene:
         return self.paint(np.ones(len(self), bool))
 
     @cached_property
+    def images(self) -> np.ndarray:
+        """Which image of a study each point is from."""
+        images, top, left = np.zeros(len(self), np.intp), self.boxes[:, 0], self.boxes[:, 2]
+        for number, (rows, columns) in enumerate(self.hierarchy.frames):
+            is_inside = (top >= rows.start) & (top < rows.stop)
+            images[is_inside & (left >= columns.start) & (left < columns.stop)] = number
+        return images
+
+    @cached_property
     def diameters(self) -> np.ndarray:
         """Relative sizes of the points' markers."""
         return np.clip((self.sizes / np.median(self.sizes)) ** 0.35, 0.6, 2.6).astype(np.float32)
@@ -43,8 +53,8 @@ class Scene:
         right, bottom = min(right + margin, width), min(bottom + margin, height)
         return float(left), float(top), float(right), float(bottom)
 
-    def paint(self, values: np.ndarray) -> PixelMap:
-        """Each pixel gets its point's value, or zero."""
+    def paint(self, values: np.ndarray) -> Any:
+        """A PixelMap in which each pixel has its point's value, or zero."""
         return self.points.apply(np.append(values, np.zeros(1, values.dtype)).take)
 
     def shares(self, mask: Raster) -> np.ndarray:

@@ -24,14 +24,17 @@ from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
-from sph_app.model.explore.explorer import Confirm, Explorer, LayoutOptions, Trails
+from sph_app.model.explore.explorer import OPENING_COUNT, Confirm, Explorer, LayoutOptions, Trails
 from sph_app.model.explore.marks import Marks, State, analysed_pixels
+from sph_app.model.explore.mixing import HARDLY, mixing
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import same_spectrum
+from sph_app.model.session.remedies import treatments_in
 from sph_app.work import Work
 
+_QUICK_PIXELS = 500_000  # are gone through on the window's thread
 _TRAILS_LOST = (
     "The classes and the selection are back. The refinements are not, because they were made on "
     "superpixels that another release of SPH or another computer built."
@@ -106,6 +109,8 @@ class Session:
         self._edits = 0
         self.image_changed, self.settings_changed, self.built = Signal(), Signal(), Signal()
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
+        self.unmixed = Signal()  # a study's images hardly mix in the embedding
+        self._is_mixing_due = False
 
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(opened.marked())
@@ -122,6 +127,7 @@ class Session:
         marks.committed.connect(self._touch)
         self.explorer.options_changed.connect(self._touch)
         self.explorer.laid_out.connect(self._follow_layout)
+        self.explorer.laid_out.connect(self._check_mixing)
         self.explorer.scene_changed.connect(
             lambda: None if self.explorer.is_automatic else self._follow_view()
         )
@@ -230,6 +236,9 @@ class Session:
             self.marks.select(analysed_pixels(pixels.grains) & ~pixels, label)
             return
         valid = self.image.valid
+        if valid.shape[0] * valid.shape[1] <= _QUICK_PIXELS:
+            self.marks.select(PixelMap.of(pixels.grains, valid) & ~pixels, label)
+            return
         self.jobs.start(
             "select",
             lambda job: PixelMap.of(pixels.grains, valid, job.progress) & ~pixels,
@@ -337,6 +346,8 @@ class Session:
         work = self._opened.work if self._opened else None
         restores = self._restores_trails(self.region, settings)
         self._opened, self.built_with = None, settings
+        self.jobs.cancel("mixing")
+        self._is_mixing_due = len(hierarchy.frames) > 1 and not settings.match_images
         self.marks.rebase(hierarchy.grains, rebased)
         self.image = replace(self.source_image, valid=hierarchy.valid, gappy=None)
         if work and restores and work.belongs_to(hierarchy):
@@ -345,10 +356,22 @@ class Session:
             self.explorer.adopt(hierarchy, {}, None)
             if work and restores and _has_refinements(work.trails):
                 self.jobs.failed.emit(AnalysisError(_TRAILS_LOST))
+        self.appearance.treated = treatments_in(hierarchy)
         self._announce_image()
         if not work or self._was_saved:
             self._touch()
         self.built.emit()
+
+    def _check_mixing(self) -> None:
+        """Once the points move, since the first layout should not wait for this."""
+        hierarchy, layout = self.hierarchy, self.explorer.layout
+        if self._is_mixing_due and hierarchy and layout and layout.done:
+            self._is_mixing_due, level = False, hierarchy.finest_level(OPENING_COUNT)
+            self.jobs.start(
+                "mixing",
+                lambda job: mixing(hierarchy, level, job.progress),
+                lambda share: self.unmixed.emit() if share < HARDLY else None,
+            )
 
     def _follow_layout(self) -> None:
         """The layout that comes by itself is no work of the user's, unless they have saved it."""

@@ -11,6 +11,7 @@ from superqt import QCollapsible
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS, Description, Settings
 from sph_app.model.explore.explorer import MOST_ITERATIONS
 from sph_app.model.session.session import Session
+from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
 
 _AUTOMATIC = "Automatic"
@@ -20,7 +21,19 @@ _WORDS = {
     "channel": "Each channel", "global": "All channels", "pynndescent": "pynndescent",
     "boruvka": "Borůvka", "walks": "Random walks",
 }  # fmt: skip
-_STEPS = {"blur": 0.1, "clip": 0.1, "merge_threshold": 0.05}
+_OWN_WORDS = {
+    "noise": {"drop": "Remove"}, "fill": {"drop": "Leave out"},
+    "gaps": {"fill": "Estimate", "drop": "Leave pixel out"},
+}  # fmt: skip
+# Info and the banner offer these where they matter, so the panel need not lead with them.
+_FOLDED = ("hot_pixels", "fill", "gaps")
+_LABELS = {
+    "smooth": "Smoothing",
+    "fill": "No-data fill",
+    "gaps": "Missing values",
+    "highlights": "Beyond the clip",
+}
+_STEPS = {"smooth": 0.1, "blur": 0.1, "clip": 0.1, "merge_threshold": 0.05}
 
 
 class SettingsPanel(w.Part):
@@ -37,7 +50,14 @@ class SettingsPanel(w.Part):
         basic, advanced, layout = _form(), _form(), _form()
         basic.addRow("Preset", self.preset)
         for name, about in DESCRIPTIONS.items():
-            (advanced if about.advanced else basic).addRow(about.label, self.fields[name])
+            form = advanced if about.advanced or name in _FOLDED else basic
+            form.addRow(_LABELS.get(name, about.label), self.fields[name])
+        self.match = w.check_box(
+            "Match the images' intensities",
+            "Give the study's images the same brightness in each channel. That evens out staining "
+            "and exposure, and also hides a marker that one image truly lacks.",
+            partial(self._change, "match_images"),
+        )
         arrows = (qtawesome.icon(f"mdi6.chevron-{way}", color="gray") for way in ("down", "right"))
         self.advanced = QCollapsible("Advanced", self, *arrows)
         self.advanced.addWidget(w.boxed(advanced))
@@ -74,6 +94,7 @@ class SettingsPanel(w.Part):
             w.column(
                 w.label("Hierarchy", "heading"),
                 basic,
+                self.match,
                 self.picked,
                 self.advanced,
                 self.rebuild,
@@ -98,6 +119,7 @@ class SettingsPanel(w.Part):
         if about.choices:
             options: dict[Any, str] = {None: _AUTOMATIC} if is_optional else {}
             options |= {each: _WORDS.get(each, str(each).capitalize()) for each in about.choices}
+            options |= _OWN_WORDS.get(name, {})
             return w.Choice(options, about.help, change).at_least(8)
         assert about.limits is not None
         low, high = about.limits
@@ -121,7 +143,8 @@ class SettingsPanel(w.Part):
 
     @staticmethod
     def _preset(name: str, settings: Settings) -> Settings:
-        return Settings.preset(name, channels=settings.channels, seed=settings.seed)
+        kept = {key: getattr(settings, key) for key in ("channels", "seed", "match_images")}
+        return Settings.preset(name, **kept)
 
     def _refresh(self) -> None:
         session, settings = self.session, self.session.settings
@@ -136,6 +159,8 @@ class SettingsPanel(w.Part):
                 isinstance(field, QDoubleSpinBox) and field.value() != value
             ):  # or typing would jump
                 w.set_quietly(field, -1 if value is None else value)
+        self.match.setChecked(settings.match_images)
+        self.match.setVisible(isinstance(session.image, Study))
         self.fields["merge_threshold"].setEnabled(settings.similarity == "walks")
         self.picked.setText(" ".join(session.hierarchy.notes) if session.hierarchy else "")
         self.picked.setVisible(bool(self.picked.text()))

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFrame, QSizePolicy
+from PySide6.QtWidgets import QFrame, QPushButton, QSizePolicy
 
 from sph_app.ui.controls import widgets as w
 
@@ -15,9 +15,9 @@ class Banner(QFrame):
         self.text = w.label(wrap=True)
         self.text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.text.setMinimumWidth(1)
-        self._act: Callable[[], object] = self.hide
-        self.action = w.button("", "", lambda: self._act())
-        layout = w.row(self.text, self.action, w.icon_button("close", "Dismiss", self.hide))
+        self.offers: list[QPushButton] = []
+        self._buttons = w.row()
+        layout = w.row(self.text, self._buttons, w.icon_button("close", "Dismiss", self.hide))
         layout.setStretchFactor(self.text, 1)
         layout.setContentsMargins(12, 3, 6, 3)
         self.setLayout(layout)
@@ -28,11 +28,19 @@ class Banner(QFrame):
         self.text.setText(text)
         self.setProperty("error", is_error)
         self.style().polish(self)
-        self.action.hide()
+        while self.offers:
+            self.offers[-1].hide()
+            self.offers.pop().deleteLater()
         self.show()
 
-    def offer(self, text: str, act: Callable[[], object]) -> None:
+    def add(self, text: str) -> None:
+        """After what is on show, with its buttons."""
+        if self.isHidden():
+            self.say(text)
+        else:
+            self.text.setText(f"{self.text.text()} {text}")
+
+    def offer(self, text: str, act: Callable[[], object], tip: str = "") -> None:
         """Add a button to what was just said."""
-        self._act = act
-        self.action.setText(text)
-        self.action.show()
+        self.offers.append(w.button(text, tip, act))
+        self._buttons.addWidget(self.offers[-1])

@@ -105,5 +105,7 @@ class StatusLine(w.Part):
         if scene and point >= 0:
             role = ("", ", added by γ", ", context")[scene.scope.roles[point]]
             name = f"Superpixel {scene.scope.ids[point]} of level {scene.scope.levels[point]}"
+            if len(names := session.appearance.image_names) > 1:
+                name += f" in {names[scene.images[point]]}"
             hint = f"{name}: {scene.sizes[point]:,} pixels{role}"
         self.text.setText(f"{text}      {hint}".strip())

@@ -14,6 +14,7 @@ from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import MENUS, enable_actions, make_actions
 from sph_app.ui.controls.preferences import Preferences
+from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
 from sph_app.ui.shell.documents import Documents
@@ -148,26 +149,13 @@ class MainWindow(QMainWindow):
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
-        self.banner.hide()
-        if (notes := session.image.notes) and not session.image.source.sample and not session.path:
-            more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
-            self.banner.say(" ".join(notes[:2]) + more)
-        if session.warnings:
-            self.banner.say(" ".join(session.warnings))
-        session.region_changed.connect(lambda: self._tell_region(session))
+        Advice(self.banner, session)
 
     def _tell_waiting(self, is_waiting: bool) -> None:
         if is_waiting:
             self.banner.say("SPH goes on as soon as your files are written.")
         else:
             self.banner.hide()
-
-    def _tell_region(self, session: Session) -> None:
-        if session.hierarchy:
-            size = math.prod(session.image.shape)
-            self.banner.say(
-                f"{size - session.hierarchy.counts[0]:,} of {size:,} pixels are left out."
-            )
 
     def _tell_picks(self, session: Session) -> None:
         if session.hierarchy and session.hierarchy.notes:

@@ -23,7 +23,9 @@ class Workbench(w.Part):
         super().__init__()
         self.trail = TrailBar()
         self.image_view, self.embedding_view = ImageView(tools), EmbeddingView(tools)
-        self.image_bar = ImageBar([actions["fit_image"], actions["export_image"]])
+        self.image_bar = ImageBar(
+            [actions["fit_image"], actions["export_image"]], self.image_view.show_member
+        )
         self.embedding_bar = EmbeddingBar([actions["fit_embedding"], actions["export_embedding"]])
         self.spectrum = SpectrumPanel()
         self.channels, self.classes = ChannelsPanel(), ClassesPanel(actions["export_classes"])

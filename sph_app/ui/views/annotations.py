@@ -31,6 +31,18 @@ def draw_message(painter: QPainter, text: str) -> None:
     painter.drawText(area, _CENTRE | Qt.TextFlag.TextWordWrap, text)
 
 
+def draw_name(painter: QPainter, frame: QRectF, name: str) -> None:
+    """In the top left corner of the part of a frame that is in sight, if there is room."""
+    seen, metrics = frame.intersected(QRectF(painter.window())), painter.fontMetrics()
+    if seen.width() < 28 or seen.height() < metrics.height():
+        return
+    text = metrics.elidedText(name, Qt.TextElideMode.ElideLeft, int(seen.width()) - 6)
+    box = QRectF(seen.left(), seen.top(), metrics.horizontalAdvance(text) + 6, metrics.height())
+    painter.fillRect(box, QColor(0, 0, 0, 170))
+    painter.setPen(QColor("white"))
+    painter.drawText(box, _CENTRE, text)
+
+
 def draw_scale_bar(painter: QPainter, metres_per_pixel: float) -> None:
     length, text = round_length(110 * metres_per_pixel)
     width, line = length / metres_per_pixel, painter.fontMetrics().height()

@@ -31,9 +31,13 @@ class Camera:
             self.fit()
 
     def fit(self) -> None:
-        left, top, right, bottom = self._subject
-        self.centre, self.scale = ((left + right) / 2, (top + bottom) / 2), self._fitting_scale()
+        self.frame(self._subject)
         self.is_fitted = True
+
+    def frame(self, bounds: Bounds) -> None:
+        left, top, right, bottom = bounds
+        self.centre = ((left + right) / 2, (top + bottom) / 2)
+        self.scale, self.is_fitted = self._fitting_scale(bounds), False
 
     def pan(self, shift: QPointF) -> None:
         self.centre = self.to_data(QPointF(*self.size) / 2 - shift)
@@ -57,7 +61,7 @@ class Camera:
         scale = (2 * self.scale / self.size[0], -2 * self.scale / self.size[1])
         return {"u_centre": self.centre, "u_scale": scale}
 
-    def _fitting_scale(self) -> float:
-        left, top, right, bottom = self._subject
+    def _fitting_scale(self, bounds: Bounds | None = None) -> float:
+        left, top, right, bottom = bounds or self._subject
         width, height = (max(side - 2 * self._margin, 1) for side in self.size)
         return min(width / (right - left or 1), height / (bottom - top or 1))

@@ -1,6 +1,7 @@
 """The image, with the superpixels' colours, the classes and the selection over it."""
 
 import numpy as np
+from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
 from sph_app.model.display import style
@@ -9,11 +10,12 @@ from sph_app.model.display.point_colors import class_table, look_up
 from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.session.session import Session
+from sph_app.study import Study, frames_of
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.shading import Quad
 from sph_app.ui.views.view import View
-from sph_app.windows import Window
+from sph_app.windows import Window, whole
 
 _NOTHING = np.zeros((1, 1, 4), np.uint8)
 _PICTURES = ("u_overview", "u_detail")
@@ -51,6 +53,13 @@ class ImageView(View):
         self._grid = None
         self._uploaded.clear()
         self.refresh()
+
+    def show_member(self, number: int) -> None:
+        """One image of a study, or all for -1."""
+        image = self.session.image
+        rows, columns = frames_of(image)[number] if number >= 0 else whole(image.shape)
+        self.camera.frame((columns.start, rows.start, columns.stop, rows.stop))
+        self.refresh("camera")
 
     def touched(self, shape: Shape) -> np.ndarray:
         scene = self.session.explorer.scene
@@ -91,10 +100,18 @@ class ImageView(View):
 
     def annotate(self, painter: QPainter) -> None:
         session, appearance = self.session, self.session.appearance
+        for member in session.image.members if isinstance(session.image, Study) else ():
+            rows, columns = member.frame
+            corners = (columns.start, rows.start), (columns.stop, rows.stop)
+            annotations.draw_name(
+                painter, QRectF(*map(self.camera.to_screen, corners)), member.image.name
+            )
         if session.image.pixel_size:
             annotations.draw_scale_bar(painter, session.image.pixel_size[0] / self.camera.scale)
         state = session.marks.state
         legends = style.image_legends(session.image, appearance.display, appearance.colors, state)
+        if own := appearance.view_legend:
+            legends = [own] if appearance.view == "changes" else [*legends, own]
         annotations.draw_legends(painter, legends)
         if self._hover_ring and session.explorer.hovered >= 0 and not self.surface.underMouse():
             centre, radius = self._hover_ring
@@ -134,7 +151,7 @@ class ImageView(View):
             "u_outlines": (style.outline_brightness(display), outlines),
             "u_class_tint": style.CLASS_TINT if has_tint else 0.0,
             "u_dimming": (
-                style.OUTSIDE_DIMMING if scene else 0.0,
+                style.OUTSIDE_DIMMING if scene and session.appearance.view != "changes" else 0.0,
                 style.DIMMING[2],
                 style.UNSELECTED_DIMMING * session.marks.selection.any(),
             ),

@@ -1,11 +1,14 @@
 """The controls above each view, and the colouring that they share."""
 
+from collections.abc import Callable
+
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFormLayout, QMenu, QSizePolicy, QToolButton, QWidgetAction
 
 from sph_app.model.display.point_colors import COLORINGS, COLORMAPS
 from sph_app.model.display.style import METHOD_NAMES
 from sph_app.model.session.session import Session
+from sph_app.study import Study
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 
@@ -66,6 +69,8 @@ class ColorBar(DisplayPart):
     def refresh(self) -> None:
         display = self.session.appearance.display
         self.channel.set_options(dict(enumerate(self.session.image.channel_names)))
+        is_study = isinstance(self.session.image, Study)
+        self.coloring.set_options({k: v for k, v in COLORINGS.items() if is_study or k != "image"})
         self.coloring.show_value(display.coloring)
         self.colormap.show_value(display.colormap)
         self.channel.show_value(display.channel)
@@ -75,8 +80,9 @@ class ColorBar(DisplayPart):
 
 
 class ImageBar(DisplayPart):
-    def __init__(self, buttons: list[QAction]) -> None:
+    def __init__(self, buttons: list[QAction], show_member: Callable[[int], None]) -> None:
         super().__init__()
+        self.members = w.Choice({}, "Go to one of the study's images", show_member).at_least(9)
         self.overlay = w.check_box(
             "Overlay",
             "Colour the image's superpixels as in the embedding (O)",
@@ -93,12 +99,15 @@ class ImageBar(DisplayPart):
             "Outlines", "Outline the superpixels (U)", lambda on: self.configure(outlines=on)
         )
         controls = (self.overlay, self.opacity, self.outlines, *map(w.action_button, buttons))
-        self.setLayout(w.row(w.label("Image", "heading"), None, *controls))
+        self.setLayout(w.row(w.label("Image", "heading"), self.members, None, *controls))
         self.setContentsMargins(10, 0, 4, 0)
         self.setFixedHeight(_BAR_HEIGHT)
 
     def refresh(self) -> None:
         display = self.session.appearance.display
+        names = dict(enumerate(self.session.appearance.image_names))
+        self.members.set_options({-1: f"All {len(names)} images"} | names)
+        self.members.setVisible(isinstance(self.session.image, Study))
         self.overlay.setChecked(display.overlay)
         self.outlines.setChecked(display.outlines)
         w.set_quietly(self.opacity, round(100 * display.opacity))

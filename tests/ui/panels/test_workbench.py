@@ -38,12 +38,12 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     analyst.bench.image_bar.opacity.setValue(100)
     point, seen = analyst.explorer.scene.point_at((5, 5)), set()
     analyst.do("pick")
-    for name in COLORINGS.values():
+    for name in [name for key, name in COLORINGS.items() if key != "image"]:
         analyst.choose(analyst.window.toolbar.colors.coloring, name)
         colors = analyst.session.appearance.colors
         assert np.array_equal(colors.pixels(np.s_[:, :])[5, 5], colors.points[point])
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS)
+    assert len(seen) == len(COLORINGS) - 1
     for change in (
         {"coloring": "position"},
         {"backdrop": True},
@@ -53,7 +53,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
         analyst.session.appearance.configure(**change)
         analyst.wait()
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS) + 3
+    assert len(seen) == len(COLORINGS) - 1 + 3
     plain = analyst.rendered(analyst.image)
     analyst.press(Qt.Key.Key_U)
     assert analyst.rendered(analyst.image).sum() < plain.sum()
@@ -87,6 +87,7 @@ def test_hovering_marks_the_superpixel_in_the_other_view(analyst):
     analyst.qtbot.mouseMove(analyst.embedding.surface, place.toPoint())
     analyst.qtbot.waitUntil(lambda: analyst.explorer.hovered == point)
     assert analyst.color_at(analyst.image, (5.5, 5.5)).sum() > before.sum()
+    analyst.wait()
     assert analyst.bench.spectrum.plot._hover.isVisible()
 
 
@@ -146,7 +147,7 @@ def test_suggested_clusters_follow_the_granularity(analyst, fields):
     analyst.bench.classes.granularity.setValue(10)
     analyst.do("suggest")
     few, numbers = len(analyst.session.marks.classes), analyst.session.marks.state.class_map
-    assert len({np.bincount(numbers[fields[1] == each]).argmax() for each in range(3)}) == 3
+    assert len({np.bincount(numbers[:, :][fields[1] == each]).argmax() for each in range(3)}) == 3
     analyst.bench.classes.granularity.setValue(100)
     analyst.wait()
     assert len(analyst.session.marks.classes) > few

@@ -249,22 +249,26 @@ def test_masks_and_names_are_imported(analyst, fields, tmp_path):
     assert analyst.bench.channels.list.item(0).text() == "u"
 
 
-def test_a_fill_border_is_noted_and_can_be_marked_as_background(user, fields, tmp_path):
+def test_fill_is_left_out_shown_kept_and_marked_by_hand(user, fields, tmp_path):
     np.save(tmp_path / "framed.npy", np.pad(fields[0], ((4, 4), (4, 4), (0, 0))))
-    user.drop(tmp_path / "framed.npy")
-    assert "background" in user.window.banner.text.text()
-    user.drag(user.image, (1, 1), button=Qt.MouseButton.RightButton)
-    menu = QApplication.activePopupWidget()
-    assert isinstance(menu, QMenu)
-    menu.actions()[-1].trigger()
-    menu.close()
-    user.wait()
-    assert user.session.hierarchy.counts[0] == 48 * 64
+    with user.hurried():
+        user.drop(tmp_path / "framed.npy")
+        assert "Left out 960 pixels" in user.window.banner.text.text()
+        assert user.session.image.valid.sum() == 48 * 64
+        show, keep = user.window.banner.offers[:2]
+        user.click(show)
+        assert user.color_at(user.image, (1.5, 1.5)).tolist() == [235, 80, 190]
+        assert np.ptp(user.color_at(user.image, (20.5, 20.5))) == 0
+        user.click(keep)
+        assert user.session.hierarchy.counts[0] == 56 * 72
+        user.drag(user.image, (1, 1), button=Qt.MouseButton.RightButton)
+        menu = QApplication.activePopupWidget()
+        assert isinstance(menu, QMenu)
+        menu.actions()[-1].trigger()
+        menu.close()
+        user.wait()
     assert user.session.profiles.whole.sizes[0] == 48 * 64
-    user.answers = ["Discard"]
-    user.drop(tmp_path / "framed.npy")
-    user.click(user.window.banner.action)
-    assert user.window.banner.text.text().startswith("960 of 4,032 pixels")
+    assert "960 of 4,032 pixels" in user.window.banner.text.text()
 
 
 def test_an_unexpected_error_shows_its_details_and_keeps_the_work(

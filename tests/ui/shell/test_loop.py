@@ -159,7 +159,7 @@ def test_umap_context_and_further_refinement(analyst, tmp_path):
     layout = analyst.explorer.layout
     assert (layout.method, layout.level) == ("umap", 0)
     assert layout.context.any()
-    assert analyst.explorer.scene.covered.all()
+    assert analyst.explorer.scene.covered[:, :].all()
     analyst.box(40, 30, 50, 40)
     assert layout.context[analyst.explorer.shares > 0].all()
     analyst.do("export_labels", tmp_path / "mixed.npy")
@@ -177,7 +177,7 @@ def test_a_coarse_overview_sharpens_where_the_user_zooms(user, fields_file, monk
     user.image.zoom(4, user.image.camera.to_screen((50, 38)))
     user.rendered(user.image)
     user.wait()
-    assert shown.detail.pixels.shape[1] < 32
+    assert shown.detail.grid[0].step == 1
     for row, column in ((37, 49), (39, 47), (38, 51)):
         found = user.color_at(user.image, (column + 0.5, row + 0.5))
         np.testing.assert_allclose(found, sharp[row, column, :3], atol=1)

@@ -1,0 +1,64 @@
+"""What the banner says of an image and its hierarchy, and what it offers to do about it."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+from sph_app.engine.preprocessing.notes import NOISE
+from sph_app.model.session.remedies import pixel_remedies
+from sph_app.model.session.session import Session
+from sph_app.study import frames_of
+from sph_app.ui.shell.banner import Banner
+from sph_app.windows import shape_of
+
+
+class Advice:
+    """Findings arrive one by one, and each joins those that are still on show."""
+
+    def __init__(self, banner: Banner, session: Session) -> None:
+        self._banner, self._session = banner, session
+        self._is_first = True
+        self._is_saved = session.path is not None  # then all this was said when it was made
+        image = session.image
+        banner.hide()
+        if session.warnings:
+            banner.say(" ".join(session.warnings))
+        elif (notes := image.notes) and not image.source.sample and not self._is_saved:
+            more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
+            banner.say(" ".join(notes[:2]) + more)
+        session.built.connect(self._tell_treatments)
+        session.region_changed.connect(self._tell_region)
+        session.unmixed.connect(self._tell_unmixed)
+
+    def _tell_treatments(self) -> None:
+        session, hierarchy = self._session, self._session.hierarchy
+        is_first, self._is_first = self._is_first, False
+        if not is_first:
+            self._banner.hide()
+        if not hierarchy or (is_first and self._is_saved):
+            return
+        remedies = pixel_remedies(session.appearance.treated)
+        # The notes begin with that on noise, and then have one for each treatment.
+        if notes := hierarchy.notes[: (NOISE in hierarchy.notes) + len(remedies)]:
+            self._banner.add(" ".join(notes))
+        if remedies:
+            show = partial(session.appearance.set_view, "changes")
+            self._banner.offer("Show", show, "Mark those pixels on the image")
+        for remedy in remedies:
+            self._offer(remedy.text, partial(session.build_with, **remedy.changes), remedy.hint)
+
+    def _tell_region(self) -> None:
+        if hierarchy := self._session.hierarchy:
+            size = sum(math.prod(shape_of(frame)) for frame in frames_of(self._session.image))
+            self._banner.add(f"{size - hierarchy.counts[0]:,} of {size:,} pixels are left out.")
+
+    def _tell_unmixed(self) -> None:
+        self._banner.add(
+            "The images hardly mix in the embedding. If staining or exposure differs between "
+            "them, match their intensities; that also hides true differences in level."
+        )
+        match = partial(self._session.build_with, match_images=True)
+        self._offer("Match intensities", match, "Give the images the same brightness per channel")
+
+    def _offer(self, text: str, act: Callable[[], object], hint: str) -> None:
+        self._banner.offer(text, act, f"{hint}, and rebuild")
