@@ -12,6 +12,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "ImageError": "image",
     "read_image": "io.reading.images",
+    "read_study": "io.studies.reading",
     "Settings": "engine.settings",
     "build_hierarchy": "engine.hierarchy.build",
     "embed": "engine.embedding.calls",

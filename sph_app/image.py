@@ -1,11 +1,12 @@
 """An image with many channels, and where it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
+from sph_app.lazy import MappedPixels, fetch, map_behind
 from sph_app.windows import Window
 
 Color = tuple[int, int, int]
@@ -72,6 +73,11 @@ class ReadOptions:
 
 
 @dataclass(frozen=True)
+class StudyOptions(ReadOptions):
+    """The choice to open all the images as one study, each with these options."""
+
+
+@dataclass(frozen=True)
 class Source:
     """What it takes to read an image again."""
 
@@ -80,11 +86,18 @@ class Source:
     options: ReadOptions = ReadOptions()
     sample: str | None = None  # the name of a built-in sample, in place of paths
     rules: int = READING_RULES
+    order: tuple[int, ...] | None = None  # the file's channels, as a study arranges them
+    stamp: str = field(default="", compare=False)  # of the files' sizes and times, when opened
+    checksum: int | None = field(default=None, compare=False)  # of the pixels, where it is known
 
 
 @dataclass(frozen=True, eq=False)
 class Image:
-    """Pixels as stored, with what the file says about them."""
+    """Pixels as stored, with what the file says about them.
+
+    Of a study, and of a large image in the window or on the command line, ``data``, ``valid`` and
+    ``gappy`` are each a ``LazyArray``, which reads the windows that are asked of it.
+    """
 
     data: np.ndarray  # (height, width, channels) in native byte order; may be mapped and strided
     channel_names: list[str]
@@ -115,5 +128,22 @@ class Image:
         return self.data.shape[2]
 
     def glimpse(self, window: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Some channels and the valid pixels of a window with steps, quickly, for showing."""
-        return self.data[window][:, :, channels], self.valid[window]
+        """Some channels of a window with steps, and the pixels that have them, for showing.
+
+        The values may come from the file's pyramid, so nothing is to be measured on them.
+        """
+        channels = [int(channel) for channel in channels]
+        values = np.array(fetch(self.data, window, channels, roughly=True))
+        shown = fetch(self.valid, window, channels, roughly=True)
+        if self.gappy is not None:
+            gappy = fetch(self.gappy, window, channels, roughly=True)
+            if gappy.any():
+                shown = shown | gappy & (np.isfinite(values) & (values != self.nodata)).all(axis=2)
+        return values, shown
+
+    def guarded(self) -> "Image":
+        """The same image, but a mapped file that is cut short gives an ImageError, not a crash."""
+        mapping = map_behind(self.data)
+        if mapping is None or self.data.ndim != 3:
+            return self
+        return replace(self, data=cast(np.ndarray, MappedPixels(self.data, mapping)))

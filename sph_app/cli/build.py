@@ -24,10 +24,9 @@ def run(options: Namespace) -> None:
         watch = SourceWatch(image, progress.silent())
         settings, region = settings_from(options, image), region_from(options, image)
         building = progress.part(0.03, 0.95)
-        hierarchy = build_hierarchy(image, settings, region=region, progress=building)
-        if watch.files_have_changed(progress):
+        hierarchy = build_hierarchy(watch.followed(), settings, region=region, progress=building)
+        if watch.files_have_changed(progress.part(0.95, 0.97, "Saving")):
             raise watch.error
-        watch.require_same_pixels(progress.part(0.95, 0.97, "Saving"))
         origin = Origin(image, watch.checksum)
         work = replace(Work.blank(image.shape, settings), region=region)
         save_project(options.output, hierarchy, origin, work, progress.part(0.97, 1))

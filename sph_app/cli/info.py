@@ -11,6 +11,7 @@ from sph_app.cli.inputs import image_from, is_project
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.reading.survey import survey
+from sph_app.study import Study
 
 
 def run(options: Namespace) -> None:
@@ -19,7 +20,7 @@ def run(options: Namespace) -> None:
         print(json.dumps(facts, indent=1))
         return
     for key, value in facts.items():
-        lines = value if key in ("notes", "series") else [_plain(value)]
+        lines = value if key in ("notes", "series", "images") else [_plain(value)]
         for line in filter(None, lines):
             print(f"{key.replace('_', ' ').capitalize() + ':':19}{_plain(line)}")
 
@@ -39,7 +40,7 @@ def _numbers(values: np.ndarray) -> list[float | None]:
 
 
 def _outline(image: Image) -> dict[str, Any]:
-    return {
+    facts = {
         "name": image.name,
         "shape": image.data.shape,
         "width": image.shape[1],
@@ -49,11 +50,19 @@ def _outline(image: Image) -> dict[str, Any]:
         "pixel_size_m": image.pixel_size,
         "georeference": image.georeference and asdict(image.georeference),
     }
+    if not isinstance(image, Study):
+        return facts
+    return facts | {
+        "images": [
+            {"name": each.image.name, "width": each.image.shape[1], "height": each.image.shape[0]}
+            for each in image.members
+        ]
+    }
 
 
 def _of_image(options: Namespace) -> dict[str, Any]:
     image = image_from(options, Progress())
-    found = survey(options.paths).series if options.paths else ()
+    found = survey(options.paths).series if options.paths and not options.study else ()
     keys = ("name", "width", "height", "channels", "planes")
     series = [
         {

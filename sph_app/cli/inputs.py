@@ -4,10 +4,11 @@ from argparse import Namespace
 from dataclasses import fields, replace
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, ImageError, ReadOptions
+from sph_app.image import Image, ImageError, ReadOptions, StudyOptions
 from sph_app.io.reading.channel_names import read_channel_names
-from sph_app.io.reading.images import read_image
+from sph_app.io.reading.images import open_lazily
 from sph_app.io.reading.samples import load_sample
+from sph_app.io.studies.reading import open_study
 
 
 def is_project(options: Namespace) -> bool:
@@ -21,15 +22,21 @@ def read_options(options: Namespace) -> ReadOptions:
             "--series, --plane, --resolution, --bin, --crop, --white, --dark and --raw "
             "are for image files"
         )
-    return chosen
+    if options.study and (options.sample or is_project(options) or not options.paths):
+        raise ImageError("--study is for several images, a folder of them, or an .mcd")
+    return StudyOptions(**vars(chosen)) if options.study else chosen
 
 
 def image_from(options: Namespace, progress: Progress) -> Image:
     chosen = read_options(options)
     if options.sample:
         image = load_sample(options.sample)
+    elif options.study:
+        image = open_study(options.paths, chosen, progress)
     else:
-        image = read_image(options.paths, **vars(chosen), progress=progress)
+        image = open_lazily(options.paths, chosen, progress)
     if options.channel_names:
-        image = replace(image, channel_names=read_channel_names(options.channel_names, image))
+        notes = list(image.notes)
+        names = read_channel_names(options.channel_names, image, notes)
+        image = replace(image, channel_names=names, notes=tuple(notes))
     return image

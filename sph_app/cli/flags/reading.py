@@ -27,6 +27,7 @@ def add_reading(parser: argparse.ArgumentParser, what: str, names: bool = True) 
     parser.add_argument("paths", nargs="*", type=Path, metavar="PATH", help=what)
     parser.add_argument("--sample", choices=SAMPLES, help="a built-in image in place of PATH")
     add = parser.add_argument_group("reading").add_argument
+    add("--study", action="store_true", help="take all the images, side by side, as one study")
     add("--series", type=int, metavar="N", help="which image of the file, from 0")
     add("--plane", type=_plane, metavar="N|max", help="a Z or T plane, or their maximum")
     add("--resolution", type=int, default=0, metavar="N", help="the pyramid level; 0 is full")

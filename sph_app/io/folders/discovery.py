@@ -14,7 +14,10 @@ from sph_app.io.folders.listing import Listing, bare_name, left_out, visible
 from sph_app.io.folders.stack import Layer, open_layer
 from sph_app.io.formats.readers import (
     ENVI,
+    JPEG,
     JPEG_2000,
+    PNG,
+    TEXT_MAP,
     READERS,
     TIFF,
     format_names,
@@ -22,7 +25,7 @@ from sph_app.io.formats.readers import (
     open_file,
     reader_of,
 )
-from sph_app.io.formats.series import Series
+from sph_app.io.formats.series import Home, Series
 
 _CHANNEL_READERS = tuple(reader for reader in READERS if reader.holds_channels)
 _RASTERS = (TIFF, ENVI, JPEG_2000)
@@ -119,7 +122,7 @@ class _Finder:
                 raise Refusal(f"it has over {_MOST_FOLDERS:,} folders; open the one with the image")
             self._folders += 1
             try:
-                members[folder.name] = self.among(self.listing.entries(folder), depth + 1)
+                members[folder] = self.among(self.listing.entries(folder), depth + 1)
             except (_NoImage, PermissionError):
                 continue
             except ImageError as error:
@@ -175,8 +178,7 @@ class _Finder:
         members, failures = {}, {}
         for path in files:
             try:
-                name = bare_name(path)
-                members[path.name if name in members else name] = self.in_file(path)
+                members[path] = self.in_file(path)
             except ImageError as error:
                 failures[path] = error
         if not members:
@@ -201,6 +203,10 @@ def _image_files(entries: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     first = next((each for each in READERS if each in map(readers.get, whole)), None)
     whole = [path for path in whole if readers.get(path, first) is first]
     chosen = next(filter(None, kinds), [])
+    maps = [path for path in readers if readers[path] is TEXT_MAP]
+    # A picture or two among more text maps are their previews.
+    if chosen and readers[chosen[0]] in (PNG, JPEG) and len(maps) > len(chosen):
+        chosen = maps
     # Pictures and tables beside an instrument's own file are its previews and exports.
     if whole and (
         not chosen or (readers[chosen[0]] not in _RASTERS and len(chosen) <= 3 * len(whole))
@@ -212,14 +218,22 @@ def _image_files(entries: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     return chosen, [path for path in (*pictures, *whole) if path not in chosen]
 
 
-def _side_by_side(members: dict[str, list[Series]]) -> list[Series]:
+def _side_by_side(found_in: dict[Path, list[Series]]) -> list[Series]:
     """The images of several files or folders, named after those.
 
     An image that is the only one of its member is found again from its own files. Any other is
     found by its number, and so needs the files of all.
     """
-    if len(members) == 1:
-        return next(iter(members.values()))
+    if len(found_in) == 1:
+        return next(iter(found_in.values()))
+    members: dict[str, list[Series]] = {}
+    for path, found in found_in.items():
+        name = path.name if path.is_dir() and not is_store(path) else bare_name(path)
+        files = tuple(dict.fromkeys(file for each in found for file in each.files))
+        members[path.name if name in members else name] = [
+            replace(each, home=each.home or Home(path, number if len(found) > 1 else None, files))
+            for number, each in enumerate(found)
+        ]
     every = tuple(
         dict.fromkeys(file for found in members.values() for each in found for file in each.files)
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -56,7 +57,8 @@ def open_npy(path: Path) -> list[Series]:
     note = "The array's axes were taken as height, width, channels."
     found = [series("Channels last", (0, 1, 2), [note], False)]
     if shape[0] < shape[2]:
-        found.append(series("Channels first", (1, 2, 0), [], shape[0] * 2 > min(shape[1:])))
+        other = series("Channels first", (1, 2, 0), [], shape[0] * 2 > min(shape[1:]))
+        found.append(replace(other, alternative=True))
     return found
 
 

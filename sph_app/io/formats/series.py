@@ -3,20 +3,25 @@
 Nothing here holds a file open, so a series can be kept, dropped or read from any thread.
 """
 
+import math
+import mmap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import READING_RULES, Axis, Calibration, Georeference
-from sph_app.io.errors import Refusal
+from sph_app.io.errors import Refusal, file_error
+from sph_app.lazy import FileMap
 
 MOST_CHANNELS = 65_535
 LONGEST_SIDE = 2**31 - 1
+CUT_SHORT = "it has been cut short since it was opened; open it again"
 
 Mask = Callable[[slice, slice], np.ndarray]  # rows, columns → bool, True where there is data
 
@@ -84,6 +89,15 @@ class Metadata:
 
 
 @dataclass(frozen=True)
+class Home:
+    """Where one of a folder's images is found without looking at the others."""
+
+    path: Path
+    number: int | None  # of its series there, if there are several
+    files: tuple[Path, ...]
+
+
+@dataclass(frozen=True)
 class Series:
     """One image in a file."""
 
@@ -96,6 +110,8 @@ class Series:
     plane_axes: tuple[tuple[str, int], ...] = ()  # such as (("T", 2), ("Z", 5)), slowest first
     auxiliary: bool = False  # a thumbnail or the like: on offer, but no reason to ask the user
     by_plane: "Series | None" = None  # where planes were joined as channels: the image with them
+    alternative: bool = False  # the same values as the series before, with other axes
+    home: Home | None = None
 
     def __post_init__(self) -> None:
         require_real(self.dtype)
@@ -147,7 +163,12 @@ def require_length(path: Path, expected: int) -> None:
 
 def map_file(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> np.ndarray:
     """A read-only array backed by the file."""
-    return np.asarray(np.memmap(path, dtype, "r", offset, shape))
+    length = offset + math.prod(shape) * dtype.itemsize
+    require_length(path, length)
+    with path.open("rb", buffering=0) as file:
+        mapping = FileMap(file.fileno(), length, access=mmap.ACCESS_READ)
+    mapping.cut_short = partial(file_error, path, CUT_SHORT)
+    return np.ndarray(shape, dtype, mapping, offset)
 
 
 def is_direct(dtype: np.dtype, offset: int) -> bool:

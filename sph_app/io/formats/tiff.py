@@ -340,6 +340,5 @@ def _channels_last(
     level = _level(tiff, series, flags, _Axes([], 0, 1, [2]))
     files = (Path(tiff.filehandle.path),)
     unlikely = channels * 2 > min(height, width)
-    return [
-        Series("Channels last", (level,), channels, series.dtype, files, Metadata(), (), unlikely)
-    ]
+    other = Series("Channels last", (level,), channels, series.dtype, files, Metadata())
+    return [replace(other, auxiliary=unlikely, alternative=True)]

@@ -2,12 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import tifffile
 
 from sph_app.io.errors import Refusal
-from sph_app.io.formats.series import map_file, require_length
+from sph_app.io.formats.series import CUT_SHORT, map_file, require_length
 
 
 class PageReader:
@@ -33,10 +34,28 @@ class PageReader:
         self._across = math.ceil(self._width / self._segment[1])
         self._raw = bool(layout.is_final and page.is_contiguous and self._offsets[0])
         self._check_complete(layout.nbytes)
+        # Strips or tiles that hold the values as they are, so that a part can be read alone.
+        self._is_plain = (
+            (layout.compression, layout.predictor, layout.fillorder) == (1, 1, 1)
+            and layout.bitspersample == 8 * self._dtype.itemsize
+            and not layout.is_subsampled
+            and self._are_full()
+        )
 
     @property
     def chunk(self) -> tuple[int, int]:
-        return (1, 1) if self._raw else self._segment
+        return (1, 1) if self._raw or self._is_plain else self._segment
+
+    def _are_full(self) -> bool:
+        """Some writers store only the part of an edge tile that is inside the image."""
+        rows, columns = self._segment
+        row_bytes = columns * self._interleaved * self._dtype.itemsize
+        return all(
+            count == 0
+            or count >= row_bytes * rows
+            or count == row_bytes * (self._height - index // self._across % self._down * rows)
+            for index, count in enumerate(self._counts)
+        )
 
     def _check_complete(self, raw_bytes: int) -> None:
         if self._raw:
@@ -76,8 +95,13 @@ class PageReader:
             for index in indices:
                 if not self._offsets[index] or not self._counts[index]:
                     continue  # sparse files leave out empty tiles
+                if self._is_plain:
+                    self._copy_rows(file, index, rows, columns, window)
+                    continue
                 file.seek(self._offsets[index])
                 encoded = file.read(self._counts[index])
+                if len(encoded) < self._counts[index]:
+                    raise Refusal(CUT_SHORT)
                 segment, (sample, _, y, x, _), _ = self._decode(encoded, index, **self._jpeg)
                 assert segment is not None
                 top, left = y - rows.start, x - columns.start
@@ -85,6 +109,21 @@ class PageReader:
                 target = window[sample, max(top, 0) :, max(left, 0) :]
                 target[: inside.shape[0], : inside.shape[1]] = inside
         return window
+
+    def _copy_rows(
+        self, file: BinaryIO, index: int, rows: slice, columns: slice, window: np.ndarray
+    ) -> None:
+        sample, place = divmod(index, self._down * self._across)
+        height, width = self._segment
+        y, x = place // self._across * height, place % self._across * width
+        top, bottom = max(rows.start, y), min(rows.stop, y + height)
+        left, right = max(columns.start, x), min(columns.stop, x + width)
+        stored = np.empty((bottom - top, width, self._interleaved), self._stored_dtype)
+        file.seek(self._offsets[index] + (top - y) * stored.strides[0])
+        if file.readinto(stored.view(np.uint8).data) < stored.nbytes:  # type: ignore[attr-defined]
+            raise Refusal(CUT_SHORT)
+        target = window[sample, top - rows.start :, left - columns.start :]
+        target[: bottom - top, : right - left] = stored[:, left - x : right - x]
 
 
 def _touched(span: slice, size: int) -> range:

@@ -9,9 +9,8 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Georeference, Image, Source
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming
-from sph_app.io.formats.readers import is_store
 from sph_app.io.project.records import Damage, require
-from sph_app.io.reading.survey import survey
+from sph_app.io.reading.images import survey_again
 
 PLACEMENT_NOTE = "Since the project was saved, the image's "
 LARGEST_LENGTH = 1e30  # far beyond any real one, and areas still do not overflow
@@ -30,11 +29,8 @@ class Placement:
     @classmethod
     def in_headers(cls, source: Source, shape: tuple[int, int]) -> "Placement | None":
         """What reading the source would give, without decoding it. None if its size differs."""
-        paths = source.paths
-        if len(paths) == 1 and source.files and paths[0].is_dir() and not is_store(paths[0]):
-            paths = tuple(paths[0] / file.name for file in source.files)
-        found = survey(paths, Progress())
-        plan = found.plan(source.options)
+        found, options = survey_again(source, Progress())
+        plan = found.plan(options)
         if plan.shape != shape:
             return None
         place, size = plan.series.metadata.georeference, plan.series.metadata.pixel_size

@@ -1,23 +1,31 @@
 """Reading an image from a file, a folder or a list of channel files."""
 
+import hashlib
 import math
 import os
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Axis, Calibration, Image, ReadOptions, Source
 from sph_app.io import georeferencing
-from sph_app.io.errors import errors_naming
+from sph_app.io.errors import errors_naming, file_error
 from sph_app.io.folders.discovery import is_metadata_file
 from sph_app.io.formats.series import Series
+from sph_app.io.reading.lazy.file_pixels import FilePixels, is_large, suits_windows
+from sph_app.io.reading.lazy.file_validity import assess_lazily
 from sph_app.io.reading.pixels import read_mask, read_pixels
 from sph_app.io.reading.samples import load_sample
 from sph_app.io.reading.survey import PathLike, Paths, Survey, survey, survey_source
 from sph_app.io.reading.validity import assess
+from sph_app.lazy import LazyArray, Rearranged
+
+# When pixels stay in their files. "unseen" is always, and without decoding even a sample.
+Laziness = Literal["never", "if large", "always", "unseen"]
 
 
 def read_image(
@@ -34,6 +42,10 @@ def read_image(
     progress: Progress | None = None,
 ) -> Image:
     """Read an image file, a product's folder, or a folder or list with a file per channel.
+
+    The formats are TIFF (GeoTIFF, OME-TIFF, ImageJ, QPTIFF), ENVI, JPEG 2000, PNG, JPEG, .npy,
+    .mat, HDF5 and NetCDF (such as EMIT, PRISMA and NEON), OME-Zarr, Ripple, IMC's .mcd and .txt,
+    and text maps; and Sentinel-2, Landsat and EnMAP products as they are delivered.
 
     Parameters
     ----------
@@ -56,22 +68,71 @@ def read_image(
     ImageError
         For any file or option that cannot be used; the message names the file and the cause.
     """
-    progress = progress or Progress()
-    found = survey(path, progress.part(0, 0.05, "Reading"))
     white, dark = (os.fspath(each) if each else None for each in (white, dark))
     options = ReadOptions(series, plane, resolution, binning, crop, raw, white, dark)
-    return _read(found, options, progress)
+    progress = progress or Progress()
+    return read_surveyed(survey(path, progress.part(0, 0.05, "Reading")), options, progress)
 
 
-def read_source(source: Source, progress: Progress | None = None) -> Image:
+def open_lazily(path: Paths, options: ReadOptions, progress: Progress) -> Image:
+    """Like ``read_image``, but the pixels of a large image stay in its files."""
+    found = survey(path, progress.part(0, 0.05, "Reading"))
+    return read_surveyed(found, options, progress, "if large")
+
+
+def read_source(
+    source: Source, progress: Progress | None = None, lazy: Laziness = "never"
+) -> Image:
     """Read an image again as it was read before."""
     if source.sample is not None:
         return load_sample(source.sample)
     progress = progress or Progress()
     found, options = survey_again(source, progress.part(0, 0.05, "Reading"))
-    image = _read(found, options, progress)
+    image = read_surveyed(found, options, progress, lazy)
     options = replace(options, series=source.options.series)
-    return replace(image, source=replace(image.source, options=options, rules=source.rules))
+    image = replace(image, source=replace(image.source, options=options, rules=source.rules))
+    if source.order is not None and max(source.order) >= image.channel_count:
+        raise file_error(found.location, "it has lost channels since the project was saved")
+    return rearranged(image, source.order)
+
+
+def rearranged(image: Image, order: tuple[int, ...] | None) -> Image:
+    """The image with these of its channels, in this order."""
+    if order is None or order == tuple(range(image.channel_count)):
+        return image
+    chosen, calibration, axis = list(order), image.calibration, image.axis
+
+    def arranged(array: Any) -> Any:
+        if isinstance(array, LazyArray):
+            return Rearranged(array, chosen)
+        return array if array is None or array.ndim == 2 else array[..., chosen]
+
+    shown = image.default_channels or ()
+    return replace(
+        image,
+        data=arranged(image.data),
+        valid=arranged(image.valid),
+        gappy=arranged(image.gappy),
+        channel_names=[image.channel_names[channel] for channel in order],
+        usable=image.usable[chosen],
+        wavelengths=arranged(image.wavelengths),
+        default_channels=tuple(order.index(each) for each in shown if each in order) or None,
+        calibration=calibration
+        and replace(
+            calibration, scales=calibration.scales[chosen], offsets=calibration.offsets[chosen]
+        ),
+        axis=axis and replace(axis, values=axis.values[chosen]),
+        source=replace(image.source, order=order),
+    )
+
+
+def stamp_of(files: Iterable[Path]) -> str:
+    """Changes whenever one of the files is written to. Empty if one is not there."""
+    try:
+        states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, files)]
+    except OSError:
+        return ""
+    return hashlib.sha256(repr(states).encode()).hexdigest()[:24]
 
 
 def survey_again(source: Source, progress: Progress) -> tuple[Survey, ReadOptions]:
@@ -113,24 +174,34 @@ def _find_again(reference: str | None, source: Source, location: Path) -> str | 
     return next((place.resolve().as_posix() for place in places if place.exists()), reference)
 
 
-def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
+def read_surveyed(
+    found: Survey, options: ReadOptions, progress: Progress, lazy: Laziness = "never"
+) -> Image:
     plan = found.plan(options)
     series, metadata = plan.series, plan.series.metadata
-    names = _channel_names(series)
+    names, stamp = names_of(series), stamp_of(series.files)
+    is_lazy = lazy != "never" and (lazy != "if large" or is_large(plan)) and suits_windows(plan)
     if options.white or options.dark:  # the one that was found is remembered with the named one
         white, dark = (
             each.as_posix() if each else None for each in (metadata.white, metadata.dark)
         )
         options = replace(options, white=white, dark=dark)
     with errors_naming(found.location):
-        data = read_pixels(plan, progress.part(0.05, 0.65, "Reading"))
-        mask = None
-        if plan.binning > 1:  # binning has turned masked pixels and the no-data value into NaN
+        if plan.binning > 1:  # binning turns masked pixels and the no-data value into NaN
             metadata = replace(metadata, nodata=None)
+        data: Any
+        if is_lazy:
+            data, look = FilePixels(plan, found.location), lazy != "unseen"
+            looking = progress.part(0.05, 1, "Reading")
+            validity = assess_lazily(
+                data, plan, metadata, names, found.location, looking, look=look
+            )
         else:
-            mask = read_mask(plan, progress.part(0.65, 0.7, "Reading"))
-        looking = progress.part(0.7, 1, "Looking for missing data")
-        validity = assess(data, metadata, names, looking, mask)
+            data = read_pixels(plan, progress.part(0.05, 0.65, "Reading"))
+            masking = progress.part(0.65, 0.7, "Reading")
+            mask = None if plan.binning > 1 else read_mask(plan, masking)
+            looking = progress.part(0.7, 1, "Looking for missing data")
+            validity = assess(data, metadata, names, looking, mask)
         georeference, pixel_size = metadata.georeference, metadata.pixel_size
         if georeference:
             pixel_size = georeferencing.ground_pixel_size(georeference, series.height) or pixel_size
@@ -160,7 +231,7 @@ def _read(found: Survey, options: ReadOptions, progress: Progress) -> Image:
             *plan.notes,
             *validity.notes,
         ),
-        source=Source(found.paths, series.files, _plain(options)),
+        source=Source(found.paths, series.files, _plain(options), stamp=stamp),
         full_shape=(series.height, series.width),
     )
 
@@ -192,7 +263,7 @@ def _plain(options: ReadOptions) -> ReadOptions:
     )
 
 
-def _channel_names(series: Series) -> list[str]:
+def names_of(series: Series) -> list[str]:
     metadata = series.metadata
     fallback = [f"Channel {number}" for number in range(1, series.channels + 1)]
     axis = metadata.axis if metadata.wavelengths is None else Axis(metadata.wavelengths, "nm")

@@ -37,7 +37,7 @@ def memory_needed(plan: ReadPlan) -> int:
     series, resolution = plan.series, plan.resolution
     height, width = plan.shape
     masks = 3 * height * width
-    if _stays_mapped(plan):
+    if stays_mapped(plan):
         return masks
     if plan.binning > 1:
         unbinned = is_fill(series.metadata, series.dtype) + bool(resolution.mask)
@@ -69,7 +69,7 @@ def read_pixels(plan: ReadPlan, progress: Progress) -> np.ndarray:
     loading = progress.part(0, share)
     load_plane = lru_cache(None if resolution.mapped else 1)(lambda plane: load(plane, loading))
     first = load_plane(plan.planes[0])
-    if _stays_mapped(plan):
+    if stays_mapped(plan):
         return first[plan.rows, plan.columns]
     group = ChannelGroup(
         first.shape[2], lambda plane, rows, columns: load_plane(plane)[rows, columns]
@@ -90,7 +90,7 @@ def read_mask(plan: ReadPlan, progress: Progress) -> np.ndarray | None:
     return np.concatenate(parts)
 
 
-def _stays_mapped(plan: ReadPlan) -> bool:
+def stays_mapped(plan: ReadPlan) -> bool:
     unchanged = plan.binning == 1 and len(plan.planes) == 1
     return plan.resolution.direct and unchanged and loaded_bytes(plan) >= SMALLEST_MAPPED
 

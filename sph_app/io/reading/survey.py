@@ -16,14 +16,13 @@ from sph_app.io.folders import captures, first_rules
 from sph_app.io.folders.discovery import find_images, is_metadata_file
 from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series, reading_rules
-from sph_app.io.reading import pixels
+from sph_app.io.reading.lazy import file_pixels
 from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading, series_index
 from sph_app.io.reading.preview import render_preview
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Sequence[PathLike]
 
-LARGE_PIXEL_COUNT = 8_000_000  # beyond this the analysis is long enough to offer a crop first
 _DEFAULTS = ReadOptions()
 
 
@@ -61,16 +60,22 @@ class Survey:
         return default_series(self.series)
 
     @property
+    def images(self) -> list[int]:
+        """The series that are images in their own right, and so could form a study."""
+        main = [
+            at for at, each in enumerate(self.series) if not (each.auxiliary or each.alternative)
+        ]
+        return main or [self.default_series]
+
+    @property
     def is_ambiguous(self) -> bool:
         main = [series for series in self.series if not series.auxiliary]
         return len(main) > 1 or self.series[self.default_series].planes > 1
 
     @property
     def is_large(self) -> bool:
-        plan = self.plan()
-        height, width = plan.shape
-        needed = max(pixels.memory_needed(plan), pixels.loaded_bytes(plan))
-        return height * width > LARGE_PIXEL_COUNT or needed > free_memory() / 2
+        """Whether it has to be held in memory, and would crowd that."""
+        return self.memory_needed() > free_memory() / 2
 
     @property
     def needs_choice(self) -> bool:
@@ -86,8 +91,8 @@ class Survey:
 
     def _calibrated(self, index: int, options: ReadOptions) -> Series:
         series = self.series[index]
-        white = _absolute_paths(options.white)[0] if options.white else series.metadata.white
-        dark = _absolute_paths(options.dark)[0] if options.dark else series.metadata.dark
+        white = absolute_paths(options.white)[0] if options.white else series.metadata.white
+        dark = absolute_paths(options.dark)[0] if options.dark else series.metadata.dark
         if options.raw and (options.white or options.dark):
             raise Refusal("raw counts take no white or dark reference; ask for one or the other")
         if dark and not white:
@@ -108,7 +113,7 @@ class Survey:
 
     def memory_needed(self, options: ReadOptions = _DEFAULTS) -> int:
         """Bytes that reading takes, without the analysis."""
-        return pixels.memory_needed(self.plan(options))
+        return file_pixels.memory_needed(self.plan(options))
 
     def preview(
         self, options: ReadOptions = _DEFAULTS, size: int = 512, progress: Progress | None = None
@@ -121,12 +126,12 @@ class Survey:
 
 def survey(path: Paths, progress: Progress | None = None) -> Survey:
     """Look at a file, a folder or several channel files. Raises ImageError."""
-    return survey_source(Source(_absolute_paths(path)), progress or Progress())
+    return survey_source(Source(absolute_paths(path)), progress or Progress())
 
 
 def survey_source(source: Source, progress: Progress) -> Survey:
     """By the source's own rules, and blind to files that it does not list, if it lists any."""
-    paths = _absolute_paths(source.paths)
+    paths = absolute_paths(source.paths)
     with errors_naming(_location(paths)), reading_rules(source.rules):
         for member in paths:
             with errors_naming(member):
@@ -147,7 +152,7 @@ def _location(paths: tuple[Path, ...]) -> Path:
     return paths[0] if len(paths) == 1 else paths[0].parent
 
 
-def _absolute_paths(path: Paths) -> tuple[Path, ...]:
+def absolute_paths(path: Paths) -> tuple[Path, ...]:
     try:
         given = [path] if isinstance(path, str | os.PathLike) else list(path)
         # Links are kept, because an ENVI header is looked for beside the link.

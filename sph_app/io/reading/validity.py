@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,11 +19,64 @@ _SHORTEST_BORDER = 8
 class Validity:
     """The fields of these names in ``Image``, and notes on what was left out."""
 
-    valid: np.ndarray
+    valid: Any
     usable: np.ndarray
-    gappy: np.ndarray | None
+    gappy: Any
     nodata: float | None
     notes: list[str]
+
+
+class Rule:
+    """What counts as missing in an image, and the channels in which that matters."""
+
+    def __init__(self, metadata: Metadata, dtype: np.dtype, names: list[str]) -> None:
+        self.notes: list[str] = []
+        self.usable, self.alpha = np.ones(len(names), bool), metadata.alpha_channel
+        self.nodata = representable(metadata.nodata, dtype)
+        self.together = self.nodata is not None and is_fill(metadata, dtype)
+        self.single = None if self.together else self.nodata
+        self.can_lack = self.nodata is not None or dtype.kind == "f"
+        self._names, self._dtype = names, dtype
+        if metadata.ancillary is not None:
+            self.leave_out(metadata.ancillary, "masks, quality flags or other extra layers")
+        if metadata.good_channels is not None:
+            self.leave_out(~metadata.good_channels, "marked bad in the header")
+        if self.alpha is not None:
+            self.usable[self.alpha] = False
+
+    @property
+    def causes(self) -> str:
+        causes = ["NaN or infinite values"] if self._dtype.kind == "f" else []
+        if self.nodata is not None:
+            where = "every" if self.together else "any"
+            causes.insert(0, f"the no-data value {self.nodata:g} in {where} channel")
+        return ", or ".join(causes)
+
+    @property
+    def mask_note(self) -> str:
+        return f"{'Masked' if self.alpha is None else 'Transparent'} pixels are left out."
+
+    def leave_out(self, channels: np.ndarray, reason: str) -> bool:
+        channels = channels & self.usable
+        if not (channels.any() and (self.usable & ~channels).any()):
+            return False
+        self.usable[channels] = False
+        self.notes.append(f"Left out of the analysis as {reason}: {listed(self._names, channels)}.")
+        return True
+
+    def scan(
+        self, data: np.ndarray, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray, int, np.ndarray]:
+        return _scan(data, self.usable, self.nodata, self.together, progress)
+
+    def scan_dropping_channels(
+        self, data: np.ndarray, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The valid and the gappy pixels, once the channels that hardly any has are left out."""
+        valid, gappy, present, gaps = self.scan(data, progress.part(0, 0.7))
+        if self.leave_out(gaps * 2 > present, "missing in most or all pixels"):
+            valid, gappy = self.scan(data, progress.part(0.7, 1))[:2]
+        return valid, gappy
 
 
 def assess(
@@ -34,58 +87,35 @@ def assess(
     mask: np.ndarray | None = None,
 ) -> Validity:
     """``mask`` is False where the file says that there is no data, whatever the values."""
-    notes: list[str] = []
-    usable = np.ones(data.shape[2], bool)
-
-    def leave_out(channels: np.ndarray, reason: str) -> None:
-        channels = channels & usable
-        if channels.any() and (usable & ~channels).any():
-            usable[channels] = False
-            notes.append(f"Left out of the analysis as {reason}: {_listed(names, channels)}.")
-
-    if metadata.ancillary is not None:
-        leave_out(metadata.ancillary, "masks, quality flags or other extra layers")
-    if metadata.good_channels is not None:
-        leave_out(~metadata.good_channels, "marked bad in the header")
-    if metadata.alpha_channel is not None:
-        usable[metadata.alpha_channel] = False
-    nodata = representable(metadata.nodata, data.dtype)
-    together = nodata is not None and is_fill(metadata, data.dtype)
-    scan = partial(_scan, data, usable, nodata, together)
+    rule = Rule(metadata, data.dtype, names)
     valid, gappy = np.ones(data.shape[:2], bool), np.zeros(data.shape[:2], bool)
-    if nodata is not None or data.dtype.kind == "f":
-        valid, gappy, present, gaps = scan(progress.part(0, 0.6))
-        before = usable.copy()
-        leave_out(gaps * 2 > present, "missing in most or all pixels")
-        if (usable != before).any():
-            valid, gappy, present, gaps = scan(progress.part(0.6, 0.8))
-        if not valid.any() and (usable & (gaps == 0)).any():
-            leave_out(gaps > 0, "missing in some pixels")
-            valid, gappy, present, gaps = scan(progress.part(0.8, 0.8))
-        if not valid.all():
-            notes.append(_missing_note(valid, nodata, together, data.dtype))
-    if metadata.alpha_channel is not None:
-        opaque = data[..., metadata.alpha_channel] != 0
+    if rule.can_lack:
+        valid, gappy = rule.scan_dropping_channels(data, progress.part(0, 0.8))
+        partly = np.count_nonzero(gappy)
+        if lost := valid.size - np.count_nonzero(valid) - partly:
+            rule.notes.append(
+                f"{lost:,} of {valid.size:,} pixels are left out for having {rule.causes}."
+            )
+        if partly:
+            rule.notes.append(
+                f"{partly:,} of {valid.size:,} pixels lack some channels, for having {rule.causes}."
+            )
+    if rule.alpha is not None:
+        opaque = data[..., rule.alpha] != 0
         mask = opaque if mask is None else mask & opaque
     if mask is not None and not mask.all():
         valid &= mask
         gappy &= mask
-        kind = "Masked" if metadata.alpha_channel is None else "Transparent"
-        notes.append(f"{kind} pixels are left out.")
-    if not valid.any():
+        rule.notes.append(rule.mask_note)
+    if not (present := valid | gappy).any():
         raise Refusal("no pixel has data: all are masked, transparent, NaN or the no-data value")
-    leave_out(_constant_channels(data, valid, usable, progress.part(0.8, 1)), "constant")
-    if (fill := border_fill(data, valid, usable)) is not None:
-        notes.append(
-            f"Part of the border is {fill:g} in every channel and may be fill. The file does not "
-            "declare it, so it is analysed unless you mark it as background."
-        )
-    single = None if together else nodata
-    return Validity(valid, usable, gappy if gappy.any() else None, single, notes)
+    constant = constant_channels(data, present, rule.usable, rule.single, progress.part(0.8, 1))
+    rule.leave_out(constant, "constant")
+    return Validity(valid, rule.usable, gappy if gappy.any() else None, rule.single, rule.notes)
 
 
-def _row_blocks(data: np.ndarray, progress: Progress) -> Iterator[slice]:
-    step = max(_BLOCK_VALUES // data[0].size, 1)
+def _row_blocks(data: Any, progress: Progress) -> Iterator[slice]:
+    step = max(_BLOCK_VALUES // (data.size // len(data)), 1)
     for top in range(0, len(data), step):
         progress.update(top / len(data))
         yield slice(top, top + step)
@@ -123,19 +153,28 @@ def _scan(
     return complete, gappy, present, gaps
 
 
-def _constant_channels(
-    data: np.ndarray, valid: np.ndarray, usable: np.ndarray, progress: Progress
+def constant_channels(
+    data: Any,
+    present: np.ndarray | None,
+    suspects: np.ndarray,
+    nodata: float | None,
+    progress: Progress,
 ) -> np.ndarray:
     """Most channels vary within the first rows, so the rest of the file is seldom touched."""
-    reference = data[np.unravel_index(valid.argmax(), valid.shape)]
-    constant = usable.copy()
+    constant, seen = suspects.copy(), np.zeros(len(suspects), bool)
+    first = np.zeros(len(suspects), data.dtype)
     for rows in _row_blocks(data, progress):
         undecided = np.flatnonzero(constant)
         if not len(undecided):
             break
-        if valid[rows].any():
-            differs = data[rows][..., undecided] != reference[undecided]
-            constant[undecided] = ~(differs & valid[rows, :, None]).any(axis=(0, 1))
+        values = data[rows, :, undecided]
+        known = ~find_missing(values, nodata)
+        if present is not None:
+            known &= present[rows, :, None]
+        for at, channel in enumerate(undecided):
+            if len(own := values[..., at][known[..., at]]):
+                first[channel] = first[channel] if seen[channel] else own[0]
+                seen[channel], constant[channel] = True, (own == first[channel]).all()
     return constant
 
 
@@ -155,18 +194,7 @@ def border_fill(data: np.ndarray, valid: np.ndarray, usable: np.ndarray) -> floa
     return None
 
 
-def _missing_note(valid: np.ndarray, nodata: float | None, together: bool, dtype: np.dtype) -> str:
-    causes = []
-    if nodata is not None:
-        where = "every" if together else "any"
-        causes.append(f"the no-data value {nodata:g} in {where} channel")
-    if dtype.kind == "f":
-        causes.append("NaN or infinite values")
-    count = valid.size - np.count_nonzero(valid)
-    return f"{count:,} of {valid.size:,} pixels are left out for having {', or '.join(causes)}."
-
-
-def _listed(names: list[str], channels: np.ndarray) -> str:
+def listed(names: list[str], channels: np.ndarray) -> str:
     chosen = [names[index] for index in np.flatnonzero(channels)]
     more = f" and {len(chosen) - 6} more" if len(chosen) > 6 else ""
     return ", ".join(chosen[:6]) + more

@@ -6,11 +6,12 @@ from pathlib import Path
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.memory import build_bytes, free_memory
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, ReadOptions
+from sph_app.image import Image, ReadOptions, StudyOptions
 from sph_app.io.project.file import read_project
 from sph_app.io.project.origin import Origin
-from sph_app.io.reading.images import read_image
+from sph_app.io.reading.images import read_surveyed
 from sph_app.io.reading.survey import Survey, survey
+from sph_app.io.studies.reading import open_study, study_of
 from sph_app.model.session.session import Opened
 from sph_app.work import Work
 
@@ -19,13 +20,20 @@ def open_image(
     paths: list[Path], options: ReadOptions | None, progress: Progress, *, ask: bool = False
 ) -> Opened | Survey:
     """Without options, a file that needs a choice comes back as its survey."""
+    if isinstance(options, StudyOptions):
+        return Opened.of(open_study(paths, options, progress))
+    found = survey(paths, progress.part(0, 0.05, "Reading"))
     if options is None:
-        found = survey(paths, progress.silent())
         height, width, channels = found.shape()
         needed = found.memory_needed() + build_bytes(height * width, channels)
         if ask or found.needs_choice or needed > free_memory():
             return found
-    return Opened.of(read_image(paths, **vars(options or ReadOptions()), progress=progress))
+    return Opened.of(read_surveyed(found, options or ReadOptions(), progress, "if large"))
+
+
+def open_as_study(found: Survey, options: ReadOptions, progress: Progress) -> Opened:
+    """From the survey that the user chose by, since that of a study has seen thousands of files."""
+    return Opened.of(study_of([found], options, progress))
 
 
 @dataclass(frozen=True)
@@ -43,7 +51,7 @@ class SavedProject:
 
     def open(self, progress: Progress, located: Path | None = None) -> Opened:
         """Raises SourceMissing or SourceChanged, among other ImageErrors."""
-        opened = Opened.of(self.origin.read(progress, located), self.work)
+        opened = Opened.of(self.origin.read(progress, located, "if large"), self.work)
         if self.hierarchy is None:  # a recovery file
             return replace(opened, is_unsaved=True)
         return replace(opened, hierarchy=self.hierarchy, path=self.path, is_unsaved=bool(located))

@@ -1,4 +1,4 @@
-"""Choosing which part of an ambiguous or large file to open."""
+"""Choosing which part of a file or folder to open."""
 
 import threading
 from collections.abc import Callable
@@ -28,11 +28,13 @@ from PySide6.QtWidgets import (
 
 from sph_app.engine.memory import format_bytes, free_memory
 from sph_app.engine.progress import Cancelled, Progress
-from sph_app.image import ImageError, ReadOptions
+from sph_app.image import ImageError, ReadOptions, StudyOptions
 from sph_app.io.formats.series import Series
+from sph_app.io.reading.lazy.cache import CACHE_BYTES
 from sph_app.io.reading.survey import Survey
 from sph_app.ui.dialogs.open_dialog_preview import CropPreview
 from sph_app.ui.dialogs.open_dialog_references import References
+from sph_app.ui.dialogs.open_dialog_study import StudyOffer
 
 _MOST_BINNING = 256
 _COMFORTABLE_SHARE = 0.8  # of the free memory
@@ -64,10 +66,22 @@ class OpenDialog(QDialog):
         self.setWindowTitle("Open Image")
         self._create_widgets()
         self._lay_out()
+        if options:
+            self.study.choose(isinstance(options, StudyOptions))
         self._show_options(options or self._fitting(ReadOptions(series=survey.default_series)))
         self._connect()
 
     def options(self) -> ReadOptions:
+        if self.study.is_chosen:
+            plane = self._plane() if self._have_same_planes() else None
+            return StudyOptions(plane=plane, binning=self.binning_box.value())
+        return self._own_options()
+
+    def _have_same_planes(self) -> bool:
+        return len({each.plan.series.planes for each in self.study.members}) == 1
+
+    def _own_options(self) -> ReadOptions:
+        """For the one image on show."""
         crop = self._crop()
         whole = crop == self._whole()
         raw, white, dark = self.references.chosen()
@@ -89,6 +103,7 @@ class OpenDialog(QDialog):
 
     def _create_widgets(self) -> None:
         self.preview = CropPreview()
+        self.study = StudyOffer(self._survey)
         self.series_box = _combo_box()
         for index, series in enumerate(self._survey.series):
             self.series_box.addItem(f"{index}: {series.name or 'Image'} ({_size(series)})")
@@ -123,7 +138,6 @@ class OpenDialog(QDialog):
         form.addRow("", self.projection_box)
         form.addRow("&Resolution", self.resolution_box)
         form.addRow("&Binning", self.binning_box)
-        form.setRowVisible(self.series_box, len(self._survey.series) > 1)
 
         crop = QGridLayout()
         for index, name in enumerate(("Left", "Top", "Width", "Height")):
@@ -140,14 +154,17 @@ class OpenDialog(QDialog):
         panel.setFixedWidth(self.fontMetrics().averageCharWidth() * 54)
         controls = QVBoxLayout(panel)
         controls.setContentsMargins(0, 8, 0, 0)
+        controls.addWidget(self.study)
         controls.addLayout(form)
-        controls.addWidget(self.references)
-        controls.addSpacing(14)
-        controls.addLayout(crop_heading)
-        controls.addLayout(crop)
-        controls.addWidget(
-            _label("Drag on the preview, or type full-resolution pixels.", muted=True)
-        )
+        self._single_part = QWidget()
+        single = QVBoxLayout(self._single_part)
+        single.setContentsMargins(0, 0, 0, 0)
+        single.addWidget(self.references)
+        single.addSpacing(14)
+        single.addLayout(crop_heading)
+        single.addLayout(crop)
+        single.addWidget(_label("Drag on the preview, or type full-resolution pixels.", muted=True))
+        controls.addWidget(self._single_part)
         controls.addSpacing(14)
         controls.addStretch()
         for widget in (self.result_label, self.memory_bar, self.memory_label, self.advice_label):
@@ -167,6 +184,8 @@ class OpenDialog(QDialog):
 
     def _connect(self) -> None:
         self.series_box.currentIndexChanged.connect(self._change_series)
+        self.study.changed.connect(lambda: self._change_series(self.series_box.currentIndex()))
+        self.study.list.currentRowChanged.connect(self._show_member)
         self.plane_box.valueChanged.connect(self._change_plane)
         self.projection_box.toggled.connect(self._change_plane)
         self.resolution_box.currentIndexChanged.connect(self._update_cost)
@@ -214,9 +233,15 @@ class OpenDialog(QDialog):
             )
             self.binning_box.setValue(options.binning)
         self.references.show_for(series, options)
-        self._form.setRowVisible(self.plane_box, series.planes > 1)
-        self._form.setRowVisible(self.projection_box, series.planes > 1)
-        self._form.setRowVisible(self.resolution_box, len(series.resolutions) > 1)
+        is_single = not self.study.is_chosen
+        has_planes = series.planes > 1 and (is_single or self._have_same_planes())
+        self._single_part.setVisible(is_single)
+        self._form.setRowVisible(self.series_box, is_single and len(self._survey.series) > 1)
+        self._form.setRowVisible(self.plane_box, has_planes)
+        self._form.setRowVisible(self.projection_box, has_planes)
+        self._form.setRowVisible(self.resolution_box, is_single and len(series.resolutions) > 1)
+        self.open_button.setText("Open" if is_single else "Open Study")
+        self.setWindowTitle("Open Image" if is_single else "Open Study")
         planes = f", {series.planes:,} planes" if series.planes > 1 else ""
         self.summary_label.setText(
             f"{_size(series)} pixels, {_channels(series.channels)} of {series.dtype.name}{planes}"
@@ -236,9 +261,22 @@ class OpenDialog(QDialog):
 
     def _memory(self, options: ReadOptions) -> tuple[int, int]:
         """Bytes for reading, and for the analysis."""
-        height, width, channels = self._survey.shape(options)
-        analysis = self._analysis_bytes(height * width, channels) if self._analysis_bytes else 0
+        pixels, channels = self._size(options)
+        analysis = self._analysis_bytes(pixels, channels) if self._analysis_bytes else 0
+        if isinstance(options, StudyOptions):
+            return min(CACHE_BYTES, pixels * channels * self._series().dtype.itemsize), analysis
         return self._survey.memory_needed(options), analysis
+
+    def _size(self, options: ReadOptions) -> tuple[int, int]:
+        """Pixels and channels."""
+        if isinstance(options, StudyOptions):
+            shapes = [each.alone.shape(options) for each in self.study.members]
+            return sum(h * w for h, w, _ in shapes), len(self.study.members[0].order)
+        height, width, channels = self._survey.shape(options)
+        return height * width, channels
+
+    def _show_member(self, row: int) -> None:
+        self._show_options(replace(self._own_options(), series=self._survey.images[row], crop=None))
 
     def _change_series(self, index: int) -> None:
         self._show_options(self._fitting(ReadOptions(series=index)))
@@ -259,6 +297,7 @@ class OpenDialog(QDialog):
 
     def _set_crop(self, crop: QRect) -> None:
         whole = self._whole()
+        crop = whole if self.study.is_chosen else crop
         left, top, width, height = self.crop_boxes
         with _silenced(*self.crop_boxes):
             left.setRange(0, whole.width() - 1)
@@ -277,7 +316,7 @@ class OpenDialog(QDialog):
         options = self.options()
         self.binning_box.setSuffix(f" × {options.binning}")
         try:
-            height, width, channels = self._survey.shape(options)
+            pixels, channels = self._size(options)
         except ImageError as error:
             self.result_label.setText("Nothing to open")
             self.memory_bar.setValue(0)
@@ -291,7 +330,11 @@ class OpenDialog(QDialog):
             return
         reading, analysis = self._memory(options)
         needed, free = reading + analysis, max(free_memory(), 1)
-        self.result_label.setText(f"Opens as {width:,} × {height:,}, {_channels(channels)}")
+        if isinstance(options, StudyOptions):
+            size = f"{len(self.study.members):,} images, {pixels:,} pixels"
+        else:
+            size = "{1:,} × {0:,}".format(*self._survey.shape(options))
+        self.result_label.setText(f"Opens as {size}, {_channels(channels)}")
         self.memory_bar.setValue(round(1000 * min(needed / free, 1)))
         self.memory_label.setText(f"Needs {format_bytes(needed)} of the {format_bytes(free)} free")
         if needed > free:
@@ -312,7 +355,7 @@ class OpenDialog(QDialog):
         self._loading.cancel()
         self._loading, self._picture = Progress(), Future()
         self.preview.show_message("Loading the preview…")
-        job = (self._survey, self.options(), self._loading, self._picture)
+        job = (self._survey, self._own_options(), self._loading, self._picture)
         threading.Thread(target=_render, args=job, name="preview", daemon=True).start()
         self._poll.start()
 

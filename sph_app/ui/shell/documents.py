@@ -8,16 +8,17 @@ from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.memory import build_bytes
-from sph_app.image import ImageError, ReadOptions
+from sph_app.image import ImageError, ReadOptions, StudyOptions
 from sph_app.io.formats.readers import OPEN_SUFFIXES
 from sph_app.io.project.origin import SourceChanged, SourceMissing
 from sph_app.io.reading.samples import load_sample
 from sph_app.io.reading.survey import Survey
 from sph_app.model.events import Signal
 from sph_app.model.jobs import Jobs
-from sph_app.model.session.opening import SavedProject, open_image
+from sph_app.model.session.opening import SavedProject, open_as_study, open_image
 from sph_app.model.session.recovery import Autosave, abandoned
 from sph_app.model.session.session import Opened, Session
+from sph_app.study import Study
 from sph_app.ui.controls.preferences import Preferences, state_folder
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.open_dialog import OpenDialog
@@ -47,7 +48,7 @@ class Documents:
         self.open(prompts.files_to_open(self._window, "Open", *kinds))
 
     def browse_folder(self) -> None:
-        self.open(prompts.folder_to_open(self._window, "Open a folder with a file per channel"))
+        self.open(prompts.folder_to_open(self._window, "Open a folder of channels or of images"))
 
     def open(self, paths: list[Path], options: ReadOptions | None = None) -> None:
         if len(paths) == 1 and paths[0].suffix.lower() == ".sph":
@@ -140,9 +141,20 @@ class Documents:
                 self._offer(result)
                 return
             present = self.session.image.source.options if ask and self.session else None
+            if present and self.session and isinstance(self.session.image, Study):
+                present = StudyOptions(binning=present.binning)
             dialog = OpenDialog(result, self._window, present, build_bytes)
-            if prompts.run(dialog):
-                self._read_image(paths, dialog.options())
+            if not prompts.run(dialog):
+                return
+            if isinstance(chosen := dialog.options(), StudyOptions):
+                self.jobs.start(
+                    "open",
+                    lambda job: open_as_study(result, chosen, job.progress),
+                    arrived,
+                    "Opening",
+                )
+            else:
+                self._read_image(paths, chosen)
 
         self.jobs.start(
             "open",
@@ -187,7 +199,8 @@ class Documents:
         if not self._confirm(f"{message}.", detail, "Locate…"):
             return None
         source, title = project.origin.outline.source, f"Where is {project.origin.outline.name}?"
-        if len(source.paths) == 1 and source.paths[0] in source.files:
+        is_study = isinstance(project.origin.outline, Study)
+        if len(source.paths) == 1 and source.paths[0] in source.files and not is_study:
             paths = prompts.files_to_open(self._window, title, "Images", OPEN_SUFFIXES)
         else:
             paths = prompts.folder_to_open(self._window, title)

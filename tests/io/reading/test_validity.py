@@ -46,12 +46,13 @@ def test_a_wide_border_of_no_data_drops_no_band(cube, write_envi):
     assert image.usable.all() and image.valid.sum() == 9
 
 
-def test_bands_whose_gaps_cover_the_image_are_dropped(cube, write_envi):
+def test_an_image_without_a_complete_pixel_keeps_its_channels(cube, write_envi):
     values = cube.astype("f4")
     for band in range(3):
         values[2 * band : 2 * band + 2, :, band] = np.nan
     image = read_image(write_envi(values))
-    assert image.valid.all() and np.flatnonzero(~image.usable).tolist() == [0, 1, 2]
+    assert image.gappy.all() and image.usable.all() and not image.valid.any()
+    assert "left out" not in " ".join(image.notes)
 
 
 def test_zero_means_no_data_only_in_every_band(cube, write_envi):
@@ -76,10 +77,10 @@ def test_an_image_without_data_is_refused(write_envi, refusal):
     assert "no pixel has data" in refusal(write_envi(np.full((2, 3, 4), np.nan)))
 
 
-def test_undeclared_fill_stays_valid_with_a_note(cube, write_envi):
+def test_undeclared_fill_is_left_to_the_preprocessing(cube, write_envi):
     cube[-1] = 0
     image = read_image(write_envi(cube))
-    assert image.valid.all() and "border is 0" in image.notes[0]
+    assert image.valid.all() and not image.notes
 
 
 @pytest.mark.parametrize("nodata", [0, -9999])

@@ -1,0 +1,1 @@
+"""Several images, read as one study."""
