@@ -1,6 +1,7 @@
 """Importing masks, label images and outlines."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -17,13 +18,18 @@ from sph_app.io.reading.annotations.geojson import read_geojson
 from sph_app.io.reading.annotations.gis import read_gis
 from sph_app.io.reading.annotations.layers import Legend
 from sph_app.io.reading.annotations.legends import read_legend
+from sph_app.io.reading.annotations.matching import listing, match_files
 from sph_app.io.reading.annotations.placing import covered_window, is_mapped, is_same_grid, regrid
 from sph_app.io.reading.nodata import find_missing, representable
-from sph_app.io.reading.pixels import read_pixels
+from sph_app.io.reading.pixels import read_mask, read_pixels
 from sph_app.io.reading.plan import plan_reading
+from sph_app.study import Study
 
 _GEOJSON, _GIS = (".geojson", ".json"), (".gpkg", ".shp", ".zip")
+_ROWS = 256  # at a time, so that a whole scene needs no 64-bit copy
 MASK_SUFFIXES = (*OPEN_SUFFIXES, *_GEOJSON, *_GIS)
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
 @dataclass(frozen=True)
@@ -33,23 +39,33 @@ class ClassMap:
     notes: list[str]
 
 
-def read_labels(path: str | os.PathLike[str], image: Image) -> np.ndarray:
+def read_labels(path: Paths, image: Image, notes: list[str] | None = None) -> np.ndarray:
     """A mask, label image or vector file as (height, width) int32 on the image's grid.
 
     0 is outside, as negative and missing values become. docs/exports.md says how a file is placed.
     The colours of an RGB mask are numbered from 1, with black and transparent outside.
+    A study takes a folder or list with a file for each image; ``notes`` hears of any left over.
     """
-    path = Path(path).absolute()
-    with errors_naming(path):
-        return _read_any(path, image, as_classes=False)[0]
+    labels, _, found = _read_all(_listed(path), image, as_classes=False)
+    if notes is not None:
+        notes += found
+    return labels
 
 
-def read_classes(path: str | os.PathLike[str], image: Image, most: int = 65_535) -> ClassMap:
+def read_objects(path: Paths, image: Image, notes: list[str] | None = None) -> list[np.ndarray]:
+    """Like ``read_labels``, but an array for each image, with that file's own labels."""
+    files, found = _files_for(_listed(path), image)
+    if notes is not None:
+        notes += found
+    return [_read_one(file, own, False)[0] for file, own in zip(files, _images(image), strict=True)]
+
+
+def read_classes(path: Paths, image: Image, most: int = 65_535) -> ClassMap:
     """Like ``read_labels``, with names and colours. Only classes that have pixels are listed."""
-    path = Path(path).absolute()
+    labels, legend, notes = _read_all(paths := _listed(path), image, as_classes=True)
+    path = _common(paths)
     with errors_naming(path):
-        labels, legend, notes = _read_any(path, image, as_classes=True)
-        present = np.union1d(labels, [0])
+        present = _present(labels)
         if len(present) == 1:
             raise Refusal("it labels no pixel of the image")
         if len(present) - 1 > most:
@@ -60,7 +76,81 @@ def read_classes(path: str | os.PathLike[str], image: Image, most: int = 65_535)
             classes.append(
                 (name or (f"{path.stem} {label}" if present[2:].size else path.stem), color)
             )
-        return ClassMap(np.searchsorted(present, labels).astype(np.int32), classes, notes)
+        return ClassMap(_renumbered(labels, present, np.arange(len(present))), classes, notes)
+
+
+def _listed(path: Paths) -> list[Path]:
+    given = [path] if isinstance(path, str | os.PathLike) else path
+    return [Path(each).absolute() for each in given]
+
+
+def _common(paths: list[Path]) -> Path:
+    """What a refusal of them all is named after."""
+    return paths[0] if len(paths) == 1 else paths[0].parent
+
+
+def _images(image: Image) -> list[Image]:
+    return [member.image for member in image.members] if isinstance(image, Study) else [image]
+
+
+def _files_for(paths: list[Path], image: Image) -> tuple[list[Path], list[str]]:
+    """A file for each image, and a note on those left over."""
+    names = [each.name for each in _images(image)]
+    with errors_naming(_common(paths)):
+        if len(paths) == 1 and isinstance(image, Study) and paths[0].is_dir():
+            entries = (each for each in sorted(paths[0].iterdir()) if each.name[0] != ".")
+            paths = [each for each in entries if each.suffix.lower() in MASK_SUFFIXES]
+        elif len(paths) == len(names) == 1:
+            return paths, []
+        elif len(paths) == 1:
+            paths[0].stat()
+            raise Refusal("a study takes a folder with a mask for each image, named like it")
+        files, spare = match_files(paths, names)
+    unused = listing([file.name for file in spare])
+    return files, [f"These masks belong to no image and were not used: {unused}."] * bool(spare)
+
+
+def _read_all(
+    paths: list[Path], image: Image, as_classes: bool
+) -> tuple[np.ndarray, Legend, list[str]]:
+    """Over a study, one name or colour is one label, whichever number each file gave it."""
+    files, notes = _files_for(paths, image)
+    if not isinstance(image, Study):
+        labels, legend, found = _read_one(files[0], image, as_classes)
+        return labels, legend, notes + found
+    canvas, parts, legend = np.zeros(image.shape, np.int32), [], {}
+    for file, member in zip(files, image.members, strict=True):
+        canvas[member.frame], own, found = _read_one(file, member.image, as_classes)
+        parts.append((canvas[member.frame], own))
+        notes += found
+    if any(own for _, own in parts):
+        numbers: dict[object, int] = {0: 0}
+        for part, own in parts:
+            present, new = _present(part), [0]
+            for label in present[1:].tolist():
+                name, color = own.get(label, ("", None))
+                new.append(numbers.setdefault(name or color or label, len(numbers)))
+                legend.setdefault(new[-1], (name, color))
+            _renumbered(part, present, np.array(new))
+    return canvas, legend, list(dict.fromkeys(notes))
+
+
+def _present(labels: np.ndarray) -> np.ndarray:
+    """Ascending, with 0."""
+    bands = (np.unique(labels[top : top + _ROWS]) for top in range(0, len(labels), _ROWS))
+    return np.unique(np.concatenate([[0], *bands]))
+
+
+def _renumbered(labels: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """In place."""
+    for top in range(0, len(labels), _ROWS):
+        labels[top : top + _ROWS] = new[np.searchsorted(old, labels[top : top + _ROWS])]
+    return labels
+
+
+def _read_one(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
+    with errors_naming(path):
+        return _read_any(path, image, as_classes)
 
 
 def _read_any(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
@@ -115,6 +205,7 @@ def _choose(found: list[Series], image: Image) -> Series:
     if not fitting:
         wanted = ", or at full resolution ".join(f"{width} × {height}" for height, width in sizes)
         raise Refusal(f"it is {found[0].width} × {found[0].height} pixels; the image is {wanted}")
+    fitting = [series for series in fitting if not series.auxiliary] or fitting
     series = min(fitting, key=lambda series: series.channels)
     colored = series.metadata.default_channels == (0, 1, 2) and series.channels <= 4
     plain = series.channels == 1 or series.metadata.alpha_channel == 1
@@ -128,7 +219,9 @@ def _choose(found: list[Series], image: Image) -> Series:
 
 
 def _read(series: Series, crop: tuple[int, int, int, int] | None) -> np.ndarray:
-    return read_pixels(plan_reading((series,), ReadOptions(crop=crop)), Progress())
+    plan = plan_reading((series,), ReadOptions(crop=crop))
+    values, shown = np.asarray(read_pixels(plan, Progress())[:, :]), read_mask(plan, Progress())
+    return values if shown is None else np.where(shown[..., None], values, values.dtype.type(0))
 
 
 def _centres(origin: float, step: float, count: int, limit: int) -> np.ndarray:
