@@ -13,7 +13,16 @@ from pathlib import Path
 import psutil
 from scenes import Scenes
 
-PARTS = ("builds", "presets", "tsne_layouts", "umap_layouts", "responses", "window", "quality")
+PARTS = (
+    "builds",
+    "presets",
+    "tsne_layouts",
+    "umap_layouts",
+    "responses",
+    "window",
+    "quality",
+    "clusters",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

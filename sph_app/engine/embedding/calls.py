@@ -1,4 +1,4 @@
-"""Embedding a level and refining a selection, each in one call."""
+"""Embedding a level or a mask's objects, and refining a selection, each in one call."""
 
 from collections.abc import Iterable
 from numbers import Integral
@@ -8,7 +8,9 @@ import numpy as np
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.hierarchy.attaching import Masks, with_objects
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
 from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.progress import Progress
@@ -45,6 +47,42 @@ def embed(
     progress = progress or Progress()
     start = begin(hierarchy, Scope.whole(hierarchy, level), method, init, iterations, progress)
     return settle(hierarchy, start, progress)
+
+
+def embed_objects(
+    hierarchy: Hierarchy,
+    labels: Masks,
+    method: str = "tsne",
+    *,
+    init: Embedding | str = "pca",
+    iterations: int | None = None,
+    progress: Progress | None = None,
+) -> Embedding:
+    """Lay out the objects of a mask, such as cells, by the walk similarity of their pixels.
+
+    Parameters
+    ----------
+    labels
+        (height, width) whole numbers: 0 or less outside, and any higher label for each object,
+        which need not be connected. For a study, a list with a mask for each image.
+    method, init, iterations
+        As for ``embed``.
+
+    Returns
+    -------
+    Embedding
+        A point for each object that has an analysed pixel, in order of image, then label. Its
+        ``ids`` are the mask's own labels, and its ``images`` say which mask each is from.
+
+    Examples
+    --------
+    >>> cells = embed_objects(hierarchy, mask)
+    >>> left = np.isin(mask, cells.ids[cells.positions[:, 0] < 0])
+    """
+    progress = progress or Progress()
+    attached = with_objects(hierarchy, labels, progress.part(0, 0.2, "Taking in the objects"))
+    rest = progress.part(0.2, 1)
+    return embed(attached, OBJECTS, method, init=init, iterations=iterations, progress=rest)
 
 
 def refine(
@@ -92,6 +130,8 @@ def refine(
     for each in np.unique(level):
         hierarchy.require_level(each)
     selected = Scope.of(level, chosen, FOCUS)
+    if selected.is_objects or (isinstance(context, Embedding) and context.scope.is_objects):
+        raise AnalysisError("objects cannot be refined; embed a mask that holds only some of them")
     refinement = Refinement.of(hierarchy, selected, gamma < 1, progress.part(0, 0.1), depth)
     around = context.scope if isinstance(context, Embedding) else None
     if context and around is None:

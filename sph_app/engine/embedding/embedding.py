@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sph_app.engine.hierarchy.objects import Objects
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
 
 
@@ -16,7 +17,7 @@ class Embedding:
     positions : (points, 2) float32
     method : "tsne" or "umap"
 
-    These, ``ids``, ``level``, ``levels``, ``added`` and ``context`` are public.
+    These, ``ids``, ``images``, ``level``, ``levels``, ``added`` and ``context`` are public.
     """
 
     scope: Scope = field(repr=False)
@@ -24,11 +25,17 @@ class Embedding:
     method: str
     done: int  # iterations behind these positions
     planned: int
+    objects: Objects | None = field(default=None, repr=False)  # if the points are objects
 
     @property
     def ids(self) -> np.ndarray:
-        """Each point's superpixel, on the level given by ``levels``."""
-        return self.scope.ids
+        """Each point's superpixel, on the level given by ``levels``; or its object's label."""
+        return self.objects.labels[self.scope.ids] if self.objects else self.scope.ids
+
+    @property
+    def images(self) -> np.ndarray | None:
+        """For objects, the image of the study that each is in, from 0; else None."""
+        return self.objects.images[self.scope.ids] if self.objects else None
 
     @property
     def levels(self) -> np.ndarray:

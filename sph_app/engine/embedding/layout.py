@@ -10,6 +10,7 @@ from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.locate import locate
 from sph_app.engine.hierarchy.scope import Scope
@@ -43,7 +44,9 @@ def begin(
     random = np.random.default_rng(hierarchy.settings.seed)
     positions = np.zeros((len(scope), 2))
     if isinstance(init, Embedding):
-        positions = _inherited(hierarchy, scope, init, progress)
+        # Its points are its own mask's, which need not be this hierarchy's.
+        theirs = replace(hierarchy, objects=init.objects) if init.objects else hierarchy
+        positions = _inherited(hierarchy, scope, init.scope.points(theirs), init, progress)
     if isinstance(init, str) and init == "random":
         positions = random.standard_normal(positions.shape)
     elif not np.ptp(positions, axis=0).any():  # such as the children of one parent
@@ -52,7 +55,8 @@ def begin(
     # Siblings, and superpixels of equal mean, must not start on one spot: nothing would part them.
     positions += random.standard_normal(positions.shape) * _JITTER * (positions.std() or 1)
     planned = iterations or (ITERATIONS if method == "tsne" else default_epochs(len(scope)))
-    return Embedding(scope, positions.astype(np.float32), method, 0, planned)
+    objects = hierarchy.objects if scope.is_objects else None
+    return Embedding(scope, positions.astype(np.float32), method, 0, planned, objects)
 
 
 def settle(
@@ -100,13 +104,17 @@ def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: 
     return symmetrise(rows._replace(values=rows.values / sums[owners]), method, progress.silent())
 
 
+def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
+    """The points' mean preprocessed spectra, in an array of their own."""
+    if scope.levels[-1] < hierarchy.grains.level:
+        return scope.fine_means(hierarchy, progress.silent()).copy()
+    source, ids = locate(hierarchy, scope, progress.silent())
+    return source.partition.mean_spectra(progress.silent(), ids)
+
+
 def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
     """The mean spectra on their two main axes."""
-    if scope.levels[-1] < hierarchy.grains.level:
-        means = scope.fine_means(hierarchy, progress.silent()).copy()
-    else:
-        source, ids = locate(hierarchy, scope, progress.silent())
-        means = source.partition.mean_spectra(progress.silent(), ids)
+    means = scope_means(hierarchy, scope, progress)
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
     with serial_blas():
@@ -116,10 +124,10 @@ def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.nda
 
 
 def _inherited(
-    hierarchy: Hierarchy, scope: Scope, other: Embedding, progress: Progress
+    hierarchy: Hierarchy, scope: Scope, covered: PixelMap, other: Embedding, progress: Progress
 ) -> np.ndarray:
     """Points that the other embedding does not cover start at the most alike of those it does."""
-    their_map, our_map = other.scope.points(hierarchy).aligned(scope.points(hierarchy))
+    their_map, our_map = covered.aligned(scope.points(hierarchy))
     theirs, ours, weights = their_map.entries, our_map.entries, our_map.weights
     shared = np.where(theirs >= 0, ours, -1)
     sums = group_sums(other.positions, theirs, shared, len(scope), progress.silent(), weights)

@@ -13,6 +13,7 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.grains.pixel_spectra import SourceSpectra, StoredSpectra
+from sph_app.engine.hierarchy.objects import OBJECTS, Objects
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.kernels.rows import group_sums
 from sph_app.engine.manifold.manifold import Manifold, find_nodes
@@ -57,6 +58,7 @@ class Hierarchy:
     pixel_spectra: StoredSpectra | SourceSpectra | None = None  # None if the grains are pixels
     frames: tuple[Window, ...] = ()  # of a study's images
     domain: int | None = None  # a checksum of the pixels that were offered to the build
+    objects: Objects | None = None  # a mask's, on the level OBJECTS
     _levels: dict[int, Affinities] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -127,7 +129,14 @@ class Hierarchy:
             return self
         return replace(self, pixel_spectra=replace(self.pixel_spectra, image=lambda: image))
 
+    def count_on(self, level: int) -> int:
+        """As ``counts``, and also for the level OBJECTS."""
+        self.require_level(level)
+        return len(self.objects) if self.objects and level == OBJECTS else self.counts[level]
+
     def require_level(self, level: int) -> None:
+        if self.objects and isinstance(level, Integral) and level == OBJECTS:
+            return
         if not isinstance(level, Integral) or not 0 <= level < len(self.counts):
             raise AnalysisError(
                 f"there is no level {level}; the levels are 0 to {len(self.counts) - 1}"
@@ -136,6 +145,8 @@ class Hierarchy:
     def label_map(self, level: int) -> "PixelMap | FineLabels":
         """A level's labels over the whole image or study, made window by window."""
         self.require_level(level)
+        if self.objects and level == OBJECTS:
+            return self.objects.map
         if level < self.grains.level:
             return FineLabels(self.grains, level)
         return PixelMap.of_grains(self.grains, self.partition(level).labels, -1)
@@ -143,6 +154,8 @@ class Hierarchy:
     def level(self, level: int, progress: Progress | None = None) -> Affinities:
         """Below the grains, this takes the mean spectra of the whole level."""
         self.require_level(level)
+        if self.objects and level == OBJECTS:
+            return self.objects.affinities(self.settings.for_grains(), progress or Progress())
         if level not in self._levels:
             if level < self.grains.level:
                 depth = self.manifold.nodes.spectra.shape[1]
@@ -204,7 +217,7 @@ class Hierarchy:
         """Of ascending ids; -1 on the top level."""
         if level < self.grains.level:
             return self.grains.ancestors(level, ids, level + 1)
-        if level == len(self.counts) - 1:
+        if level >= len(self.counts) - 1:
             return np.full(len(ids), -1)
         return self.parents[level - self.grains.level][ids]
 
@@ -220,7 +233,7 @@ class Hierarchy:
     def layout_bytes(self, level: int) -> int:
         """The peak memory of embedding a whole level."""
         k = self.settings.k if level <= self.grains.level else None
-        return layout_bytes(self.counts[level], k, self.counts[level])
+        return layout_bytes(self.count_on(level), k, self.count_on(level))
 
     def finest_level(self, most: int) -> int:
         """The finest level with at most so many superpixels, or else the top one."""

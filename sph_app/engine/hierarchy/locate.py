@@ -43,7 +43,11 @@ def likeness(
 ) -> PixelMap:
     """How like the selected pixels each pixel's superpixel is, from 0 to 1; -1 where unknown."""
     grains = hierarchy.grains
-    if scope.levels[0] >= grains.level:
+    if scope.is_objects and hierarchy.objects:
+        partition = locate(hierarchy, scope, progress.silent())[0].partition
+        points = hierarchy.objects.map
+        seeds = points.counts(partition.count, selected)[partition.labels] > 0
+    elif scope.levels[0] >= grains.level:
         partition = locate(hierarchy, scope, progress.silent())[0].partition
         ids = PixelMap.of_grains(grains, np.arange(grains.count, dtype=np.int32), -1)
         seeds = ids.counts(grains.count, selected) > 0

@@ -50,9 +50,11 @@ class Refinement:
 
 
 def children_of(hierarchy: Hierarchy, selected: Scope, depth: int = 1) -> Scope:
-    """So many levels down, or else single pixels."""
+    """So many levels down, or else single pixels. Objects have no parts, and stay themselves."""
     if not len(selected):
         raise AnalysisError("nothing is selected to refine")
+    if selected.is_objects:
+        return Scope.of(selected.levels, selected.ids, FOCUS)
     if not selected.levels.any():
         raise AnalysisError("level 0 is single pixels and cannot be refined")
     parts = []
@@ -68,6 +70,8 @@ def children_of(hierarchy: Hierarchy, selected: Scope, depth: int = 1) -> Scope:
 def deepest_refinement(hierarchy: Hierarchy, selected: Scope, most: int) -> int:
     """The greatest depth that gives at most so many points, or else 1."""
     depth = 1
+    if selected.is_objects:
+        return depth
     while depth < selected.levels[-1] and len(children_of(hierarchy, selected, depth + 1)) <= most:
         depth += 1
     return depth
@@ -77,7 +81,7 @@ def _reach(
     hierarchy: Hierarchy, level: int, children: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:
     """Ascending ids, the children among them, and the largest affinity of each to a child."""
-    grains, count = hierarchy.grains, hierarchy.counts[level]
+    grains, count = hierarchy.grains, hierarchy.count_on(level)
     is_at_hand = isinstance(hierarchy.pixel_spectra, StoredSpectra) and count <= _WHOLE_FINE_LEVEL
     if level >= grains.level or is_at_hand:
         whole = hierarchy.level(level, progress.part(0, 0.3))

@@ -6,6 +6,7 @@ import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
 
@@ -31,8 +32,7 @@ class Scope:
 
     @classmethod
     def whole(cls, hierarchy: Hierarchy, level: int) -> "Scope":
-        hierarchy.require_level(level)
-        count = hierarchy.counts[level]
+        count = hierarchy.count_on(level)
         require_free(
             200 * count,
             f"taking all {count:,} superpixels of level {level}",
@@ -55,6 +55,11 @@ class Scope:
     def is_mixed(self) -> bool:
         return bool(self.levels[0] != self.levels[-1])
 
+    @property
+    def is_objects(self) -> bool:
+        """Whether the points are a mask's objects, which are never mixed with superpixels."""
+        return bool(len(self) and self.levels[0] == OBJECTS)
+
     def by_level(self) -> list[tuple[int, np.ndarray]]:
         """Each level, coarsest first, with the numbers of its points."""
         present = np.flatnonzero(np.bincount(self.levels))[::-1]
@@ -62,6 +67,10 @@ class Scope:
 
     def points(self, hierarchy: Hierarchy) -> PixelMap:
         """For each pixel, the number of its point, or -1."""
+        if self.is_objects and hierarchy.objects:
+            point_of_object = np.full(len(hierarchy.objects) + 1, -1, np.int32)
+            point_of_object[self.ids] = np.arange(len(self))
+            return hierarchy.objects.map.apply(point_of_object.take)
         grains = hierarchy.grains
         result = PixelMap.full(grains, np.int32(-1))
         for level, points in self.by_level():
