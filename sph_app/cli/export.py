@@ -10,50 +10,76 @@ import numpy as np
 
 from sph_app.cli.analysis_inputs import number_list
 from sph_app.cli.bar import progress_bar
+from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
-from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import require_writable
+from sph_app.io.errors import file_error
 from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_files
+from sph_app.io.export.members import as_analysed, member_paths
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
 from sph_app.model.explore.explorer import OPENING_COUNT
-from sph_app.model.explore.scene import Scene
-from sph_app.model.measure.tables import class_table, label_map, superpixel_table
+from sph_app.model.measure import tables
+from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
+from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table
+from sph_app.model.measure.statistics import measure
 
-_OUTPUTS = ("labels", "table", "mask", "classes", "class_table")
-_TABLES = ("table", "class_table")
+_MAPS = ("labels", "mask", "classes")
+_TABLES = ("table", "class_table", "object_table")
+_OUTPUTS = ("labels", "table", "mask", "classes", "class_table", "object_table", "heatmap")
+_FORMATS = {"object_table": OBJECT_FORMATS, "heatmap": HEATMAP_FORMATS}
 
 
 def run(options: Namespace) -> None:
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
-    if not paths:
-        raise AnalysisError(
-            "say what to write: --labels, --table, --mask, --classes or --class-table"
-        )
-    if not options.refine and (options.gamma != 1 or options.context):
-        raise AnalysisError("--gamma and --context go with --refine")
-    if options.physical and not (options.table or options.class_table):
-        raise AnalysisError("--physical goes with --table or --class-table")
-    _require_distinct(paths, options.select)
+    _require_sense(paths, options)
+    _require_distinct({name: [path] for name, path in paths.items()}, options.select)
     with progress_bar() as progress:
         project = load_project(options.project, progress=progress.part(0, 0.1))
         # Asked for once, so that every file of this run has the same coordinates.
-        outline = replace(project.origin.for_export(), valid=project.hierarchy.valid)
-        for path in paths.values():
-            require_writable(path, (*outline.source.files, options.project))
+        outline = as_analysed(project.origin.for_export(), project.hierarchy)
+        files = {
+            name: member_paths(path, outline) if name in _MAPS else [path]
+            for name, path in paths.items()
+        }
+        _require_distinct(files, options.select)
+        written = [path for each in files.values() for path in each]
+        for path in written:
+            require_writable(path, (*project.origin.files, options.project))
         notes = _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
-    for path in paths.values():
+    for path in written:
         print(f"Saved {path}")
 
 
-def _require_distinct(paths: dict[str, Path], select: Path | None) -> None:
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
+    if not paths:
+        *some, last = map(_flag, _OUTPUTS)
+        raise AnalysisError(f"say what to write: {', '.join(some)} or {last}")
+    if not options.refine and (options.gamma != 1 or options.context):
+        raise AnalysisError("--gamma and --context go with --refine")
+    if options.physical and not paths.keys() & _TABLES:
+        raise AnalysisError("--physical goes with --table, --class-table or --object-table")
+    for name, formats in _FORMATS.items():
+        if name in paths and paths[name].suffix.lower() not in formats:
+            raise file_error(paths[name], f"the name must end in one of {', '.join(formats)}")
+
+
+def _require_distinct(paths: dict[str, list[Path]], select: Path | None) -> None:
     """Also through links, the two names of an ENVI pair, and letter case where it is ignored."""
 
     def identity(path: Path) -> str:
@@ -61,85 +87,125 @@ def _require_distinct(paths: dict[str, Path], select: Path | None) -> None:
         return real.casefold() if sys.platform in ("win32", "darwin") else real
 
     uses = {identity(select): "the mask given to --select"} if select else {}
-    for name, path in paths.items():
-        for file in (path,) if name in _TABLES else map_files(path):
+    if select and os.path.isdir(select):  # noqa: PTH112 (Path.is_dir raises for a long name)
+        uses |= {identity(file): "a mask given to --select" for file in select.glob("*")}
+    for name, own in paths.items():
+        for file in (file for path in own for file in map_files(path)) if name in _MAPS else own:
             if identity(file) in uses:
                 raise AnalysisError(f"{file} is {uses[identity(file)]}; choose another name")
-            uses[identity(file)] = f"also written by --{name.replace('_', '-')}"
+            uses[identity(file)] = f"also written by {_flag(name)}"
 
 
 def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:
     """Returns what the user should be told."""
-    hierarchy = project.hierarchy
-    level = options.level
-    if level is None:
-        level = (
-            project.work.place[0] if project.work.place else hierarchy.finest_level(OPENING_COUNT)
-        )
-    scene = Scene(hierarchy, Scope.whole(hierarchy, level))
-    selection = _selection(project, outline, scene, options)
+    hierarchy, level, notes = project.hierarchy, _level(project, options), list[str]()
+    if (options.classes or options.class_table or options.heatmap) and not project.classes:
+        raise AnalysisError("the project has no classes; make them in the window")
+    if options.object_table and not hierarchy.objects:
+        raise AnalysisError("the project has no objects; build it with --objects MASK")
+    selection = _selection(project, outline, level, options, notes)
     if (options.mask or options.refine) and not selection.any():
         raise AnalysisError("nothing is selected; save a selection, or give --ids or --select")
-    if (options.classes or options.class_table) and not project.classes:
-        raise AnalysisError("the project has no classes; make them in the window")
-    if options.refine:
-        selected = scene.scope[scene.shares(selection) > 0]
-        refinement = Refinement.of(hierarchy, selected, options.gamma < 1, progress.silent())
-        context = scene.scope if options.context else None
-        scene = Scene(hierarchy, refinement.scope(hierarchy, options.gamma, context))
-
-    if options.table or options.class_table:  # only means need the pixels
-        image = _with_pixels(outline, project)
-        if options.physical and not image.calibration:
-            raise AnalysisError("--physical: the image has no scale or offset to apply")
-    if options.table:
-        positions = _positions(project, scene.scope, options, progress.part(0, 0.8))
-        averaging = progress.part(0.8, 0.9, "Averaging")
-        columns = superpixel_table(image, scene, positions, averaging, options.physical)
-        export_table(options.table, columns, outline.source.files, progress.part(0.9, 1))
-    if options.class_table:
-        columns = class_table(
-            image, project.class_map, project.classes, progress.silent(), options.physical
-        )
-        export_table(options.class_table, columns, outline.source.files)
-    notes = []
+    scope = _refined(hierarchy, level, selection, options, progress) if options.refine else None
+    if any(getattr(options, name) for name in (*_TABLES, "heatmap")):  # only means need the pixels
+        if options.table and scope is None:
+            scope = Scope.whole(hierarchy, level)
+        notes += _write_means(project, _with_pixels(outline, project), scope, options, progress)
     if options.labels:
-        notes += export_labels(options.labels, label_map(scene), outline, progress)
+        labels = tables.scope_labels(hierarchy, scope) if scope else hierarchy.label_map(level)
+        notes += export_labels(options.labels, labels, outline, progress)
     if options.mask:
         notes += export_mask(options.mask, selection, outline, progress=progress)
     if options.classes:
         classes = [(each.name, each.color) for each in project.classes]
-        notes += export_classes(options.classes, project.class_map, classes, outline, progress)
+        notes += export_classes(options.classes, project.work.class_map, classes, outline, progress)
     return notes
+
+
+def _write_means(
+    project: Project, image: Image, scope: Scope | None, options: Namespace, progress: Progress
+) -> list[str]:
+    hierarchy, protected, physical = project.hierarchy, project.origin.files, options.physical
+    class_map, classes = project.work.class_map, project.classes
+    if physical and not tables.has_calibration(image):
+        raise AnalysisError("--physical: the image has no scale or offset to apply")
+    if options.table and scope:
+        layout = _layout(project, scope, options, progress.part(0, 0.6))
+        positions, part = layout.positions if layout else None, progress.part(0.6, 0.9, "Averaging")
+        columns = tables.scope_table(image, hierarchy, scope, positions, part, physical)
+        export_table(options.table, columns, protected, progress.part(0.9, 1))
+    if options.object_table:
+        layout = _layout(project, Scope.whole(hierarchy, OBJECTS), options, progress.part(0, 0.6))
+        part = progress.part(0.6, 0.9, "Averaging")
+        table = object_table(image, hierarchy, class_map, classes, layout, part, physical)
+        table.save(options.object_table, protected, progress.part(0.9, 1))
+    if options.class_table:
+        part = progress.part(0, 1, "Averaging")
+        columns = tables.class_table(image, class_map, classes, part, physical)
+        export_table(options.class_table, columns, protected)
+    if not options.heatmap:
+        return []
+    from sph_app.model.display.heatmap_figure import save_heatmap
+
+    spectra = measure(image, class_map, len(classes), progress.part(0, 1, "Averaging"), first=1)
+    return save_heatmap(Heatmap.of(image, classes, spectra), options.heatmap, protected)
 
 
 def _with_pixels(outline: Image, project: Project) -> Image:
     """The source's values, with the outline's coordinates and analysed pixels."""
-    kept = ("valid", "georeference", "pixel_size", "origin", "step")
+    kept = ("valid", "gappy", "georeference", "pixel_size", "origin", "step")
     return replace(project.read_image(), **{name: getattr(outline, name) for name in kept})
 
 
-def _selection(project: Project, outline: Image, scene: Scene, options: Namespace) -> np.ndarray:
+def _level(project: Project, options: Namespace) -> int:
+    if options.level is not None:
+        replace(project.hierarchy, objects=None).require_level(options.level)
+        return options.level
+    if project.work.place and project.work.place[0] != OBJECTS:
+        return project.work.place[0]
+    return project.hierarchy.finest_level(OPENING_COUNT)
+
+
+def _selection(
+    project: Project, outline: Image, level: int, options: Namespace, notes: list[str]
+) -> PixelMap:
+    hierarchy = project.hierarchy
     if options.ids is not None:
-        chosen = np.zeros(len(scene), bool)
-        chosen[number_list(options.ids, "--ids", range(len(scene)), {})] = True
-        return scene.paint(chosen)
+        ids = np.array(number_list(options.ids, "--ids", range(hierarchy.counts[level]), {}))
+        return Scope.of(level, ids, FOCUS).points(hierarchy).apply(lambda points: points >= 0)
     if options.select:
-        return read_labels(options.select, outline) > 0
-    return project.selection
+        return PixelMap.of(hierarchy.grains, read_labels(options.select, outline, notes) > 0)
+    if options.mask or options.refine:
+        return PixelMap.of(hierarchy.grains, project.work.selection)
+    return PixelMap.full(hierarchy.grains, np.False_)
 
 
-def _positions(
+def _refined(
+    hierarchy: Hierarchy, level: int, selection: PixelMap, options: Namespace, progress: Progress
+) -> Scope:
+    grains, labels = hierarchy.grains, hierarchy.label_map(level)
+    if isinstance(labels, PixelMap):
+        ids = np.flatnonzero(labels.counts(hierarchy.counts[level], selection))
+    else:
+        places = selection.nonzero()
+        ids = grains.labels_at(level, places[grains.grains_at(places) >= 0])
+    selected = Scope.of(level, ids, FOCUS)
+    refinement = Refinement.of(hierarchy, selected, options.gamma < 1, progress.silent())
+    context = Scope.whole(hierarchy, level) if options.context else None
+    return refinement.scope(hierarchy, options.gamma, context)
+
+
+def _layout(
     project: Project, scope: Scope, options: Namespace, progress: Progress
-) -> np.ndarray | None:
+) -> Embedding | None:
     if options.method == "none":
         return None
     for saved in project.embeddings if options.init is None and options.iterations is None else ():
-        same = np.array_equal(saved.ids, scope.ids) and np.array_equal(saved.levels, scope.levels)
+        own = saved.scope
+        same = np.array_equal(own.ids, scope.ids) and np.array_equal(own.levels, scope.levels)
         if same and saved.method == options.method and saved.done:
-            if saved.done < saved.planned:  # it was stopped, or saved while it ran
-                saved = settle(project.hierarchy, saved, progress)
-            return saved.positions
+            is_whole = saved.done == saved.planned  # else it was stopped, or saved while it ran
+            return saved if is_whole else settle(project.hierarchy, saved, progress)
     init = options.init or "pca"
     start = begin(project.hierarchy, scope, options.method, init, options.iterations, progress)
-    return settle(project.hierarchy, start, progress).positions
+    return settle(project.hierarchy, start, progress)

@@ -13,6 +13,8 @@ def add_export(parser: argparse.ArgumentParser) -> None:
     add("--mask", type=Path, metavar="FILE", help="the selection")
     add("--classes", type=Path, metavar="FILE", help="the classes")
     add("--class-table", type=Path, metavar="CSV", help="the classes' areas and mean spectra")
+    add("--object-table", type=Path, metavar="CSV", help="a row for each object; or as .h5ad")
+    add("--heatmap", type=Path, metavar="FILE", help="classes by channels: .png, .svg or .csv")
     add("--physical", action="store_true", help="apply the image's scale and offset to the means")
     add = parser.add_argument_group("which superpixels").add_argument
     add("--level", type=int, metavar="L", help="by default the one that the window shows")
@@ -20,7 +22,7 @@ def add_export(parser: argparse.ArgumentParser) -> None:
         "--select",
         type=Path,
         metavar="MASK",
-        help="a mask or polygons in place of the saved selection",
+        help="a mask or polygons in place of the saved selection; a folder of them for a study",
     )
     add("--ids", metavar="LIST", help="or select superpixels of the level, such as 0-9,14")
     add("--refine", action="store_true", help="take the selection's children, one level down")

@@ -29,11 +29,17 @@ def label_map(scene: Scene) -> Raster:
 
 
 def scope_labels(hierarchy: Hierarchy, scope: Scope) -> Raster:
-    """Superpixel ids; where levels are mixed, ids would clash, so the points are numbered."""
+    """Superpixel ids; where levels are mixed, ids would clash, so the points are numbered.
+
+    Objects have their mask's labels, if those fit a map.
+    """
+    ids = scope.ids
+    if scope.is_objects and hierarchy.objects and hierarchy.objects.labels.max() < 2**31:
+        ids = hierarchy.objects.labels[ids]
     points = point_map(hierarchy, scope)
     if scope.is_mixed or not isinstance(points, PixelMap):
         return points
-    return points.apply(np.append(scope.ids, -1).astype(np.int32).take)
+    return points.apply(np.append(ids, -1).astype(np.int32).take)
 
 
 def point_map(hierarchy: Hierarchy, scope: Scope) -> Raster:

@@ -1,0 +1,104 @@
+"""Names for clusters in marker data, from the channels that set each apart."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+# The masses of the isotopes that label antibodies. They tell the tag Cd111 from the gene Cd163.
+_METALS = {
+    "Y": (89, 89), "Ru": (96, 104), "Rh": (103, 103), "Pd": (102, 110), "Ag": (107, 109),
+    "Cd": (106, 116), "In": (113, 115), "La": (138, 139), "Ce": (136, 142), "Pr": (141, 141),
+    "Nd": (142, 150), "Sm": (144, 154), "Eu": (151, 153), "Gd": (152, 160), "Tb": (159, 159),
+    "Dy": (156, 164), "Ho": (165, 165), "Er": (162, 170), "Tm": (169, 169), "Yb": (168, 176),
+    "Lu": (175, 176), "Ir": (191, 193), "Pt": (190, 198), "Au": (197, 197), "Bi": (209, 209),
+}  # fmt: skip
+_TAG = re.compile(
+    r"(?<![^\W_])(?:(\d{2,3})([A-Z][a-z]?)|([A-Z][a-z]?)\(?(\d{2,3}))(?:Di|Dd)?(?![^\W_])"
+)
+_LEAST_FOLD = 1.5  # a smaller difference from the other clusters is no + or −
+_SECOND_SHARE = 0.5  # of the first marker's score, for a second to be named beside it
+_MOST_MARKERS = 4
+
+
+def marker_name(channel: str) -> str:
+    """Without its metal tag: 141Pr_HLA-DR and HLA-DR(Pr141Di) are HLA-DR. A bare tag stays."""
+
+    def without(match: re.Match[str]) -> str:
+        low, high = _METALS.get(match[2] or match[3], (0, -1))
+        return "\0" if low <= int(match[1] or match[4]) <= high else match[0]
+
+    rest = re.sub(r"[\s_:(\[-]*\0[\s_:)\]-]*", " ", _TAG.sub(without, channel))
+    return " ".join(rest.split()) or channel.strip()
+
+
+def cluster_names(
+    means: np.ndarray,
+    sizes: np.ndarray,
+    channel_names: Sequence[str],
+    usable: np.ndarray | None = None,
+) -> list[str]:
+    """Distinct names such as "CD45+ CD3+", for (clusters, channels) means of the file's values.
+
+    A cluster is named by the one or two markers in which it most exceeds the other clusters; if
+    there is none, by those that it lacks. Namesakes gain the marker that tells them apart.
+    """
+    markers = [marker_name(name) for name in channel_names]
+    present = np.flatnonzero((np.asarray(sizes) > 0) & np.isfinite(means).any(axis=1))
+    words: list[dict[str, str]] = [{} for _ in means]
+    if len(present) > 1:
+        levels, weights = _levels(means[present], usable), np.asarray(sizes, float)[present]
+        own = [words[cluster] for cluster in present]
+        scores = _contrasts(levels, weights)
+        for row, chosen in zip(scores, own, strict=True):
+            sign = 1 if row.max() > 0 else -1
+            for channel in np.argsort(-sign * row, kind="stable"):
+                if len(chosen) < 2 and sign * row[channel] > _SECOND_SHARE * (sign * row).max():
+                    chosen.setdefault(markers[channel], "+" if sign > 0 else "−")
+        for _ in range(_MOST_MARKERS - 2):
+            _tell_apart(own, levels, weights, scores, markers)
+    names = [" ".join(marker + sign for marker, sign in each.items()) for each in words]
+    names = [name or f"Cluster {number}" for number, name in enumerate(names, 1)]
+    keys = [frozenset(each.items()) or name for each, name in zip(words, names, strict=True)]
+    return [
+        f"{name} ({keys[: index + 1].count(key)})" if keys.count(key) > 1 else name
+        for index, (name, key) in enumerate(zip(names, keys, strict=True))
+    ]
+
+
+def _levels(means: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
+    """From 0 to 1 in each channel, keeping ratios. One that cannot be compared is all 0."""
+    sound = np.isfinite(means).all(axis=0) & (True if usable is None else usable)
+    levels = np.where(sound, means, 0.0)
+    levels -= levels.min(axis=0).clip(max=0)
+    return levels / levels.max(axis=0).clip(1e-300)
+
+
+def _contrasts(levels: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """How far each cluster lies above or below the rest, discounted where the ratio is small."""
+    rest = (weights @ levels - weights[:, None] * levels) / (weights.sum() - weights)[:, None]
+    high, low = np.maximum(levels, rest), np.minimum(levels, rest).clip(0)
+    ratio = (high - low) / (high + low).clip(1e-12)
+    return np.where(high > _LEAST_FOLD * low, (np.sqrt(levels) - np.sqrt(rest.clip(0))) * ratio, 0)
+
+
+def _tell_apart(
+    words: list[dict[str, str]],
+    levels: np.ndarray,
+    weights: np.ndarray,
+    scores: np.ndarray,
+    markers: list[str],
+) -> None:
+    groups: dict[frozenset[tuple[str, str]], list[int]] = {}
+    for cluster, chosen in enumerate(words):
+        groups.setdefault(frozenset(chosen.items()), []).append(cluster)
+    for group in (group for group in groups.values() if len(group) > 1):
+        for cluster, row in zip(group, _contrasts(levels[group], weights[group]), strict=True):
+            channel = int(np.abs(row).argmax())
+            if row[channel]:
+                marker, is_positive = markers[channel], scores[cluster, channel] > 0
+                if row[channel] > 0:
+                    sign = "++" if marker in words[cluster] else "+"
+                    words[cluster][marker] = sign if is_positive else " dim"
+                else:
+                    words[cluster][marker] = " dim" if is_positive else "−"

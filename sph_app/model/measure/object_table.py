@@ -1,0 +1,90 @@
+"""The table with a row for each object, as CSV or AnnData."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
+from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.progress import Progress
+from sph_app.image import Image
+from sph_app.io.errors import file_error
+from sph_app.io.export.h5ad import export_h5ad
+from sph_app.io.export.members import file_names, members_of
+from sph_app.io.export.tables import export_table
+from sph_app.model.measure import tables
+from sph_app.work import PixelClass
+
+OBJECT_FORMATS = {".csv": "Table for spreadsheets", ".h5ad": "AnnData for scanpy and squidpy"}
+
+
+@dataclass(frozen=True)
+class ObjectTable:
+    image: Image
+    columns: tables.Columns  # all but the means
+    means: np.ndarray
+    row_names: list[str]
+    method: str | None  # of the embedding
+
+    def save(self, path: Path, protected: Iterable[Path], progress: Progress) -> None:
+        if path.suffix.lower() not in OBJECT_FORMATS:
+            raise file_error(path, f"the name must end in one of {', '.join(OBJECT_FORMATS)}")
+        if path.suffix.lower() == ".csv":
+            whole = tables.with_means(self.columns, self.image, self.means)
+            export_table(path, whole, protected, progress)
+            return
+        columns, places = dict(self.columns), {}
+        for name, prefix in (("spatial", "centroid"), (f"X_{self.method}", "embedding")):
+            if f"{prefix}_x" in columns:
+                places[name] = np.column_stack([columns[f"{prefix}_{axis}"] for axis in "xy"])
+        channels = [name for name, _ in tables.with_means([], self.image, self.means)]
+        progress.check()
+        export_h5ad(path, self.means, (self.row_names, channels), columns, places, protected)
+
+
+def object_table(
+    image: Image,
+    hierarchy: Hierarchy,
+    class_map: Raster,
+    classes: Sequence[PixelClass],
+    layout: Embedding | None,
+    progress: Progress,
+    physical: bool = False,
+) -> ObjectTable:
+    """Of all objects. Those that are not in the ``layout`` have no position."""
+    scope, objects = Scope.whole(hierarchy, OBJECTS), hierarchy.objects
+    assert objects is not None
+    sums, positions = tables.point_sums(image, hierarchy, scope, progress), None
+    if layout is not None:
+        positions = np.full((len(objects), 2), np.nan, np.float32)
+        positions[layout.scope.ids] = layout.positions
+    painted = PixelMap.of(hierarchy.grains, class_map, progress.silent())
+    names = np.array([None, *(each.name for each in classes)], object)
+    images = [member.image.name for member in members_of(image)]
+    columns: tables.Columns = [
+        ("id", objects.labels),
+        ("image", np.array(images, object)[objects.images]),
+        ("area", sums.sizes),
+        *tables.area_columns(image, sums.sizes, objects.images),
+        ("class", names[leading_classes(objects.map, len(objects), painted)]),
+        *tables.place_columns(image, sums, positions),
+    ]
+    prefixes, rows = file_names(images), zip(objects.images, objects.labels, strict=True)
+    row_names = [f"{prefixes[number]}:{label}" for number, label in rows]
+    means = tables.calibrated(image, sums.means, objects.images, physical)
+    return ObjectTable(image, columns, means, row_names, layout.method if layout else None)
+
+
+def leading_classes(points: PixelMap, count: int, class_map: PixelMap) -> np.ndarray:
+    """The value that most pixels of each point have; of equals, the highest."""
+    points, class_map = points.aligned(class_map)
+    inside = points.entries >= 0
+    keys = points.entries[inside].astype(np.int64) << 16 | class_map.entries[inside]
+    keys, pair = np.unique(keys, return_inverse=True)
+    keys = keys[np.lexsort((np.bincount(pair, points.weights[inside]), keys >> 16))]
+    return keys[np.searchsorted(keys >> 16, np.arange(count), side="right") - 1] & 0xFFFF
