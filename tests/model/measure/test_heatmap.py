@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sph_app.engine.hierarchy.inputs import as_image
-from sph_app.model.measure.heatmap import Heatmap
 from sph_app.model.display.heatmap_figure import heatmap_figure
+from sph_app.model.measure.heatmap import Heatmap
 from sph_app.model.measure.naming import cluster_names, marker_name
 from sph_app.model.measure.statistics import Spectra
 from sph_app.work import PixelClass
