@@ -2,11 +2,15 @@
 
 import errno
 import os
+import platform
 import secrets
 import shutil
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from sph_app.io.errors import file_error
 
@@ -21,12 +25,17 @@ _CAUSES = {
 def atomic_path(path: str | os.PathLike[str], protected: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield an empty temporary file, which replaces ``path`` if the block succeeds.
 
-    It lies in the same folder and has the same extension. Close it before the block ends.
+    It lies in the same folder and, unless it is a project, has the same extension. Close it
+    before the block ends.
     Write through a Python file: GDAL and ``ndarray.tofile`` can lose the error of a short write.
     An OSError becomes an ImageError, as does a ``path`` that is one of the ``protected`` files.
     """
     with atomic_paths([Path(path)], protected) as (temporary,):
-        yield temporary
+        if temporary.suffix.lower() == ".sph":  # large, and its writer needs no extension
+            with _nameless_until_written(temporary) as nameless:
+                yield nameless
+        else:
+            yield temporary
 
 
 @contextmanager
@@ -44,7 +53,8 @@ def atomic_paths(
             require_writable(path, protected)
         targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
         for target in targets:
-            temporary = _beside(target)
+            _sweep(target.parent)
+            temporary = _beside(target, f"{_host()}-{os.getpid()}-")
             temporary.touch(exist_ok=False)  # unlike mkstemp, this honours the umask
             temporaries.append(temporary)
         yield list(temporaries)
@@ -90,9 +100,46 @@ def _same_file(path: Path, other: Path) -> bool:
         return os.path.realpath(path) == os.path.realpath(other)
 
 
-def _beside(target: Path) -> Path:
+def _host() -> str:
+    return f"{zlib.crc32(platform.node().encode(errors='replace')):08x}"
+
+
+def _sweep(folder: Path) -> None:
+    """Remove the temporary files of this computer's processes that were killed in mid-write."""
+    with suppress(OSError):
+        for path in folder.glob(f".sph-{_host()}-*"):
+            process = path.name.split("-")[2]
+            if process.isdecimal() and len(process) < 10 and not psutil.pid_exists(int(process)):
+                _discard(path)
+
+
+@contextmanager
+def _nameless_until_written(temporary: Path) -> Iterator[Path]:
+    """On Linux, a file that vanishes if the process is killed, and else becomes ``temporary``."""
+    try:
+        handle = os.open(temporary.parent, getattr(os, "O_TMPFILE") | os.O_RDWR, 0o666)  # noqa: B009
+    except (AttributeError, OSError):
+        yield temporary
+        return
+    try:
+        nameless = Path(f"/proc/self/fd/{handle}")
+        if not nameless.exists():
+            yield temporary
+            return
+        temporary.unlink()
+        yield nameless
+        try:
+            # With a folder's descriptor, which an absolute path ignores, Python calls linkat.
+            os.link(nameless, temporary, src_dir_fd=handle, follow_symlinks=True)
+        except OSError:
+            shutil.copyfile(nameless, temporary)
+    finally:
+        os.close(handle)
+
+
+def _beside(target: Path, owner: str = "") -> Path:
     # Hidden, so that one left by a crash is not taken for a channel of a folder.
-    return target.with_name(f".sph-{secrets.token_hex(6)}{target.suffix}")
+    return target.with_name(f".sph-{owner}{secrets.token_hex(6)}{target.suffix}")
 
 
 def _discard(path: Path) -> None:

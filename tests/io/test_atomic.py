@@ -72,3 +72,19 @@ def test_impossible_targets_are_refused(tmp_path):
     for path, cause in ((tmp_path / "no" / "x", "does not exist"), (tmp_path, "is a folder")):
         with pytest.raises(ImageError, match=cause), atomic_path(path):
             pass
+
+
+@pytest.mark.parametrize("name", ["x.sph", "x.tif"])
+def test_a_killed_write_leaves_nothing_behind(tmp_path, name):
+    code = (
+        "import os, sys; from sph_app.io.atomic import atomic_path\n"
+        "with atomic_path(sys.argv[1]) as path: path.write_bytes(b'x' * 999); os._exit(9)"
+    )
+    assert (
+        subprocess.run([sys.executable, "-c", code, tmp_path / name], check=False).returncode == 9
+    )
+    if name == "x.sph" and sys.platform == "linux":
+        assert not list(tmp_path.iterdir())
+    with atomic_path(tmp_path / name) as path:
+        path.write_bytes(b"whole")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"whole"]

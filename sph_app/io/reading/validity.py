@@ -12,7 +12,6 @@ from sph_app.io.formats.series import Metadata
 from sph_app.io.reading.nodata import find_missing, is_fill, representable
 
 _BLOCK_VALUES = 2**21
-_SHORTEST_BORDER = 8
 
 
 @dataclass(frozen=True)
@@ -176,22 +175,6 @@ def constant_channels(
                 first[channel] = first[channel] if seen[channel] else own[0]
                 seen[channel], constant[channel] = True, (own == first[channel]).all()
     return constant
-
-
-def border_fill(data: np.ndarray, valid: np.ndarray, usable: np.ndarray) -> float | None:
-    """The value of a run along an edge, from a corner, that is the same in every channel."""
-    if usable.sum() < 2:
-        return None
-    for down, across in ((1, 1), (1, -1), (-1, 1), (-1, -1)):
-        turned = data[::down, ::across]
-        fill = turned[0, 0, usable.argmax()]
-        if not valid[::down, ::across][0, 0] or (turned[0, 0, usable] != fill).any():
-            continue
-        for edge in (turned[0], turned[:, 0]):
-            length = max(len(edge) // 10, _SHORTEST_BORDER)
-            if length <= len(edge) and (edge[:length, usable] == fill).all():
-                return float(fill)
-    return None
 
 
 def listed(names: list[str], channels: np.ndarray) -> str:

@@ -61,7 +61,11 @@ def test_windows_and_validity_are_those_of_the_file(tmp_path, write_envi, layout
 
 def test_chunks_are_decoded_once_for_a_build_and_its_checksum(tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "x.tif", VALUES, **PACKED)
-    expected, decoded, read = checksum(read_image(tmp_path / "x.tif"), Progress()), [], PageReader.read
+    expected, decoded, read = (
+        checksum(read_image(tmp_path / "x.tif"), Progress()),
+        [],
+        PageReader.read,
+    )
     monkeypatch.setattr(PageReader, "read", lambda *given: decoded.append(1) or read(*given))
     watch = SourceWatch(lazily(tmp_path / "x.tif"), Progress())
     assert not decoded and watch.checksum is None

@@ -5,7 +5,7 @@ import pytest
 import tifffile
 from PySide6.QtCore import QRect, Qt
 
-from sph_app.image import ReadOptions
+from sph_app.image import ReadOptions, StudyOptions
 from sph_app.io.reading.images import read_image
 from sph_app.io.reading.survey import Survey, survey
 from sph_app.ui.dialogs import open_dialog, prompts
@@ -129,3 +129,17 @@ def test_references_are_found_or_named_and_can_be_left_off(show, tmp_path, monke
     assert dialog.references.switch.isChecked() and dialog.options() == ReadOptions()
     dialog.references.switch.click()
     assert dialog.options() == ReadOptions(raw=True)
+
+
+def test_a_folder_of_images_is_offered_as_a_study(show, tmp_path):
+    (folder := tmp_path / "study").mkdir()
+    for name, height in (("a", 20), ("b", 30)):
+        np.save(folder / f"{name}.npy", np.ones((height, 10, 3)))
+    dialog = show(survey(folder))
+    assert dialog.options() == StudyOptions() and dialog.study.list.count() == 2
+    assert "2 images, 500 pixels" in dialog.result_label.text()
+    dialog.study.single_button.click()
+    assert dialog.options() == ReadOptions(series=0)
+    np.save(folder / "c.npy", np.ones((20, 10, 4)))
+    dialog = show(survey(folder))
+    assert not dialog.study.is_chosen and "has Channel 4" in dialog.study.mismatch_label.text()
