@@ -21,6 +21,7 @@ _LARGEST = 6  # times a level's mean size: a flat area must not become one grain
 # merge on the next level.
 _ROUNDS = 8
 _BISECTIONS = 8
+_NO_OFFER = 0x7F800000 << 32  # an infinite cost
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ def _merge(
     bits, pairs, remaining = costs.view(np.int32), edges.view(np.uint32), len(edges)
     for turn in range(rounds):
         for item in range(count):
-            offers[item] = 1 << 62
+            offers[item] = _NO_OFFER
         kept = np.uint32(0)
         for edge in range(remaining):
             a, b = merged_into[pairs[edge, 0]], merged_into[pairs[edge, 1]]
@@ -112,7 +113,7 @@ def _merge(
             kept += np.uint32(1)
         remaining, merges = 0 + kept, 0  # type: ignore[assignment]
         for item in range(count):
-            if offers[item] >> 32 < 0x7F800000 and offers[item] != 1 << 62:
+            if offers[item] < _NO_OFFER:
                 edge = offers[item] & 0xFFFFFFFF
                 other = max(pairs[edge, 0], pairs[edge, 1])
                 if other != item and offers[other] == offers[item]:

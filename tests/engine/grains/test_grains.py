@@ -67,6 +67,11 @@ def test_every_level_is_a_nested_partition_into_connected_pieces(holed, level, c
     )
 
 
+def test_levels_shrink_alike_however_large_the_costs():
+    counts = build(scene((256, 256))[0], side=128, grain_level=5, scale="sd").counts
+    assert all(2.5 < below / above < 3.8 for below, above in pairwise(counts[:6]))
+
+
 def test_tiles_leave_no_seams():
     hierarchy = build(scene((384, 384))[0], side=64, grain_level=3)
     for level in range(1, 6):
