@@ -1,6 +1,7 @@
 """Windows of an image, read through its format's reader."""
 
 import itertools
+import math
 import os
 import weakref
 from collections.abc import Callable
@@ -27,6 +28,7 @@ _CELL_VALUES = 2**18  # small chunks are decoded and kept together, up to about 
 _CELL_SIDE = 512
 _TILE_SIDE = 256  # about what the analysis reads at once
 _BAND_BYTES = 2**24
+_GLIMPSE_BYTES = 2**25
 _QUICKLY_READ = 2**30  # bytes of an uncompressed file: about a second's worth
 
 _owners = itertools.count()
@@ -124,11 +126,13 @@ class FilePixels(LazyArray):
         if window[0].step == window[1].step == 1:
             return self.read(window, channels)
         spans = tuple((span.start, span.stop, span.step) for span in window)
+        # Channels that are stored together cost no more than one, and are asked for one by one.
+        every = math.prod(size_of(window)) * self.shape[2] * self.dtype.itemsize
+        together = len(self._counts) == 1 and self._mapped is None and every <= _GLIMPSE_BYTES
+        read = list(range(self.shape[2])) if together else channels
         # Kept, since the validity of a glimpse is told from the same values.
-        kept = cache.shared.get(
-            self._owner, (spans, *channels), lambda _: self._overview(window, channels)
-        )
-        return kept.copy()
+        kept = cache.shared.get(self._owner, (spans, *read), lambda _: self._overview(window, read))
+        return kept[:, :, channels] if together else kept.copy()
 
     def _overview(self, window: Window, channels: Channels) -> np.ndarray:
         number, rows, columns = level_under(self._plan, window)
