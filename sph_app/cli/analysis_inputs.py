@@ -5,6 +5,7 @@ from argparse import Namespace
 
 import numpy as np
 
+from sph_app.cli.flags.analysis import AUTOMATIC
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import DESCRIPTIONS, Settings
@@ -66,6 +67,14 @@ def region_from(options: Namespace, image: Image) -> np.ndarray | None:
             size = f"{image.shape[1]} × {image.shape[0]}"
             raise AnalysisError(f"--background {column},{row} is outside the image of {size}")
         rest = ~same_spectrum(image, image.data[row, column], Progress())
+        region = rest if region is None else region & rest
+    if options.skip_empty is not None:
+        from sph_app.engine.preprocessing.background import find_background
+
+        if options.skip_empty != AUTOMATIC and not 0 <= options.skip_empty <= 1:
+            raise AnalysisError(f"--skip-empty must be from 0 to 1, not {options.skip_empty}")
+        threshold = None if options.skip_empty == AUTOMATIC else options.skip_empty
+        rest = find_background(image, Progress()).region(threshold)
         region = rest if region is None else region & rest
     return region
 

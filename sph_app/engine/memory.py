@@ -96,7 +96,7 @@ def keeps_pixel_spectra(area: int, dimensions: int, is_study: bool) -> bool:
 
 
 def build_bytes(
-    pixels: int, channels: int, settings: Settings | None = None, area: int | None = None
+    pixels: int, channels: int, settings: Settings | None = None, area: int | None = None, *, is_study: bool = False
 ) -> int:
     """The peak of a build, beyond the image itself. ``area`` includes the pixels left out."""
     settings, area = settings or Settings(), area or pixels
@@ -105,7 +105,7 @@ def build_bytes(
         settings, grain_level=level
     ).for_grains().k
     each_grain = 4 * depth + max(4 * depth, links + 128) + 150  # spectrum, graph, table, merging
-    each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, False))
+    each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, is_study))
     sample = 16 * max(8000 * channels, min(pixels * channels, 6_000_000))
     return int(_PROGRAM + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel))
 

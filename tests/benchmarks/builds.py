@@ -1,101 +1,85 @@
-"""`sph build` from file to saved project, beside the searches of faiss and pynndescent."""
+"""`sph build` from launch to saved project, beside release 0.1.0 in the same run."""
 
+import json
+import os
+import subprocess
 import sys
 import time
-from collections import Counter
-from contextlib import contextmanager
+from pathlib import Path
 
-from report import answer, child, row, table, timed
+import numpy as np
+from report import row, table
 
-STAGES = ("Preparing", "Finding", "Weighing", "Merging", "Saving")
-
-
-def measure(scenes, options):
-    import numpy as np
-    import searches
-
-    import sph_app as sph
-
-    names = ("sentinel", "580", "large", "tenth", "cycif")
-    seconds, peaks = time_builds(scenes, "Builds", [(name, "paper") for name in names])
-    pines, paper = scenes.image("pines"), sph.Settings.preset("paper")
-    times = [timed(sph.build_hierarchy, pines, paper)[0] for _ in range(4)]
-    print(f"\nIndian Pines, build alone: {np.median(times[1:]):.2f} s")
-
-    yardsticks = {} if options.no_peers else searches.measure(scenes)
-    table("Ratios", "What", "Ratio")
-    for name, yardstick in yardsticks.items():
-        row(f"time: {name} / faiss", seconds[name, "paper"] / yardstick)
-    for what, values, other in (
-        ("time", seconds, "580"),
-        ("time", seconds, "tenth"),
-        ("memory", peaks, "tenth"),
-    ):
-        row(f"{what}: large / {other}", values["large", "paper"] / values[other, "paper"])
+ROOT, RELEASE = Path(__file__).parents[2], "a23d912"
+CHILD = """
+import sys
+sys.path.insert(1, {benchmarks!r})
+from report import answer
+from sph_app.cli import main
+assert main(sys.argv[1:]) == 0
+answer()
+"""
+# For each scene: how often it is built, and how often by the release, which cannot do the largest.
+RUNS = {
+    "sentinel": (3, 3), "large": (1, 1), "mibi": (1, 1), "580": (1, 0), "400 channels": (1, 0),
+    "4096 channels": (1, 0), "tenth of a tile": (1, 0), "tile": (1, 0), "24 fields": (1, 0),
+    "79 fields": (1, 0),
+}  # fmt: skip
+RATIOS = (
+    ("sentinel", "sentinel", True), ("large", "large", True), ("tile", "sentinel", True),
+    ("24 fields", "mibi", True), ("79 fields", "mibi", True), ("tile", "tenth of a tile", False),
+    ("4096 channels", "400 channels", False),
+)  # fmt: skip
 
 
-def time_builds(scenes, title, builds):
-    """Seconds and peak GB of each (scene, preset). The builds take turns, since times drift."""
-    import sph_app as sph
+def measure(scenes, _options):
+    release = scenes.scratch / RELEASE
+    if not release.exists():
+        release.mkdir()
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    warm = scenes.scratch / "warm.sph"  # these fill the caches of compiled kernels
+    build(release, ["--sample", "pines"], warm)
+    for level in "02":
+        build(ROOT, ["--sample", "pines", "--grain-level", level], warm)
 
-    for preset in ("paper", "auto"):  # fills the cache of compiled kernels
-        child(__file__, "--sample", "pines", "--preset", preset, "-o", scenes.scratch / "pines.sph")
-    runs = {build: [] for build in builds}
-    for name, preset in builds * 3:
-        if name != "cycif" or not runs[name, preset]:  # only its memory is a target
-            output = scenes.scratch / f"{name}-{preset}.sph"
-            runs[name, preset].append(
-                child(__file__, scenes.path(name), "--preset", preset, "-o", output)
-            )
-    table(
-        f"{title}, median of 3",
-        "Scene",
-        "Preset",
-        "Seconds",
-        "Peak GB",
-        *STAGES,
-        "Top",
-        "AUE",
-        "AEV",
-    )
-    seconds, peaks = {}, {}
-    for (name, preset), each in runs.items():
-        median = sorted(each, key=lambda run: run[0])[len(each) // 2]
-        seconds[name, preset], peaks[name, preset], stages = median
-        hierarchy = sph.load_project(scenes.project(name, preset)).hierarchy
-        scores = sph.evaluate(hierarchy, scenes.image(name), scenes.truth(name))
-        areas = (f"{area:.2f}" if area else "" for area in (scores.aue, scores.aev))
-        row(
-            name,
-            preset,
-            *median[:2],
-            *(round(stages[s], 1) for s in STAGES),
-            hierarchy.counts[-1],
-            *areas,
-        )
-    return seconds, peaks
+    table("Builds", "Scene", "Seconds", "Peak GB", "Estimate GB", "Project MB", "Grain level",
+          "Release s", "Release GB")  # fmt: skip
+    seconds = {}
+    for name, (own, theirs) in RUNS.items():
+        arguments, runs = scenes.arguments(name), {ROOT: [], release: []}
+        for turn in range(own):  # they take turns, since times drift
+            runs[ROOT].append(build(ROOT, arguments, scenes.project_path(name)))
+            if turn < theirs:
+                runs[release].append(build(release, arguments, warm))
+        now, then = (np.median(each, axis=0).tolist() if each else ["", ""] for each in runs.values())
+        seconds[name, False], seconds[name, True] = now[0], then[0]
+        size = round(scenes.project_path(name).stat().st_size / 1e6)
+        estimate, level = estimated(scenes, name)
+        row(name, *now, estimate, size, level, *then)
+    table("Ratios of times", "Scene", "To", "Ratio")
+    for name, other, is_release in RATIOS:
+        to = f"{other}{' by the release' * is_release}"
+        row(name, to, seconds[name, False] / seconds[other, is_release])
 
 
-def build_with_stage_times(arguments):
-    from sph_app.cli import build, main
-    from sph_app.engine.progress import Progress
-
-    spent, last = Counter(), ["Starting", time.perf_counter()]
-
-    def note(stage, _fraction):
-        now = time.perf_counter()
-        spent[last[0]] += now - last[1]
-        last[:] = stage.split(" ")[0], now
-
-    @contextmanager
-    def clock():
-        yield Progress(note)
-        note("", 1)
-
-    build.progress_bar = clock
-    assert main(["build", *arguments]) == 0
-    answer(**spent)
+def build(tree, arguments, output):
+    """Seconds and peak GB."""
+    script, started = CHILD.format(benchmarks=str(Path(__file__).parent)), time.perf_counter()
+    command = [sys.executable, "-c", script, "build", *arguments, "-o", output]
+    printed = subprocess.check_output(command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)})
+    return time.perf_counter() - started, json.loads(printed.splitlines()[-1])["peak"]
 
 
-if __name__ == "__main__":
-    build_with_stage_times(sys.argv[1:])
+def estimated(scenes, name):
+    """The GB that the check before a build expects, with the image; and the grain level."""
+    from sph_app.engine.memory import build_bytes, grain_level_for
+    from sph_app.engine.settings import Settings
+
+    image = scenes.opened(name)
+    frames = getattr(image, "members", ())
+    area = image.shape[0] * image.shape[1]
+    pixels = sum(np.prod(each.image.shape) for each in frames) or area
+    held = image.data.nbytes if isinstance(image.data, np.ndarray) else 0
+    needed = build_bytes(pixels, image.channel_count, Settings(), area, is_study=bool(frames))
+    return (held + needed) / 1e9, grain_level_for(pixels, image.channel_count, Settings())

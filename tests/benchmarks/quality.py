@@ -1,41 +1,67 @@
-"""The four areas of each preset, as the median over seeds, with the baselines."""
+"""The four areas of each preset, as the median over seeds, with an ablation and the baselines."""
+
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import numpy as np
-from report import row, table, timed
+from report import row, table
+from scipy.spatial import KDTree
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
 from sph_app.engine.scoring.baselines import score_with_baselines
-from sph_app.engine.scoring.metrics import Scorer
 
 AREAS = ("aue", "aev", "log_aue", "log_aev")
+SEEDS = {"pines": 9, "salinas": 9, "samson": 9, "tissue": 3, "580": 3, "sentinel": 3}
+ABLATION = {
+    "auto, no smoothing": {"smooth": 0},
+    "auto, no walks": {},
+    "auto, neither": {"smooth": 0},
+}
 
 
 def measure(scenes, _options):
-    table(
-        "Quality", "Scene", "Method", "Seeds", "AUE", "AEV", "logAUE", "logAEV", "Levels", "Build s"
-    )
-    for name, seeds in (("pines", 5), ("salinas", 5), ("tissue", 5), ("580", 3), ("sentinel", 3)):
+    table("Quality", "Scene", "Method", "Seeds", "AUE", "AEV", "logAUE", "logAEV", "Purity")
+    for name, seeds in SEEDS.items():
         image, truth = scenes.image(name), scenes.truth(name)
-        scorer = Scorer(image, image.valid, truth)
-        methods = {preset: (preset, {}) for preset in ("paper", "balanced", "auto")}
+        methods = {"auto": {}}
+        if seeds > 3:
+            methods |= ABLATION | {"balanced": {}, "paper": {}}
+        if name == "sentinel":
+            methods["auto, with its fill"] = {"fill": "keep"}
+        for method, changes in methods.items():
+            scores, purities = [], []
+            for seed in range(1 if "walks" in method or "neither" in method else seeds):
+                settings = sph.Settings.preset(method.split(",")[0], seed=seed, **changes)
+                with without_walks() if "walks" in method or "neither" in method else nullcontext():
+                    hierarchy = sph.build_hierarchy(image, settings)
+                scores.append(sph.evaluate(hierarchy, image, truth))
+                purities += [purity(hierarchy, truth)] if name == "580" else []
+            pure = f"{np.median(purities):.3f}" if purities else ""
+            row(name, method, len(scores), *medians(scores), pure)
         if name == "pines":
-            methods["geodesic"] = ("paper", {"similarity": "geodesic"})
-        for method, (preset, changes) in methods.items():
-            times, scores = [], []
-            for seed in range(seeds):
-                settings = sph.Settings.preset(preset, seed=seed, **changes)
-                seconds, hierarchy = timed(sph.build_hierarchy, image, settings)
-                times.append(seconds)
-                scores.append(scorer.score_hierarchy(hierarchy, Progress()))
-            levels = max(len(each.counts) - 1 for each in scores)
-            row(name, method, seeds, *medians(scores), levels, float(np.median(times)))
-        if name == "pines":
-            for method, each in score_with_baselines(
-                hierarchy, image, truth, True, Progress()
-            ).items():
-                if method != "SPH":
-                    row(name, method, "", *medians([each]), "", "")
+            hierarchy = sph.build_hierarchy(image, sph.Settings.preset("paper", similarity="geodesic"))
+            for method, each in score_with_baselines(hierarchy, image, truth, True, Progress()).items():
+                row(name, "geodesic" if method == "SPH" else method, 1, *medians([each]), "")
+
+
+def without_walks():
+    """Balanced merging by Ward's cost on the mean spectra alone."""
+
+    def ward(state, _power, _progress):
+        (a, b), means = state.sizes[state.edges.T], state.means[state.edges.T]
+        return (np.square(means[0] - means[1]).sum(axis=1) * a * b / (a + b)).astype(np.float32)
+
+    return patch("sph_app.engine.hierarchy.balanced._costs", ward)
+
+
+def purity(hierarchy, truth):
+    """The share of a point's ten nearest in the opening t-SNE that have its majority class."""
+    level = hierarchy.finest_level(6500)
+    votes = np.zeros((hierarchy.counts[level], truth.max() + 1))
+    np.add.at(votes, (hierarchy.labels(level), truth), 1)
+    classes, positions = votes.argmax(axis=1), sph.embed(hierarchy, level).positions
+    return (classes[KDTree(positions).query(positions, 11)[1][:, 1:]] == classes[:, None]).mean()
 
 
 def medians(scores):

@@ -1,4 +1,4 @@
-"""How long a refinement takes on the large scene, and how soon Cancel is heard."""
+"""How long refinements of a whole tile take, and how soon Cancel is heard."""
 
 import time
 
@@ -7,51 +7,43 @@ from report import row, table, timed
 
 import sph_app as sph
 from sph_app.engine.embedding.layout import begin, settle
-from sph_app.engine.hierarchy.refinement import children_of
+from sph_app.engine.hierarchy.refinement import Refinement
 from sph_app.engine.hierarchy.scope import FOCUS, Scope
 from sph_app.engine.progress import Progress
 
 
 def measure(scenes, _options):
-    path = scenes.project("large")
-    small = sph.build_hierarchy(scenes.image("tissue"))
-    for level in (1, 2):  # loads the kernels
-        sph.refine(small, level, range(500), iterations=3)
-    table("Refining to 5,000 superpixels, each time from a freshly opened project",
-          "To level", "Selection", "Points", "Drawn s", "Moving s", "Settled s")  # fmt: skip
-    seconds, project = timed(sph.load_project, path)
-    counts = project.hierarchy.counts
-    for level in (level for level in range(1, len(counts)) if counts[level - 1] > 5000):
-        for kind in ("one cluster", "scattered"):
-            hierarchy = sph.load_project(path).hierarchy
-            order = hierarchy.partition(level).groups.walking_order
-            order = np.roll(order, len(order) // 3)
-            if kind == "scattered":
-                order = np.random.default_rng(0).permutation(order)
-            ids = order[
-                : np.searchsorted(np.bincount(hierarchy.parents[level - 1])[order].cumsum(), 5000)
-            ]
-            row(level - 1, kind, *refinement_times(hierarchy, Scope.of(level, ids, FOCUS)))
-    print(f"\nOpening that project: {seconds:.1f} s")
+    small = sph.build_hierarchy(scenes.image("tissue"), sph.Settings(grain_level=2))
+    for level in (1, 2, 4):  # loads the kernels
+        sph.refine(small, level, range(500), 0.1, context=level == 2, iterations=3)
+    seconds, project = timed(sph.load_project, scenes.project("tile"))
+    hierarchy = project.hierarchy.reading_from(scenes.opened("tile"))
+    print(f"\nOpening the tile's project: {seconds:.1f} s")
+    table("Refining a cluster of the tile to about 3,000 superpixels",
+          "To level", "With", "Points", "Drawn s", "Moving s", "Settled s")  # fmt: skip
+    opening = hierarchy.finest_level(6500)
+    around = sph.embed(hierarchy, opening, iterations=50)
+    for number, level in enumerate((6, 4, 3, 2, 0)):
+        above = max(level + 1, hierarchy.grains.level)
+        order = hierarchy.partition(above).groups.walking_order
+        for turn, (extra, gamma) in enumerate((("", 1), ("γ = 0.03 and context", 0.03))):
+            ids = np.roll(order, (2 * number + turn + 1) * len(order) // 11)
+            selected = Scope.of(above, ids[: int(3000 / 3.1 ** (above - level))], FOCUS)
+            times = refinement_times(hierarchy, selected, above - level, gamma, around)
+            row(level, extra, *times)
 
-    table("Longest wait for Cancel", "Job", "Seconds in all", "Longest wait s", "In stage")
-    large, mibi = scenes.image("large"), scenes.image("mibi")
-    pixels = sph.load_project(scenes.project("mibi", "auto")).hierarchy
-    for name, job in {
-        "build large": lambda p: sph.build_hierarchy(
-            large, sph.Settings.preset("paper"), progress=p
-        ),
-        "build mibi": lambda p: sph.build_hierarchy(mibi, progress=p),
-        "30 iterations of t-SNE on mibi's level 0": lambda p: sph.embed(
-            pixels, 0, iterations=30, progress=p
-        ),
-    }.items():
-        row(name, *longest_silence(job))
+    table("Longest wait for Cancel", "Build of", "Seconds in all", "Longest wait s", "In stage")
+    for name in ("large", "4096 channels", "tenth of a tile"):
+        image = scenes.opened(name)
+        row(name, *longest_silence(lambda p, image=image: sph.build_hierarchy(image, progress=p)))
 
 
-def refinement_times(hierarchy, selected):
-    frames, started = [], time.perf_counter()
-    start = begin(hierarchy, children_of(hierarchy, selected), "tsne", "pca", None, Progress())
+def refinement_times(hierarchy, selected, depth, gamma, around):
+    """From the press of Refine; what γ adds has been counted by then, while its slider moved."""
+    refinement, frames = Refinement.of(hierarchy, selected, gamma < 1, Progress(), depth), []
+    started = time.perf_counter()
+    scope = refinement.scope(hierarchy, gamma, around.scope if gamma < 1 else None)
+    start = begin(hierarchy, scope, "tsne", around, None, Progress())
     drawn = time.perf_counter()
     settle(hierarchy, start, Progress(), lambda _: frames.append(time.perf_counter()))
     return len(start.ids), *(at - started for at in (drawn, frames[0], time.perf_counter()))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sph_app.cli.analysis_inputs import settings_from
+from sph_app.cli.analysis_inputs import region_from, settings_from
 from sph_app.cli.arguments import parse
 from sph_app.engine.hierarchy.inputs import as_image
 
@@ -28,3 +28,16 @@ def test_either_meaning_can_be_said():
     assert chosen("number:23,number:1-2", MASSES) == ["12", "13", "34"]
     assert chosen("3,70", MASSES) == ["14", "70"]
     assert chosen("2,3-4", list("12345")) == list("234")
+
+
+def test_empty_background_is_left_out():
+    rates = np.full((90, 90, 3), 2)
+    rates[20:60, 30:70] = 40
+    image = as_image(np.random.default_rng(0).poisson(rates))
+    flags = ["build", "x.tif", "-o", "x.sph", "--skip-empty"]
+    region = region_from(parse(flags), image)
+    assert region[20:60, 30:70].all()
+    assert region.sum() < 52**2
+    assert region_from(parse([*flags, "0"]), image).all()
+    with pytest.raises(ValueError, match="from 0 to 1"):
+        region_from(parse([*flags, "7"]), image)

@@ -6,6 +6,8 @@ from pathlib import Path
 from sph_app.cli.flags.reading import whole_numbers
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS
 
+AUTOMATIC = -1.0
+
 
 def add_analysis(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("analysis").add_argument
@@ -23,6 +25,10 @@ def add_analysis(parser: argparse.ArgumentParser) -> None:
         metavar="X,Y",
         help="leave out pixels like this one",
     )
+    add(
+        "--skip-empty", nargs="?", const=AUTOMATIC, type=float, metavar="THRESHOLD",
+        help="leave out glass or other empty background; a threshold from 0 to 1 is optional",
+    )  # fmt: skip
     add("--match-images", action="store_true", help="give a study's images the same brightness")
     for name, about in DESCRIPTIONS.items():
         flag, metavar = f"--{name.replace('_', '-')}", None if about.choices else "N"

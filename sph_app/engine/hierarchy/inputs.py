@@ -10,6 +10,7 @@ from sph_app.engine.preprocessing.autopick import with_channels
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import require_geodesic_size
 from sph_app.image import Image
+from sph_app.study import Study
 
 
 def as_image(image: Image | np.ndarray) -> Image:
@@ -55,7 +56,7 @@ def plan(image: Image, mask: np.ndarray, settings: Settings) -> Settings:
         require_geodesic_size(pixels)
     settings = replace(settings, grain_level=grain_level_for(pixels, channels, settings))
     require_free(
-        build_bytes(pixels, channels, settings, mask.size),
+        build_bytes(pixels, channels, settings, mask.size, is_study=isinstance(image, Study)),
         f"analysing {pixels:,} pixels of {channels} channels",
         "crop or bin the image, or use fewer channels"
         if settings.grain_level

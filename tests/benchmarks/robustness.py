@@ -1,0 +1,67 @@
+"""The default settings on inputs with one fault each, which tools/*_cases.py write."""
+
+import subprocess
+import sys
+
+import numpy as np
+import tifffile
+from report import row, table
+from sklearn.metrics import adjusted_rand_score
+
+import sph_app as sph
+from sph_app.engine.embedding.clusters import find_clusters
+from sph_app.engine.progress import Progress
+
+CASES = {
+    "remote": "undeclared_slanted_fill undeclared_lowest_float cloudy_time_series "
+    "dead_detector_elements",
+    "tissue": "imc_control imc_hot_pixels imc_one_negative xrf_4096 rare_object pure_noise_cube",
+}
+BLURRED = {
+    "blur": 0.7, "clip": 99.9, "hot_pixels": "keep", "fill": "keep", "gaps": "drop"
+}  # fmt: skip
+
+
+def measure(scenes, _options):
+    table("Robustness, median of 3 seeds", "Input", "Measure", "auto", "Blur and clip alone")
+    for kind, names in CASES.items():
+        maker, folder = scenes.data / "tools" / f"{kind}_cases.py", scenes.scratch / "cases"
+        printed = subprocess.check_output([sys.executable, maker, folder, *names.split()], text=True)
+        for name, path in (line.split(maxsplit=1) for line in printed.splitlines()):
+            image, truth = sph.read_image(path), None
+            if kind == "remote":
+                truth = tifffile.imread(folder / name / "truth.tif")
+            elif name != "pure_noise_cube":
+                truth = np.load(folder / name / "truth.npy") - 1
+            score = {"rare_object": best_iou, "pure_noise_cube": nearness}.get(name, rand_index)
+            medians = (
+                np.median([score(sph.build_hierarchy(image, sph.Settings(seed=n, **changes)), truth) for n in range(3)])
+                for changes in ({}, BLURRED)
+            )  # fmt: skip
+            row(name, score.__name__, *(f"{each:.2f}" for each in medians))
+
+
+def rand_index(hierarchy, truth):
+    """Of Louvain's communities on the level of about 30 pixels, at the best of four resolutions."""
+    level = int(np.abs(np.log(hierarchy.counts[0] / np.array(hierarchy.counts) / 30)).argmin())
+    graph = hierarchy.level(level).among(np.arange(hierarchy.counts[level]), "tsne", Progress())
+    labels = hierarchy.labels(level)[truth > 0]
+    found = (np.append(find_clusters(graph, r, 0, Progress()), -1) for r in (0.15, 0.4, 1, 2))
+    return max(adjusted_rand_score(truth[truth > 0], each[labels]) for each in found)
+
+
+def best_iou(hierarchy, truth):
+    labels, wanted = hierarchy.labels(3), truth > 0
+    masks = (labels == each for each in np.unique(labels[wanted]))
+    return max((mask & wanted).sum() / (mask | wanted).sum() for mask in masks)
+
+
+def nearness(hierarchy, _truth):
+    """How many times their share of level 2's affinity goes to superpixels within 6 pixels."""
+    labels = hierarchy.labels(2).ravel()
+    places = np.indices(hierarchy.labels(2).shape).reshape(2, -1)
+    centres = np.column_stack([np.bincount(labels, axis) / np.bincount(labels) for axis in places])
+    near = np.linalg.norm(centres[:, None] - centres, axis=2) < 6
+    np.fill_diagonal(near, False)
+    affinities = hierarchy.affinities(2).toarray()
+    return affinities[near].sum() / affinities.sum() / near.mean()
