@@ -15,12 +15,13 @@ from scenes import Scenes
 
 PARTS = (
     "builds",
-    "presets",
+    "searches",
     "tsne_layouts",
     "umap_layouts",
     "responses",
     "window",
     "quality",
+    "robustness",
     "clusters",
 )
 
@@ -37,7 +38,7 @@ if __name__ == "__main__":
         "--scratch",
         type=Path,
         default=Path(tempfile.gettempdir(), "sph-benchmarks"),
-        help="for the synthetic scenes and projects, about 5 GB",
+        help="for the synthetic scenes and projects, about 8 GB",
     )
     parser.add_argument("--no-peers", action="store_true", help="skip faiss and pynndescent")
     options = parser.parse_args()
