@@ -96,7 +96,12 @@ def keeps_pixel_spectra(area: int, dimensions: int, is_study: bool) -> bool:
 
 
 def build_bytes(
-    pixels: int, channels: int, settings: Settings | None = None, area: int | None = None, *, is_study: bool = False
+    pixels: int,
+    channels: int,
+    settings: Settings | None = None,
+    area: int | None = None,
+    *,
+    is_study: bool = False,
 ) -> int:
     """The peak of a build, beyond the image itself. ``area`` includes the pixels left out."""
     settings, area = settings or Settings(), area or pixels

@@ -52,7 +52,9 @@ def measure(scenes, _options):
             runs[ROOT].append(build(ROOT, arguments, scenes.project_path(name)))
             if turn < theirs:
                 runs[release].append(build(release, arguments, warm))
-        now, then = (np.median(each, axis=0).tolist() if each else ["", ""] for each in runs.values())
+        now, then = (
+            np.median(each, axis=0).tolist() if each else ["", ""] for each in runs.values()
+        )
         seconds[name, False], seconds[name, True] = now[0], then[0]
         size = round(scenes.project_path(name).stat().st_size / 1e6)
         estimate, level = estimated(scenes, name)

@@ -40,8 +40,12 @@ def measure(scenes, _options):
             pure = f"{np.median(purities):.3f}" if purities else ""
             row(name, method, len(scores), *medians(scores), pure)
         if name == "pines":
-            hierarchy = sph.build_hierarchy(image, sph.Settings.preset("paper", similarity="geodesic"))
-            for method, each in score_with_baselines(hierarchy, image, truth, True, Progress()).items():
+            hierarchy = sph.build_hierarchy(
+                image, sph.Settings.preset("paper", similarity="geodesic")
+            )
+            for method, each in score_with_baselines(
+                hierarchy, image, truth, True, Progress()
+            ).items():
                 row(name, "geodesic" if method == "SPH" else method, 1, *medians([each]), "")
 
 

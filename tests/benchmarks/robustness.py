@@ -26,7 +26,9 @@ def measure(scenes, _options):
     table("Robustness, median of 3 seeds", "Input", "Measure", "auto", "Blur and clip alone")
     for kind, names in CASES.items():
         maker, folder = scenes.data / "tools" / f"{kind}_cases.py", scenes.scratch / "cases"
-        printed = subprocess.check_output([sys.executable, maker, folder, *names.split()], text=True)
+        printed = subprocess.check_output(
+            [sys.executable, maker, folder, *names.split()], text=True
+        )
         for name, path in (line.split(maxsplit=1) for line in printed.splitlines()):
             image, truth = sph.read_image(path), None
             if kind == "remote":
@@ -34,11 +36,12 @@ def measure(scenes, _options):
             elif name != "pure_noise_cube":
                 truth = np.load(folder / name / "truth.npy") - 1
             score = {"rare_object": best_iou, "pure_noise_cube": nearness}.get(name, rand_index)
-            medians = (
-                np.median([score(sph.build_hierarchy(image, sph.Settings(seed=n, **changes)), truth) for n in range(3)])
-                for changes in ({}, BLURRED)
-            )  # fmt: skip
-            row(name, score.__name__, *(f"{each:.2f}" for each in medians))
+            medians = []
+            for changes in ({}, BLURRED):
+                settings = (sph.Settings(seed=seed, **changes) for seed in range(3))
+                scores = [score(sph.build_hierarchy(image, each), truth) for each in settings]
+                medians.append(f"{np.median(scores):.2f}")
+            row(name, score.__name__, *medians)
 
 
 def rand_index(hierarchy, truth):

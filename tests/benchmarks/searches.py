@@ -9,34 +9,28 @@ from report import answer, child, row, table, timed
 K = 90
 
 
-def measure(scenes):
-    """Returns faiss's times, which are the yardstick."""
+def measure(scenes, options):
     import sph_app as sph
-    from sph_app.engine.manifold.manifold import find_nodes
-    from sph_app.engine.preprocessing.autopick import resolve
     from sph_app.engine.progress import Progress
     from sph_app.engine.scoring.metrics import Scorer
 
     table("Neighbour search, k = 90", "Scene", "Search", "Seconds", "Recall")
-    yardsticks = {}
     for name in ("sentinel", "580"):
         image = scenes.image(name)
         spectra = Scorer(image, image.valid, None).spectra
-        settings = resolve(image, image.valid, sph.Settings.preset("paper"))[0]
-        preparing, nodes = timed(find_nodes, image.data, image.valid, settings, Progress())
+        nodes = sph.build_hierarchy(image, sph.Settings.preset("paper")).manifold.nodes
         searching, found = timed(nodes.search, np.arange(len(nodes)), K, Progress())
         pixel_of_node = np.empty(len(nodes), int)
         pixel_of_node[nodes.of_grain] = np.arange(len(spectra))
         sample = np.random.default_rng(0).choice(len(nodes), 300, replace=False)
         queries, ours = pixel_of_node[sample], pixel_of_node[found[sample]]
-        row(name, "SPH, with preprocessing", preparing + searching, recall(spectra, queries, ours))
+        row(name, "SPH", searching, recall(spectra, queries, ours))
         np.save(scenes.scratch / "spectra.npy", spectra)
         np.save(scenes.scratch / "queries.npy", queries)
-        for peer in ("faiss", "pynndescent"):  # each in its own process: their OpenMPs clash
+        # Each in its own process: their OpenMPs clash.
+        for peer in () if options.no_peers else ("faiss", "pynndescent"):
             result = child(__file__, peer, scenes.scratch)[2]
             row(name, peer, result["seconds"], recall(spectra, queries, np.array(result["found"])))
-            yardsticks.setdefault(name, result["seconds"])
-    return yardsticks
 
 
 def recall(spectra, queries, found):

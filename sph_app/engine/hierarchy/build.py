@@ -63,7 +63,7 @@ def rebuild(
     progress: Progress,
 ) -> Hierarchy:
     """The method's steps. Those that an earlier hierarchy of the image shares are taken over."""
-    mask = pixels_to_analyse(image, region, settings)
+    mask = pixels_to_analyse(image, region, settings, progress.part(0, 0, "Preparing spectra"))
     settings = plan(image, mask, settings)
     share = 1 - 0.86 * 0.7 ** (settings.grain_level or 0)  # of the time, until there are grains
 

@@ -5,18 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.memory import build_bytes, grain_level_for, require_free
 from sph_app.engine.preprocessing.autopick import with_channels
+from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import require_geodesic_size
 from sph_app.image import Image
 from sph_app.study import Study
+from sph_app.windows import tiles_of, whole
 
 
 def as_image(image: Image | np.ndarray) -> Image:
     """In an array, NaN and infinity are missing values; a channel without a number is left out."""
     if isinstance(image, Image):
-        return image
+        return image.guarded()
     data = np.asarray(image)
     data = data[..., None] if data.ndim == 2 else data
     if data.ndim != 3 or not data.size or data.dtype.kind not in "biuf":
@@ -34,12 +37,20 @@ def as_image(image: Image | np.ndarray) -> Image:
     return Image(data, names, valid, usable, gappy=gappy)
 
 
-def pixels_to_analyse(image: Image, region: np.ndarray | None, settings: Settings) -> np.ndarray:
+def pixels_to_analyse(
+    image: Image, region: np.ndarray | None, settings: Settings, progress: Progress
+) -> np.ndarray:
     if region is not None and np.shape(region) != image.shape:
         raise AnalysisError(f"the region has shape {np.shape(region)} and the image {image.shape}")
-    mask = np.array(image.valid, order="C")
-    if settings.gaps == "fill" and image.gappy is not None:
-        mask |= image.gappy
+    mask = np.empty(image.shape, bool)
+    tiles = tiles_of(whole(image.shape), 1024)  # a large image finds its valid pixels on demand
+
+    def look(index: int, _: int) -> None:
+        mask[tiles[index]] = image.valid[tiles[index]]
+        if settings.gaps == "fill" and image.gappy is not None:
+            mask[tiles[index]] |= image.gappy[tiles[index]]
+
+    map_chunks(look, len(tiles), 1, progress)
     if region is not None:
         mask &= np.asarray(region, bool)
     if not mask.any():

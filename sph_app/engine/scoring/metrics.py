@@ -66,7 +66,9 @@ class Scorer:
                 raise AnalysisError(f"the {name} has shape {shape} and the hierarchy {valid.shape}")
         values = int(valid.sum()) * int(image.usable.sum())
         require_free(12 * values, "scoring", "crop or bin the image")
-        spectra = np.ascontiguousarray(np.asarray(image.data)[valid][:, image.usable], np.float32)
+        spectra = np.ascontiguousarray(
+            np.asarray(image.guarded().data)[valid][:, image.usable], np.float32
+        )
         missing = ~(np.abs(spectra) < ABSURD) | (spectra == (image.nodata or np.nan))
         for channel in np.flatnonzero(missing.any(axis=0)):  # gaps count as the channel's mean
             known = spectra[~missing[:, channel], channel]

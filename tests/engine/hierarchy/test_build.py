@@ -231,3 +231,14 @@ def test_pynndescent_ends_with_the_program(fields_file, tmp_path, ending):
     else:
         pytest.fail("the child is still running")
     assert not any(scratch.iterdir())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows does not let a mapped file be cut")
+def test_a_mapped_source_that_is_cut_is_named(hierarchy, fields, tmp_path, monkeypatch):
+    monkeypatch.setattr("sph_app.io.reading.pixels.SMALLEST_MAPPED", 0)
+    np.save(path := tmp_path / "cube.npy", fields[0])
+    image = sph.read_image(path)
+    os.truncate(path, 200)
+    for call in (sph.build_hierarchy, lambda image: sph.evaluate(hierarchy, image)):
+        with pytest.raises(sph.ImageError, match=r"cube\.npy"):
+            call(image)
