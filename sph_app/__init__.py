@@ -17,6 +17,7 @@ _HOMES = {
     "build_hierarchy": "engine.hierarchy.build",
     "embed": "engine.embedding.calls",
     "refine": "engine.embedding.calls",
+    "classify": "engine.classification.calls",
     "evaluate": "engine.scoring.metrics",
     "load_project": "io.project.file",
 }

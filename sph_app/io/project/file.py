@@ -4,13 +4,15 @@ import json
 import os
 import zipfile
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sph_app import __version__
+from sph_app.engine.classification.classifier import Classifier
+from sph_app.engine.classification.learner import Learner
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
@@ -51,7 +53,10 @@ class Project:
     classes : list
         Each has a ``name``, and a ``color`` of red, green and blue from 0 to 255.
     class_map : (height, width) uint16 array
-        0 is unclassified and i + 1 is ``classes[i]``.
+        0 is unclassified and i + 1 is ``classes[i]``. A completed map has the drawn pixels, and
+        those inferred with enough confidence.
+    classifier : Classifier or None
+        If the map was completed; its ``apply`` classifies another image.
 
     Examples
     --------
@@ -86,7 +91,14 @@ class Project:
     @property
     def class_map(self) -> np.ndarray:
         """(height, width): 0 is unclassified and i + 1 is ``classes[i]``."""
-        return np.asarray(self.work.class_map)
+        return np.asarray(self.work.whole_map())
+
+    @cached_property
+    def classifier(self) -> Classifier | None:
+        """One that was not ready when the map was saved is learnt here, from the image."""
+        if self.work.classifier or not self.work.completion:
+            return self.work.classifier
+        return Learner(self.hierarchy).classifier(self.read_image(), self.work.class_map)
 
     def read_image(self) -> Image:
         """Read the image as it was read for the project, with the project's channel names.

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.engine.classification.learner import Completion
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import CONTEXT, FOCUS, Scope
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.archive import Arrays, Contents
+from sph_app.io.project.classifier_record import read_classifier, write_classifier
 from sph_app.io.project.preprocessing_record import read_settings
 from sph_app.io.project.records import Record, require, require_color
 from sph_app.work import PixelClass, Step, Work
@@ -20,6 +22,9 @@ def write_work(work: Work, arrays: Contents) -> dict[str, Any]:
     arrays |= {"selection": work.selection, "class_map": work.class_map}
     if work.region is not None:
         arrays["region"] = work.region
+    if work.completion:
+        arrays["inferred_map"] = work.completion.class_map
+        arrays["confidence"] = work.completion.confidence
     trails: dict[str, list[Any]] = {}
     for level, trail in work.trails.items():
         for number, step in enumerate(trail):
@@ -39,6 +44,8 @@ def write_work(work: Work, arrays: Contents) -> dict[str, Any]:
         "counts": work.counts,
         "fingerprint": work.fingerprint,
         "preferences": work.preferences,
+        "threshold": work.threshold,
+        "classifier": work.classifier and write_classifier(work.classifier, arrays),
     }
 
 
@@ -66,6 +73,14 @@ def read_work(
     fingerprint = record.get("fingerprint", int | None) if "fingerprint" in record else None
     if hierarchy:
         fingerprint = hierarchy.fingerprint
+    completion = classifier = None
+    if "inferred_map" in reader:
+        inferred = reader.array("inferred_map", np.uint16, shape, len(classes) + 1)
+        completion = Completion(inferred, reader.array("confidence", np.uint8, shape))
+    if "classifier" in record and record.get("classifier", dict | None) is not None:
+        classifier = read_classifier(record.record("classifier"), reader, len(classes))
+    threshold = record.get("threshold", float) if "threshold" in record else 0.0
+    require(0 <= threshold <= 1, "work.threshold must be from 0 to 1")
     return Work(
         selection=reader.array("selection", np.bool_, shape),
         class_map=reader.array("class_map", np.uint16, shape, len(classes) + 1),
@@ -78,6 +93,9 @@ def read_work(
         preferences=record.get("preferences", dict),
         built_with=built_with,
         fingerprint=fingerprint,
+        completion=completion,
+        threshold=threshold,
+        classifier=classifier,
     )
 
 

@@ -1,0 +1,52 @@
+"""Overall accuracy from ten examples a class, beside an SVM and a forest; and the time taken."""
+
+import numpy as np
+from labelled import Peers, draw, labelled_scene
+from report import row, table
+
+import sph_app as sph
+
+DRAWS = 10
+SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", "580")
+
+
+def measure(scenes, _options, names=SCENES, draws=DRAWS):
+    table("Classification", "Scene", "Examples", "SPH", "Its classifier", "SVM", "Forest")
+    for name in names:
+        cube, truth = labelled_scene(scenes, name)
+        hierarchy, peers = sph.build_hierarchy(cube), Peers(cube)
+        for way in ("random", "apart") if name == "pines" else ("random",):
+            scores = []
+            for seed in range(draws):
+                examples, scored = draw(truth, seed, way == "apart")
+                result = sph.classify(hierarchy, cube, examples)
+                maps = result.class_map, result.classifier.apply(cube).class_map
+                found = [*(each[scored] for each in maps), *peers.predict(examples, scored)]
+                scores.append([np.mean(each == truth[scored]) for each in found])
+            row(name, way, *percentages(scores))
+    halves(scenes, names, draws)
+
+
+def halves(scenes, names, draws):
+    """The peers see the whole scene when they scale it; the hierarchy sees its half only."""
+    table("Learnt on the left half, applied to the right", "Scene", "SPH", "SVM", "Forest")
+    for name in names:
+        cube, truth = labelled_scene(scenes, name)
+        middle, peers, scores = cube.shape[1] // 2, Peers(cube), []
+        left, right = cube[:, :middle], cube[:, middle:]
+        hierarchy = sph.build_hierarchy(left)
+        for seed in range(draws):
+            examples = np.zeros_like(truth)
+            examples[:, :middle] = draw(truth[:, :middle], seed)[0]
+            scored = np.isin(truth, examples[examples > 0])
+            scored[:, :middle] = False
+            classifier = sph.classify(hierarchy, left, examples[:, :middle]).classifier
+            own = classifier.apply(right).class_map[scored[:, middle:]]
+            found = [own, *peers.predict(examples, scored)]
+            scores.append([np.mean(each == truth[scored]) for each in found])
+        row(name, *percentages(scores))
+
+
+def percentages(scores):
+    columns = 100 * np.array(scores).T
+    return [f"{column.mean():.1f} ± {column.std():.1f}" for column in columns]

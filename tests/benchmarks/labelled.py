@@ -1,0 +1,70 @@
+"""Scenes with a truth, draws of examples from them, and the two peers of classification."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.io import loadmat
+
+import sph_app as sph
+from sph_app.io.reading.masks import read_labels
+
+EXAMPLES = 10
+SCALES = (0.3, 1, 1.6, 3.5, 5)
+
+
+def labelled_scene(scenes, name):
+    """A (height, width, channels) array, and its truth with 0 for unknown."""
+    folder = scenes.data / "data" / "scenes"
+    if name == "samson":
+        content = loadmat(folder / "samson" / "Samson.mat")
+        return content["Y"].T.reshape(95, 95, -1, order="F"), content["S_GT"].argmax(axis=2) + 1
+    if name == "nc":
+        image, part = sph.read_image(folder / "landsat_nc" / "bands"), np.s_[60:380, 70:420]
+        truth = read_labels(folder / "landsat_nc" / "strata.tif", image) * image.valid[:, :]
+        return np.array(image.data[part]), truth[part]
+    if name == "chiapas":
+        image = sph.read_image(folder / "landsat_chiapas" / "LE70220491999322EDC01_stack.gtif")
+        truth = read_labels(folder / "landsat_chiapas" / "training_data.gtif", image)
+        return np.array(image.data[:, :][:, :, :7]), truth
+    return np.array(scenes.image(name).data[:, :]), scenes.truth(name)
+
+
+def draw(truth, seed, apart=False):
+    """Examples, and the mask of the pixels to score."""
+    random, examples, scored = np.random.default_rng(seed), np.zeros_like(truth), truth > 0
+    for number in np.unique(truth[truth > 0]):
+        places = np.flatnonzero(truth == number)
+        count = min(EXAMPLES, len(places) // 2)
+        if apart:
+            angle, (y, x) = random.uniform(0, 2 * np.pi), np.divmod(places, truth.shape[1])
+            order = np.argsort(y * np.sin(angle) + x * np.cos(angle), kind="stable")
+            places = places[order[: len(places) // 2]]
+            scored.flat[places] = False
+        examples.flat[random.choice(places, count, replace=False)] = number
+    return examples, scored & (examples == 0)
+
+
+class Peers:
+    """An RBF SVM on the spectrum, and a random forest on components at Gaussian scales."""
+
+    def __init__(self, cube):
+        from sklearn.decomposition import PCA
+
+        pixels = np.minimum(cube, np.percentile(cube, 98)).reshape(-1, cube.shape[2])
+        pixels = pixels.astype(np.float32)
+        self.spectra = (pixels - pixels.mean(axis=0)) / np.maximum(pixels.std(axis=0), 1e-12)
+        scores = PCA(min(20, cube.shape[2]), random_state=0).fit_transform(self.spectra)
+        scores = scores.reshape(*cube.shape[:2], -1)
+        blurred = [ndimage.gaussian_filter(scores, (sigma, sigma, 0)) for sigma in SCALES]
+        self.scales = np.concatenate(blurred, axis=2).reshape(len(pixels), -1)
+
+    def predict(self, examples, scored):
+        """Of each peer, the classes of the scored pixels."""
+        from sklearn.ensemble import RandomForestClassifier
+        from sklearn.svm import SVC
+
+        known, wanted = np.flatnonzero(examples), np.flatnonzero(scored)
+        peers = (SVC(C=100), self.spectra), (RandomForestClassifier(random_state=0), self.scales)
+        return [
+            peer.fit(features[known], examples.flat[known]).predict(features[wanted])
+            for peer, features in peers
+        ]
