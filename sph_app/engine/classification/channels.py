@@ -34,7 +34,9 @@ class Channels:
             match = self._by_wavelength(channel, image)
             if match is None and own[channel] in other and (counted or not all(is_numbered)):
                 match = channel if own == other else other.index(own[channel])
-                match = -1 if self._conflict(channel, image, match) else match
+                # Band 4 of one satellite is not band 4 of another.
+                is_band = _NUMBERED.fullmatch(own[channel].removeprefix("b"))
+                match = -1 if is_band and self._conflict(channel, image, match) else match
             if match is None and counted and any(is_numbered) and not set(own) & set(other):
                 match = -1 if self._conflict(channel, image, channel) else channel
             found.append(-1 if match is None or match in found else match)
@@ -75,12 +77,9 @@ class Channels:
         return int(best[0]) if len(best) else None
 
     def _conflict(self, channel: int, image: Image, match: int) -> bool:
-        """Band 4 of one satellite is not band 4 of another."""
         if self.wavelengths is None or image.wavelengths is None:
             return False
-        is_band = _NUMBERED.fullmatch(_plain(self.names[channel]).removeprefix("b"))
-        gap = abs(self.wavelengths[channel] - image.wavelengths[match])
-        return bool(is_band and gap > _FARTHEST)
+        return bool(abs(self.wavelengths[channel] - image.wavelengths[match]) > _FARTHEST)
 
 
 def _plain(name: str) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from sph_app.engine.classification.channels import Channels
 from sph_app.engine.classification.experts import CERTAIN, Expert, decide
 from sph_app.engine.classification.pyramid import Pyramid, add_enlarged
-from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import map_chunks, serial_blas
@@ -17,9 +16,10 @@ from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.study import frames_of
-from sph_app.windows import Window, shape_of, whole
+from sph_app.windows import Window, shape_of, tiles_of
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
+_SURVEY_CELLS, _SURVEY_SIDE = 100, 256  # of a larger image, only these give its brightness
 _BATCH = 12_288  # pixels
 
 
@@ -113,9 +113,17 @@ class Classifier:
         if not (self.preprocessing.settings.match_images if match is None else match):
             return ()
         cleaning, target = self.preprocessing.cleaning, self.preprocessing.brightness
-        mask = cleaning.candidates(image, whole(image.shape))
-        if not mask.any():
-            raise AnalysisError(f"{image.name} has no valid pixels")
+        mask = np.zeros(image.shape, bool)
+        for frame in frames_of(image):
+            cells = tiles_of(frame, _SURVEY_SIDE)
+            order = np.random.default_rng(0).permutation(len(cells))
+            found = 0
+            for cell in (cells[index] for index in order):
+                progress.check()
+                mask[cell] = cleaning.candidates(image, cell)
+                found += bool(mask[cell].any())
+                if found == _SURVEY_CELLS:
+                    break
         with serial_blas():
             return tuple(
                 (frame, gain_to(target, brightness_in(image, mask, frame, cleaning, progress)))

@@ -94,7 +94,7 @@ def try_views(
     centres: int,
     progress: Progress,
 ) -> list[Trial]:
-    """Of each view in each basis, those worth asking, best first. ``spectra`` are the rows'."""
+    """Of each view in each basis, those worth asking, in turn. ``spectra`` are the rows'."""
     targets = np.eye(len(examples.numbers))[examples.classes] - 1 / len(examples.numbers)
     counts = np.bincount(examples.classes)[examples.classes]
     # Halfway to equal classes: how much was drawn says little about how common a class is.
@@ -115,7 +115,9 @@ def try_views(
     )
     power = min(_EVIDENCE * (folds.max() + 1), _MOST_POWER)
     shares = ((errors.min() + _LEAST_ERROR) / (errors + _LEAST_ERROR)) ** power
-    order = np.argsort(errors, kind="stable")
+    # Near strokes flatter the wide views, so each view's better basis comes before any second.
+    by_view = errors.reshape(len(views), -1)
+    order = np.lexsort((errors, (by_view > by_view.min(axis=1, keepdims=True)).ravel()))
     return [replace(trials[i], weight=shares[i]) for i in order if shares[i] >= _LEAST_WEIGHT]
 
 

@@ -43,7 +43,7 @@ def test_one_stroke_a_class_gives_the_fields(fields, strokes, hierarchy, kind):
     if kind != "format 1":
         built = sph.build_hierarchy(cube, sph.Settings(grain_level=2 * (kind == "grains")))
     drawn = strokes.copy()
-    drawn[40, 50] = 40  # a slip, inside a grain of another class
+    drawn[12, 12] = 40  # a slip, inside a grain of another class
     found = sph.classify(built, cube, drawn)
     assert np.mean(found.class_map == NUMBERS[truth]) > 0.97
     assert (found.class_map[drawn > 0] == drawn[drawn > 0]).all()
@@ -56,7 +56,10 @@ def test_one_stroke_a_class_gives_the_fields(fields, strokes, hierarchy, kind):
 def test_the_examples_choose_the_scale(side):
     """Scattered pixels need the pixel, and fields in heavy noise need their surroundings."""
     random = np.random.default_rng(1)
-    truth = np.kron(random.permutation((96 // side) ** 2).reshape(96 // side, -1) % 2, np.ones((side, side), int))
+    truth = np.kron(
+        random.permutation((96 // side) ** 2).reshape(96 // side, -1) % 2,
+        np.ones((side, side), int),
+    )
     cube = truth[..., None] + random.normal(0, 0.1 if side == 1 else 1.5, (96, 96, 4)) + 20
     drawn = (truth + 1) * (random.random(truth.shape) < 0.01)
     built = sph.build_hierarchy(cube, sph.Settings(smooth=0, noise="keep", hot_pixels="keep"))
@@ -77,7 +80,10 @@ def test_threads_change_nothing(fields, strokes, hierarchy, monkeypatch):
 def test_a_window_gets_what_the_whole_image_gets(fields, result, top, left, size):
     cube = fields[0][:47, :61] + np.random.default_rng(0).normal(0, 150, (47, 61, 6))
     cube[20:23, 30:40] = np.nan
-    classifier, window = result.classifier, np.s_[top : min(top + size, 47), left : min(left + size, 61)]
+    classifier, window = (
+        result.classifier,
+        np.s_[top : min(top + size, 47), left : min(left + size, 61)],
+    )
     image = classifier.arrange(as_image(cube))
     part, whole = (classifier.label(image, w, (), Progress()) for w in (window, np.s_[0:47, 0:61]))
     assert np.array_equal(part.confidence, whole.confidence[window])
@@ -101,13 +107,17 @@ def test_matching_undoes_another_exposure(fields, result):
 def test_channels_are_found_by_name_or_wavelength(fields, strokes, hierarchy):
     cube, order, waves = fields[0], [4, 2, 0, 5, 1, 3], np.arange(400.0, 1000, 100)
     units = Calibration(np.full(6, 0.5), np.zeros(6))
-    image = replace(as_image(cube), channel_names=list("abcdef"), wavelengths=waves, calibration=units)
+    image = replace(
+        as_image(cube), channel_names=list("abcdef"), wavelengths=waves, calibration=units
+    )
     classifier = sph.classify(hierarchy, image, strokes).classifier
     mixed, expected = as_image(cube[..., order]), classifier.apply(image).class_map
     for other in (
         replace(mixed, channel_names=["ABCDEF"[each] for each in order]),
         replace(mixed, wavelengths=waves[order] + 3),
-        replace(image, data=cube * 2 + 1000, calibration=Calibration(np.full(6, 0.25), np.full(6, -250))),
+        replace(
+            image, data=cube * 2 + 1000, calibration=Calibration(np.full(6, 0.25), np.full(6, -250))
+        ),
         cube,
     ):
         assert np.array_equal(classifier.apply(other).class_map, expected)
