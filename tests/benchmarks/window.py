@@ -1,4 +1,6 @@
-"""The real window: start-up, stalls of the event loop, and brushing.
+"""The real window: start-up, stalls of the event loop, hovering, brushing and refining.
+
+For one image or project of any size: python tests/benchmarks/window.py --measure PATH
 
 Rasterising is timed apart: everything inside Qt's repaint of the window except the views' own
 drawing code. Without a graphics card it dominates.
@@ -12,17 +14,18 @@ import time
 from report import answer, child, row, table
 
 
-def measure(scenes, _options):
+def run(*arguments, **environment):
     prefix = (
         ()
         if os.environ.get("DISPLAY") or sys.platform != "linux"
         else ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24")
     )
+    with tempfile.TemporaryDirectory() as home:
+        _, peak, result = child(__file__, *arguments, prefix=prefix, SPH_HOME=home, **environment)
+    return result | {"peak": peak}
 
-    def run(*arguments, **environment):
-        with tempfile.TemporaryDirectory() as home:
-            return child(__file__, *arguments, prefix=prefix, SPH_HOME=home, **environment)[2]
 
+def measure(scenes, _options):
     table("From launch", "Run", "Window s", "Settled s", "Longest stall ms", "Without rasterising")
     with tempfile.TemporaryDirectory() as cache:
         runs = {"Pines, first run ever": run("--sample", "pines", NUMBA_CACHE_DIR=cache)}
@@ -39,14 +42,26 @@ def measure(scenes, _options):
             round(result["stall"]),
             round(result["own_stall"]),
         )
-    table("A mouse move of a stroke on the large scene, until both views are drawn",
-          "Stroke", "Median ms", "Longest ms", "Rasterising, median ms")  # fmt: skip
-    for stroke, figures in runs["large"]["strokes"].items():
+    show_responses("the large scene", runs["large"])
+
+
+def show_responses(name, result):
+    table(f"Opening {name}", "Window s", "Overview s", "Settled s", "Longest stall ms", "Peak GB")
+    row(*(result[key] for key in ("shown", "overview", "settled")), round(result["own_stall"]),
+        result["peak"])  # fmt: skip
+    table(f"A mouse move on {name}, until both views are drawn",
+          "Move", "Median ms", "Longest ms", "Rasterising, median ms")  # fmt: skip
+    for stroke, figures in result["strokes"].items():
         row(stroke, *map(round, figures))
+    table("Refining one superpixel as deep as offered, with γ and context, down to pixels",
+          "To level", "Points", "Moving s", "Settled s")  # fmt: skip
+    for figures in result["refinements"]:
+        row(*figures)
 
 
 def drive(arguments):
     from PySide6.QtCore import QEvent, QPoint, QRectF, Qt, QTimer
+    from PySide6.QtGui import QMouseEvent
     from PySide6.QtTest import QTest
 
     from sph_app.cli import main
@@ -87,20 +102,49 @@ def drive(arguments):
                 stall, rasterising = (1000 * (a - b) for a, b in zip(now, self.last, strict=True))
                 result["stall"] = max(result["stall"], stall)
                 result["own_stall"] = max(result["own_stall"], stall - rasterising)
+            if self.session and self.session.appearance.picture.overview:
+                result.setdefault("overview", since_launch())
             self.last = now if self.session and self.session.appearance.picture.overview else None
             if self.session and self.session.explorer.layout and not self.session.jobs.running:
                 self.timer.stop()
                 result["settled"] = since_launch()
-                for tool in ("brush", "lasso"):
+                for tool in ("hover", "brush", "lasso"):
                     for name, view in zip(
                         ("image", "embedding"), self.workbench.views, strict=True
                     ):
-                        self.commands[tool].trigger()
-                        result["strokes"][f"{tool} in the {name}"] = self.stroke(view)
+                        self.commands["pick" if tool == "hover" else tool].trigger()
+                        result["strokes"][f"{tool} in the {name}"] = self.stroke(
+                            view, tool != "hover"
+                        )
+                result["refinements"] = list(self.refinements())
                 answer(**result)
                 os._exit(0)
 
-        def stroke(self, view):
+        def wait(self, is_done):
+            while not is_done():
+                application.QApplication.processEvents()
+                time.sleep(0.005)  # QTest.qWait would hold the GIL
+
+        def refinements(self):
+            import numpy as np
+
+            session, explorer = self.session, self.session.explorer
+            while explorer.scene.scope.levels[0]:
+                scene = explorer.scene
+                focus = np.flatnonzero(scene.scope.roles == 0)
+                point = focus[np.argsort(scene.sizes[focus])[len(focus) * 3 // 4]]
+                session.marks.select(scene.paint(np.arange(len(scene)) == point))
+                explorer.set_depth(len(explorer.landings))
+                start = time.perf_counter()
+                explorer.configure(gamma=0.05, keep_context=True)
+                explorer.refine()
+                self.wait(lambda old=scene: explorer.scene is not old and explorer.layout.done)
+                moving = time.perf_counter() - start
+                self.wait(lambda: not explorer.is_laying_out)
+                level = int(explorer.scene.scope.levels[0])
+                yield level, len(explorer.scene), moving, time.perf_counter() - start
+
+        def stroke(self, view, presses):
             import numpy as np
 
             corners = view.camera._subject[:2], view.camera._subject[2:]
@@ -113,19 +157,23 @@ def drive(arguments):
                 )
                 for a in angles
             ]
-            QTest.mousePress(view.surface, Qt.MouseButton.LeftButton, pos=path[0])
+            if presses:
+                QTest.mousePress(view.surface, Qt.MouseButton.LeftButton, pos=path[0])
             times = []
             for place in path:
                 start, before = time.perf_counter(), raster[0]
-                QTest.mouseMove(view.surface, place)
+                buttons = Qt.MouseButton.LeftButton if presses else Qt.MouseButton.NoButton
+                move = QMouseEvent(QEvent.Type.MouseMove, place, place, Qt.MouseButton.NoButton,
+                                   buttons, Qt.KeyboardModifier.NoModifier)  # fmt: skip
+                application.QApplication.sendEvent(view.surface, move)
                 application.QApplication.processEvents()
                 times.append(
                     (time.perf_counter() - start - (raster[0] - before), raster[0] - before)
                 )
-            QTest.mouseRelease(view.surface, Qt.MouseButton.LeftButton, pos=path[-1])
-            assert self.session.marks.selection.any()
-            while self.session.jobs.running:
-                QTest.qWait(10)
+            if presses:
+                QTest.mouseRelease(view.surface, Qt.MouseButton.LeftButton, pos=path[-1])
+                assert self.session.marks.selection.any()
+            self.wait(lambda: not self.session.jobs.running)
             own, rasterising = 1000 * np.array(times).T
             return np.median(own), own.max(), np.median(rasterising)
 
@@ -134,4 +182,7 @@ def drive(arguments):
 
 
 if __name__ == "__main__":
-    drive(sys.argv[1:])
+    if sys.argv[1] == "--measure":
+        show_responses(sys.argv[2], run(sys.argv[2]))
+    else:
+        drive(sys.argv[1:])

@@ -20,6 +20,9 @@ from sph_app.model.explore.marks import Marks
 from sph_app.model.jobs import Jobs
 from sph_app.model.measure.sampling import Sampler
 from sph_app.study import Study
+from sph_app.windows import Window
+
+Preview = Callable[[tuple[Layer, ...], Window, Progress], np.ndarray]
 
 
 class Appearance:
@@ -39,6 +42,8 @@ class Appearance:
         self.class_rims: np.ndarray | None = None  # RGBA for each point
         self.view = "file"  # a key of treatments.VIEWS
         self.treated = 0  # the bits of all that the preprocessing did to any pixel
+        self._preview: Preview | None = None
+        self._overlay_was_on = False
         self._outdated: set[str] = set()
         self.display_changed, self.colors_changed = Signal(), Signal()
         explorer.scene_changed.connect(self._follow_scene)
@@ -59,6 +64,19 @@ class Appearance:
     @property
     def view_legend(self) -> Legend | None:
         return treatments.legend_of(self.view, self.treated)
+
+    @property
+    def marks_pixels(self) -> bool:
+        """Whether the picture has marks on pixels that are not analysed."""
+        return self.view == "changes" or self._preview is not None
+
+    def set_preview(self, preview: Preview | None) -> None:
+        """Another picture for a while, with the overlay lifted."""
+        if not self._preview:
+            self._overlay_was_on = self.display.overlay
+        self._preview = preview
+        self._render()
+        self.configure(overlay=self._overlay_was_on and not preview)
 
     def set_view(self, view: str) -> None:
         """Lifts the overlay too, which would hide the change."""
@@ -92,7 +110,9 @@ class Appearance:
 
     def _render(self) -> None:
         image, layers, hierarchy = self._image, self.display.layers, self._explorer.hierarchy
-        if hierarchy and self.view != "file":
+        if self._preview:
+            self.picture.paint_with(partial(self._preview, layers))
+        elif hierarchy and self.view != "file":
             paint = treatments.as_analysed if self.view == "analysed" else treatments.with_changes
             self.picture.paint_with(partial(paint, image, hierarchy, layers))
         else:

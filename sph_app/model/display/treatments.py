@@ -14,8 +14,9 @@ from sph_app.model.measure.sampling import known_values
 from sph_app.windows import Window
 
 VIEWS = {"file": "As in the file", "analysed": "As analysed", "changes": "What was changed"}
+LEFT_OUT_COLOR: Color = (235, 80, 190)
 MARKS: dict[int, tuple[str, Color]] = {
-    LEFT_OUT: ("Left out", (235, 80, 190)),
+    LEFT_OUT: ("Left out", LEFT_OUT_COLOR),
     FILLED: ("Gaps filled", (40, 200, 235)),
     MENDED: ("Hot pixel mended", (255, 190, 30)),
 }

@@ -78,6 +78,7 @@ COMMANDS = {
     "finer": _C("Finer level", "Show the level below", "PgDown", needs="scene"),
     "run": _C("Stop or continue the layout", "Pause the layout, or run it further", "Space", needs="scene"),
     "rebuild": _C("Rebuild", "Build the hierarchy with the present settings", "Ctrl+R", needs="changes"),
+    "background": _C("Leave out empty background", "Find glass or other empty background, and rebuild without it"),
     "only_selection": _C("Analyse only the selection", "Rebuild on the selected pixels", needs="selection"),
     "whole_image": _C("Analyse the whole image", "Drop the region and the background, and rebuild", needs="region"),
     "evaluate": _C("Score the superpixels…", "Measure how well each level keeps the image", needs="scene"),
@@ -112,7 +113,7 @@ MENUS: dict[str, list] = {
         "select_all", "clear", "invert", "similar", None, "new_class", "suggest",
     ],
     "&Analyse": [
-        "refine", "back", "coarser", "finer", "run", None, "rebuild", "only_selection", "whole_image", None,
+        "refine", "back", "coarser", "finer", "run", None, "rebuild", "background", "only_selection", "whole_image", None,
         "evaluate",
     ],
     "&View": [

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import partial
 
 from sph_app.engine.preprocessing.notes import NOISE
+from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
 from sph_app.study import frames_of
@@ -29,6 +30,34 @@ class Advice:
         session.built.connect(self._tell_treatments)
         session.region_changed.connect(self._tell_region)
         session.unmixed.connect(self._tell_unmixed)
+        if not self._is_saved:
+            session.jobs.start(
+                "redundancy", lambda job: redundant_channels(image, job.progress), self._tell_spare
+            )
+
+    def _tell_spare(self, found: Redundancy) -> None:
+        session, image = self._session, self._session.image
+        ticked = set(session.settings.channels or image.usable.nonzero()[0].tolist())
+        repeats, blanks = (
+            [c for c in each if c in ticked] for each in (found.repeats, found.blanks)
+        )
+        if not (rest := ticked - {*repeats, *blanks}) or rest == ticked:
+            return
+        for channels, text in (
+            (repeats, "Repeats of one stain outvote the other markers"),
+            (blanks, "Blank channels only add noise"),
+        ):
+            if channels:
+                more = f" and {len(channels) - 2} more" if len(channels) > 2 else ""
+                self._banner.add(
+                    f"{text}: {', '.join(image.channel_names[c] for c in channels[:2])}{more}."
+                )
+
+        def untick() -> None:
+            kept = set(session.settings.channels or ticked) & rest or rest
+            session.build_with(channels=tuple(kept))
+
+        self._offer("Untick them", untick, "Take these channels out of the analysis")
 
     def _tell_treatments(self) -> None:
         session, hierarchy = self._session, self._session.hierarchy
@@ -61,4 +90,9 @@ class Advice:
         self._offer("Match intensities", match, "Give the images the same brightness per channel")
 
     def _offer(self, text: str, act: Callable[[], object], hint: str) -> None:
-        self._banner.offer(text, act, f"{hint}, and rebuild")
+        def accept() -> None:
+            act()
+            if "build" in self._session.jobs.running:  # unless the user thought better of it
+                self._banner.hide()
+
+        self._banner.offer(text, accept, f"{hint}, and rebuild")

@@ -110,6 +110,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "coarser": lambda s: s.explorer.shift_level(1),
         "finer": lambda s: s.explorer.shift_level(-1),
         "rebuild": Session.build,
+        "background": lambda _: bench.background.remover.start(),
         "only_selection": Session.analyse_selection,
         "whole_image": lambda s: s.set_region(None),
         "evaluate": lambda s: ScoresDialog(shell.window, s).show(),

@@ -12,6 +12,7 @@ from sph_app.ui.panels.info_panel import InfoPanel
 from sph_app.ui.panels.settings_panel import SettingsPanel
 from sph_app.ui.panels.spectrum_panel import SpectrumPanel
 from sph_app.ui.panels.trail_bar import TrailBar
+from sph_app.ui.shell.background_bar import BackgroundBar
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.embedding_view import EmbeddingView
 from sph_app.ui.views.image_view import ImageView
@@ -21,7 +22,7 @@ from sph_app.ui.views.view_bars import EmbeddingBar, ImageBar
 class Workbench(w.Part):
     def __init__(self, tools: Tools, actions: dict[str, QAction]) -> None:
         super().__init__()
-        self.trail = TrailBar()
+        self.trail, self.background = TrailBar(), BackgroundBar()
         self.image_view, self.embedding_view = ImageView(tools), EmbeddingView(tools)
         self.image_bar = ImageBar(
             [actions["fit_image"], actions["export_image"]], self.image_view.show_member
@@ -51,7 +52,7 @@ class Workbench(w.Part):
         self.splitters = {"views": views, "rows": rows, "columns": columns}
         views.setStretchFactor(1, 1)
         views.setSizes([5000, 5000])
-        self.setLayout(w.column(columns))
+        self.setLayout(w.column(self.background, columns, spacing=0))
 
     @property
     def views(self) -> tuple[ImageView, EmbeddingView]:
@@ -62,6 +63,7 @@ class Workbench(w.Part):
         bars = (self.trail, self.image_bar, self.embedding_bar)
         for part in (*self.views, *bars, self.spectrum, *self._panels):
             part.bind(session)
+        self.background.bind(session)
 
     def reveal(self, panel: QWidget) -> None:
         self.tabs.show()

@@ -151,7 +151,7 @@ class ImageView(View):
             "u_outlines": (style.outline_brightness(display), outlines),
             "u_class_tint": style.CLASS_TINT if has_tint else 0.0,
             "u_dimming": (
-                style.OUTSIDE_DIMMING if scene and session.appearance.view != "changes" else 0.0,
+                style.OUTSIDE_DIMMING if scene and not session.appearance.marks_pixels else 0.0,
                 style.DIMMING[2],
                 style.UNSELECTED_DIMMING * session.marks.selection.any(),
             ),

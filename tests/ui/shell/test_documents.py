@@ -271,6 +271,27 @@ def test_fill_is_left_out_shown_kept_and_marked_by_hand(user, fields, tmp_path):
     assert "960 of 4,032 pixels" in user.window.banner.text.text()
 
 
+def test_repeats_are_unticked_and_glass_is_left_out(user, fields, tmp_path):
+    random, names = np.random.default_rng(0), ["DAPI 1", "A", "B", "DAPI 2", "DAPI 3", "C"]
+    slide = random.normal(20, 5, (96, 128, 6)).astype(np.float32)
+    slide[24:72, 32:96] = fields[0]
+    path, bar = tmp_path / "slide.ome.tif", user.bench.background
+    metadata = {"axes": "CYX", "Channel": {"Name": names}}
+    tifffile.imwrite(path, slide.transpose(2, 0, 1), metadata=metadata)
+    with user.hurried():
+        user.drop(path)
+        user.click(next(each for each in user.window.banner.offers if "Untick" in each.text()))
+        assert not {3, 4} & set(user.session.hierarchy.settings.channels)
+        user.do("background")
+        valid = user.session.image.valid
+        assert valid[26:70, 34:94].all() and not valid[:12].any()
+        bar.threshold.setValue(0)
+        user.wait()
+        assert user.session.image.valid is valid and bar.apply.isEnabled()
+        user.click(bar.undo)
+    assert user.session.image.valid.all() and bar.isHidden()
+
+
 def test_an_unexpected_error_shows_its_details_and_keeps_the_work(
     worked, monkeypatch, private_home
 ):
