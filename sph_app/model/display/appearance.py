@@ -66,9 +66,13 @@ class Appearance:
         return treatments.legend_of(self.view, self.treated)
 
     @property
+    def is_previewing(self) -> bool:
+        return self._preview is not None
+
+    @property
     def marks_pixels(self) -> bool:
         """Whether the picture has marks on pixels that are not analysed."""
-        return self.view == "changes" or self._preview is not None
+        return self.view == "changes" or self.is_previewing
 
     def set_preview(self, preview: Preview | None) -> None:
         """Another picture for a while, with the overlay lifted."""

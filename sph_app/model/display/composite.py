@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _TRUE_COLOR = (645, 555, 470)  # nanometres
 _NUCLEAR = r"dapi|hoechst|dna|histone|^h?h3|^nuc|ir19[13]"
 _LANDMARKS = (_NUCLEAR, r"pan.?(ck|krt|k)|keratin", r"^cd45$", r"^a?.?sma$")
 _SAMPLE_SIDE = 400
+_PATCHES, _PATCH_SIDE = 6, 64  # along each side of the image; and in pixels
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,8 @@ def render(image: Image, layers: Sequence[Layer], grid: Window, progress: Progre
 def glimpse(image: Image, grid: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
     stored, valid = image.glimpse(grid, channels or [0])
     # The analysed pixels are at hand, and a file's pyramid does not know them.
-    return stored, image.valid[grid] if isinstance(image.valid, np.ndarray) else valid
+    is_known = isinstance(image.valid, np.ndarray) and image.gappy is None
+    return stored, image.valid[grid] if is_known else valid
 
 
 def mix(
@@ -136,7 +139,22 @@ def light(values: np.ndarray, layers: Sequence[Layer]) -> np.ndarray:
 
 
 def _sample(image: Image, channels: list[int], side: int = _SAMPLE_SIDE) -> np.ndarray:
-    """(pixels, channels) of valid pixels on a coarse grid; a finer one if they are few."""
+    """(pixels, channels) of valid pixels on a coarse grid; a finer one if they are few.
+
+    An image that is not in memory gives patches, since a grid would decode all of it.
+    """
+    if not isinstance(image.data, np.ndarray):
+        starts = ((np.arange(_PATCHES) + 0.5) * size // _PATCHES for size in image.shape)
+        rows, columns = (
+            [
+                slice(start, min(start + _PATCH_SIDE, size), 1)
+                for start in (each - each % _PATCH_SIDE).astype(int).tolist()
+            ]
+            for each, size in zip(starts, image.shape, strict=True)
+        )
+        patches = [glimpse(image, window, channels) for window in product(rows, columns)]
+        if 3 * sum(valid.any() for _, valid in patches) >= len(patches):
+            return known_values(image, np.concatenate([part[valid] for part, valid in patches]))
     for most in (4 * side**2, 64 * side**2):
         grid = even_grid(image.shape, most)
         stored, valid = glimpse(image, grid, channels)

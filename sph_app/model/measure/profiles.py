@@ -26,6 +26,7 @@ class Profiles:
         self.selection: Spectra | None = None
         self.classes: Spectra | None = None
         self.hovered: np.ndarray | None = None
+        self._is_whole_due = False
         self._measured: dict[str, PixelMap] = {}
         self.changed, self.hover_changed = Signal(), Signal()
         marks.committed.connect(self._follow_marks)
@@ -35,8 +36,14 @@ class Profiles:
     def set_image(self, image: Image) -> None:
         self._image = image
         self._measured.clear()
-        self._start("whole", lambda job: self._sampler.of_valid(image, job.progress))
+        self._is_whole_due = True
         self._follow_marks()
+
+    def measure_whole(self) -> None:
+        """Call it once the image is on show: it may read the whole file."""
+        if self._is_whole_due:
+            self._is_whole_due, image = False, self._image
+            self._start("whole", lambda job: self._sampler.of_valid(image, job.progress))
 
     def ranking(self, most: int) -> list[tuple[int, float]]:
         """The channels that best set the selection apart, each with its signed separation."""

@@ -1,5 +1,6 @@
 """One open image, and everything that the user does with it."""
 
+import threading
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -35,6 +36,7 @@ from sph_app.model.session.remedies import treatments_in
 from sph_app.work import Work
 
 _QUICK_PIXELS = 500_000  # are gone through on the window's thread
+_HEAD_START = 3  # seconds, at most
 _TRAILS_LOST = (
     "The classes and the selection are back. The refinements are not, because they were made on "
     "superpixels that another release of SPH or another computer built."
@@ -124,6 +126,9 @@ class Session:
         self.clusters.suggested.connect(
             lambda: self.appearance.configure(coloring="class", overlay=True)
         )
+        self.appearance.picture.changed.connect(self.profiles.measure_whole)
+        self._is_shown = threading.Event()
+        self.appearance.picture.changed.connect(self._is_shown.set)
         marks.committed.connect(self._touch)
         self.explorer.options_changed.connect(self._touch)
         self.explorer.laid_out.connect(self._follow_layout)
@@ -313,7 +318,12 @@ class Session:
         refine_count, self._building_on = explorer.refine_count, region
 
         def work(job: Job) -> tuple[Hierarchy, bool, dict[PixelMap, PixelMap]]:
-            hierarchy = rebuild(image, settings, region, earlier, job.progress)
+            if not isinstance(image.data, np.ndarray):  # the overview gets the processor first
+                self._is_shown.wait(_HEAD_START)
+            followed = replace(self._watch.followed(), channel_names=image.channel_names)
+            hierarchy = rebuild(followed, settings, region, earlier, job.progress).reading_from(
+                image
+            )
             has_changed = self._watch.files_have_changed(job.progress)
             self._watch.require_same_pixels(job.progress.silent())
             _prepare(hierarchy)

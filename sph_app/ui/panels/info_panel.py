@@ -26,7 +26,7 @@ class InfoPanel(w.Part):
             VIEWS,
             "The file's own values, those that the analysis sees, or the pixels that it changed",
             lambda view: self.session.appearance.set_view(view),
-        ).at_least(8)
+        ).at_least(14)
         self.remedies: list[QPushButton] = []
         self._steps = w.column(
             w.label("Preprocessing", "heading"), w.row(w.label("Show"), self.view, None)

@@ -6,6 +6,7 @@ from functools import partial
 
 from sph_app.engine.preprocessing.notes import NOISE
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
+from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
 from sph_app.study import frames_of
@@ -30,7 +31,7 @@ class Advice:
         session.built.connect(self._tell_treatments)
         session.region_changed.connect(self._tell_region)
         session.unmixed.connect(self._tell_unmixed)
-        if not self._is_saved:
+        if not self._is_saved and not is_spectral(image):  # neighbouring bands are alike by nature
             session.jobs.start(
                 "redundancy", lambda job: redundant_channels(image, job.progress), self._tell_spare
             )
@@ -77,7 +78,8 @@ class Advice:
             self._offer(remedy.text, partial(session.build_with, **remedy.changes), remedy.hint)
 
     def _tell_region(self) -> None:
-        if hierarchy := self._session.hierarchy:
+        hierarchy = self._session.hierarchy
+        if hierarchy and not self._session.appearance.is_previewing:  # whose bar says it
             size = sum(math.prod(shape_of(frame)) for frame in frames_of(self._session.image))
             self._banner.add(f"{size - hierarchy.counts[0]:,} of {size:,} pixels are left out.")
 

@@ -280,6 +280,7 @@ def test_repeats_are_unticked_and_glass_is_left_out(user, fields, tmp_path):
     tifffile.imwrite(path, slide.transpose(2, 0, 1), metadata=metadata)
     with user.hurried():
         user.drop(path)
+        assert "Repeats" in user.window.banner.text.text()
         user.click(next(each for each in user.window.banner.offers if "Untick" in each.text()))
         assert not {3, 4} & set(user.session.hierarchy.settings.channels)
         user.do("background")
