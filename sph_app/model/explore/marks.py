@@ -7,6 +7,7 @@ at most one class. States are never changed in place, so undo only keeps referen
 import colorsys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import count
 from typing import Any
 
@@ -51,6 +52,14 @@ class State:
             grains = Grains(kinds, 2 * len(work.classes) + 2, level=1)
         grains = grains or Grains.none(work.selection.shape)
         return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes)
+
+    @cached_property
+    def selected_count(self) -> int:
+        """Quicker than ``selection.count()``: a listed pixel is always unlike its grain."""
+        selection, grains = self.selection, self.selection.grains
+        outside = grains.map.size - grains.counts[0] if selection.of_grain[-1] else 0
+        listed = 2 * np.count_nonzero(selection.values) - len(selection.values)
+        return int(grains.sizes[selection.of_grain[:-1]].sum() + outside + listed)
 
     def without(self, doomed: Sequence[int]) -> "State":
         kept = np.ones(len(self.classes) + 1, bool)

@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -53,13 +52,18 @@ class Scene:
         right, bottom = min(right + margin, width), min(bottom + margin, height)
         return float(left), float(top), float(right), float(bottom)
 
-    def paint(self, values: np.ndarray) -> Any:
+    def paint(self, values: np.ndarray) -> PixelMap:
         """A PixelMap in which each pixel has its point's value, or zero."""
         return self.points.apply(np.append(values, np.zeros(1, values.dtype)).take)
 
     def shares(self, mask: Raster) -> np.ndarray:
         """The part of each point's pixels that lies in a mask."""
-        return self.points.counts(len(self), PixelMap.of(self.points.grains, mask)) / self.sizes
+        # A brush asks on every move, so only the entries inside the mask are touched.
+        points, inside = self.points.aligned(PixelMap.of(self.points.grains, mask))
+        grains, places = np.flatnonzero(inside.of_grain), np.flatnonzero(inside.values)
+        owners = np.append(points.of_grain[grains], points.values[places])
+        weights = points.weights[np.append(grains, places + len(points.of_grain))]
+        return np.bincount(owners + 1, weights, len(self) + 1)[1:] / self.sizes
 
     def point_at(self, place: Point) -> int:
         """The point that has the pixel at (x, y), or -1."""

@@ -366,6 +366,8 @@ class Session:
             self.explorer.adopt(hierarchy, {}, None)
             if work and restores and _has_refinements(work.trails):
                 self.jobs.failed.emit(AnalysisError(_TRAILS_LOST))
+        if hierarchy.grains.level > 1:
+            self.jobs.start("fine levels", lambda _: _prepare_descent(hierarchy), lambda _: None)
         self.appearance.treated = treatments_in(hierarchy)
         self._announce_image()
         if not work or self._was_saved:
@@ -407,6 +409,12 @@ class Session:
 def _prepare(hierarchy: Hierarchy) -> None:
     """Make what takes a pass over all pixels, so that the window's thread finds it cached."""
     _ = hierarchy.valid, hierarchy.grains.boxes, hierarchy.fingerprint
+
+
+def _prepare_descent(hierarchy: Hierarchy) -> None:
+    """The first look below the grains builds tables, which a selection should not wait for."""
+    for level in range(hierarchy.grains.level, 0, -1):
+        hierarchy.descendants(level, np.zeros(1, np.int64), level - 1)
 
 
 def _has_refinements(trails: Trails) -> bool:

@@ -163,7 +163,10 @@ class ClassesPanel(w.Part):
 
     def _enable(self) -> None:
         session, chosen = self.session, len(self._chosen())
-        has_selection, has_scene = bool(session.marks.selection.any()), bool(session.explorer.scene)
+        has_selection, has_scene = (
+            bool(session.marks.state.selected_count),
+            bool(session.explorer.scene),
+        )
         for buttons, enabled in (
             ([self.new], has_selection),
             ([self.reselect, self.invert, self.delete], chosen > 0),

@@ -41,10 +41,10 @@ class TrailBar(w.Part):
             "Widens a refinement by superpixels that are closely tied to the selection, wherever "
             "they lie. Further right adds more; they are hatched in the image.",
             lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
-            110,
+            80,
         )
         self.added = w.label()
-        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00025 adds 10,000"))
+        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.0025 adds 1,000"))
         self.context = w.check_box(
             "Keep context",
             "Keep the unselected superpixels in the refinement, subdued, to see where it sits",

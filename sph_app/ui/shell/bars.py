@@ -94,7 +94,7 @@ class StatusLine(w.Part):
     def _refresh(self) -> None:
         session, explorer = self.session, self.session.explorer
         scene, point = explorer.scene, explorer.hovered
-        if pixels := session.marks.selection.count():
+        if pixels := session.marks.state.selected_count:
             text = f"Selected: {np.count_nonzero(explorer.shares):,} superpixels, {pixels:,} pixels"
             if size := session.image.pixel_size:
                 text += f", {area_text(pixels * size[0] * size[1])}"

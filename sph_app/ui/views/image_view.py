@@ -153,7 +153,7 @@ class ImageView(View):
             "u_dimming": (
                 style.OUTSIDE_DIMMING if scene and not session.appearance.marks_pixels else 0.0,
                 style.DIMMING[2],
-                style.UNSELECTED_DIMMING * session.marks.selection.any(),
+                style.UNSELECTED_DIMMING * bool(session.marks.state.selected_count),
             ),
             "u_selection": np.divide(style.SELECTION, 255),
             "u_hovered": [

@@ -16,6 +16,7 @@ def mask(bits):
 
 
 def content(marks):
+    assert marks.state.selected_count == marks.selection[:, :].sum()
     return marks.selection[:, :].tolist(), marks.state.class_map[:, :].tolist(), marks.classes
 
 

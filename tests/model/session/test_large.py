@@ -44,6 +44,7 @@ def test_marks_and_their_undo_survive_other_grains(desk, gappy):
     assert session.marks.grains is session.hierarchy.grains
     assert np.array_equal(session.marks.selection, second)
     assert np.array_equal(session.marks.state.class_map, first)
+    assert session.marks.state.selected_count == second.sum()
     labels = session.hierarchy.labels(session.explorer.place[0])
     expected = np.bincount(labels.ravel(), second.ravel()) / np.bincount(labels.ravel())
     np.testing.assert_allclose(session.explorer.shares, expected)
