@@ -1,16 +1,21 @@
 """Exports and imports. Each takes what it needs at once and does the rest in the background."""
 
+import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
+from sph_app.io.export.members import as_analysed, member_paths, with_data
 from sph_app.io.export.tables import export_table
+from sph_app.io.reading.annotations.matching import listing
 from sph_app.io.reading.channel_names import read_channel_names
 from sph_app.io.reading.masks import MASK_SUFFIXES, ClassMap, read_classes, read_labels
 from sph_app.model.events import Signal
@@ -18,8 +23,13 @@ from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.jobs import Jobs, Result
 from sph_app.model.measure import tables
+from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
+from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table
+from sph_app.model.measure.statistics import measure
 from sph_app.model.session.session import Session
+from sph_app.study import Study
 from sph_app.ui.dialogs import prompts
+from sph_app.windows import tiles_of, whole
 
 _CSV = {".csv": "Table for spreadsheets"}
 _FIGURE = {".png": "PNG image"}
@@ -39,53 +49,64 @@ class Transfers:
         return any(name.startswith("export") for name in self._jobs.running)
 
     def export_mask(self, session: Session) -> None:
-        mask, image = session.marks.selection, session.image
-        self._export(
-            session,
-            "selection",
-            EXPORT_FORMATS,
-            lambda path, progress: export_mask(path, mask, image, progress=progress),
-        )
+        mask, image = session.marks.selection, _analysed(session)
+        if path := self._choose(session, "selection", EXPORT_FORMATS):
+            self._write_map(path, image, partial(export_mask, path, mask, image, "Selection"))
 
     def export_classes(self, session: Session) -> None:
-        state, image = session.marks.state, session.image
+        state, image = session.marks.state, _analysed(session)
         named = [(each.name, each.color) for each in state.classes]
-
-        def columns(progress: Progress, physical: bool) -> tables.Columns:
-            return tables.class_table(image, state.class_map, state.classes, progress, physical)
-
         path = self._choose(session, "classes", EXPORT_FORMATS | {".csv": "Areas and mean spectra"})
         if path and path.suffix.lower() in _CSV:
+            columns = partial(tables.class_table, image, state.class_map, state.classes)
             self._write_table(path, image, columns)
         elif path:
-            self._write(
-                path,
-                lambda path, progress: export_classes(
-                    path, state.class_map, named, image, progress
-                ),
-            )
+            write = partial(export_classes, path, state.class_map, named, image)
+            self._write_map(path, image, write)
 
     def export_labels(self, session: Session) -> None:
-        if scene := session.explorer.scene:
-            image = session.image
-            self._export(
-                session,
-                "superpixels",
-                EXPORT_FORMATS,
-                lambda path, progress: export_labels(
-                    path, tables.label_map(scene), image, progress
-                ),
+        scene, image = session.explorer.scene, _analysed(session)
+        if scene and (path := self._choose(session, "superpixels", EXPORT_FORMATS)):
+            self._write_map(
+                path,
+                image,
+                lambda progress: export_labels(path, tables.label_map(scene), image, progress),
             )
 
     def export_table(self, session: Session) -> None:
+        """Of the points on show: superpixels, or a mask's objects."""
         scene, layout, image = session.explorer.scene, session.explorer.layout, session.image
+        if scene and scene.scope.is_objects:
+            self._export_objects(session, scene.hierarchy)
+        elif scene and (path := self._choose(session, "superpixels", _CSV)):
+            positions = layout.positions if layout else None
+            self._write_table(
+                path, image, partial(tables.superpixel_table, image, scene, positions)
+            )
 
-        def columns(progress: Progress, physical: bool) -> tables.Columns:
-            assert scene and layout
-            return tables.superpixel_table(image, scene, layout.positions, progress, physical)
+    def export_heatmap(self, session: Session) -> None:
+        state, image = session.marks.state, _analysed(session)
 
-        if path := self._choose(session, "superpixels", _CSV):
-            self._write_table(path, image, columns)
+        def write(path: Path, progress: Progress) -> list[str]:
+            from sph_app.model.display.heatmap_figure import save_heatmap  # imports matplotlib
+
+            spectra = measure(image, state.class_map, len(state.classes), progress, first=1)
+            return save_heatmap(Heatmap.of(image, state.classes, spectra), path, image.source.files)
+
+        self._export(session, "heatmap", HEATMAP_FORMATS, write)
+
+    def _export_objects(self, session: Session, hierarchy: Hierarchy) -> None:
+        state, layout, image = session.marks.state, session.explorer.layout, session.image
+        path = self._choose(session, "objects", OBJECT_FORMATS)
+        if not path or (physical := self._ask_physical(image)) is None:
+            return
+
+        def write(path: Path, progress: Progress) -> None:
+            marked, averaging = (state.class_map, state.classes), progress.part(0, 0.6)
+            table = object_table(image, hierarchy, *marked, layout, averaging, physical)
+            table.save(path, image.source.files, progress.part(0.6, 1))
+
+        self._write(path, write)
 
     def export_figure(self, session: Session, view: str, bounds: Bounds) -> None:
         """``view`` is "image" or "embedding"."""
@@ -108,11 +129,11 @@ class Transfers:
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
     def import_selection(self, session: Session) -> None:
-        valid, grains = session.image.valid, session.marks.grains
+        image, grains = _analysed(session), session.marks.grains
         self._import_mask(
             session,
             lambda mask: session.marks.select(mask, "Import mask"),
-            lambda mask: PixelMap.of(grains, mask & np.asarray(valid)),
+            lambda mask: PixelMap.of(grains, _cleared_outside(mask, image)),
         )
 
     def import_region(self, session: Session) -> None:
@@ -123,36 +144,27 @@ class Transfers:
 
         grains = session.marks.grains
 
-        def read(path: Path) -> tuple[ClassMap, PixelMap]:
-            found = read_classes(path, image, MOST_CLASSES)
-            has_data = np.asarray(image.valid)
-            if image.gappy is not None:
-                has_data = has_data | np.asarray(image.gappy)
-            return found, PixelMap.of(grains, found.values * has_data)
+        def read(paths: list[Path]) -> tuple[ClassMap, PixelMap]:
+            found = read_classes(paths, image, MOST_CLASSES)
+            return found, PixelMap.of(grains, _cleared_outside(found.values, image))
 
         def adopt(result: tuple[ClassMap, PixelMap]) -> None:
             found, numbers = result
             session.marks.import_classes(numbers, found.classes)
             self.classes_imported.emit()
             count = f"{len(found.classes)} class{'es' * (len(found.classes) > 1)}"
-            self.noted.emit(" ".join([f"Imported {count} from {paths[0].name}.", *found.notes]))
+            source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
+            self.noted.emit(" ".join([f"Imported {count} from {source}.", *found.notes]))
 
-        if paths := prompts.files_to_open(
-            self._window, "Import classes", "Class maps", MASK_SUFFIXES
-        ):
-            session.jobs.start("import", lambda _: read(paths[0]), adopt, "Importing")
+        if paths := self._choose_masks(image, "Import classes", "Class maps"):
+            session.jobs.start("import", lambda _: read(paths), adopt, "Importing")
 
     def import_channel_names(self, session: Session) -> None:
         if paths := prompts.files_to_open(
             self._window, "Channel names", "Lists", (".csv", ".tsv", ".txt")
         ):
-            image = session.image
-            session.jobs.start(
-                "import",
-                lambda _: read_channel_names(paths[0], image),
-                session.rename_channels,
-                "Importing",
-            )
+            read = partial(read_channel_names, paths[0], session.image)
+            self._import(session, read, session.rename_channels)
 
     def _import_mask(
         self,
@@ -160,11 +172,29 @@ class Transfers:
         use: Callable[[Result], object],
         prepare: Callable[[np.ndarray], Result],
     ) -> None:
-        if paths := prompts.files_to_open(self._window, "Import a mask", "Masks", MASK_SUFFIXES):
-            image = session.image
-            session.jobs.start(
-                "import", lambda _: prepare(read_labels(paths[0], image) > 0), use, "Importing"
+        image = session.image
+        if paths := self._choose_masks(image, "Import a mask", "Masks"):
+            self._import(session, lambda notes: prepare(read_labels(paths, image, notes) > 0), use)
+
+    def _import(
+        self, session: Session, read: Callable[[list[str]], Result], use: Callable[[Result], object]
+    ) -> None:
+        """``read`` adds what the user should be told to the list that it is given."""
+        notes: list[str] = []
+
+        def done(result: Result) -> None:
+            use(result)
+            if notes:
+                self.noted.emit(" ".join(notes))
+
+        session.jobs.start("import", lambda _: read(notes), done, "Importing")
+
+    def _choose_masks(self, image: Image, title: str, kind: str) -> list[Path]:
+        if isinstance(image, Study):
+            return prompts.folder_to_open(
+                self._window, f"{title}: a folder with one for each image"
             )
+        return prompts.files_to_open(self._window, title, kind, MASK_SUFFIXES)[:1]
 
     def _export(
         self, session: Session, what: str, formats: Mapping[str, str], write: Write
@@ -179,19 +209,36 @@ class Transfers:
     def _write_table(
         self, path: Path, image: Image, columns: Callable[[Progress, bool], tables.Columns]
     ) -> None:
-        answer = "As stored"
-        if image.calibration:
-            quantity = image.calibration.quantity or "physical values"
-            detail = f"The file has a scale and offset that turn its stored values into {quantity}."
-            question = "Which values should the table hold?"
-            answer = prompts.ask(self._window, question, detail, answer, "Physical", "Cancel")
+        if (physical := self._ask_physical(image)) is None:
+            return
 
         def write(path: Path, progress: Progress) -> None:
-            table = columns(progress.part(0, 0.4), answer == "Physical")
+            table = columns(progress.part(0, 0.4), physical)
             export_table(path, table, image.source.files, progress.part(0.4, 1))
 
-        if answer != "Cancel":
-            self._write(path, write)
+        self._write(path, write)
+
+    def _ask_physical(self, image: Image) -> bool | None:
+        """None if the user cancels."""
+        if not tables.has_calibration(image):
+            return False
+        quantity = (image.calibration and image.calibration.quantity) or "physical values"
+        detail = f"The file has a scale and offset that turn its stored values into {quantity}."
+        question = "Which values should the table hold?"
+        answer = prompts.ask(self._window, question, detail, "As stored", "Physical", "Cancel")
+        return None if answer == "Cancel" else answer == "Physical"
+
+    def _write_map(self, path: Path, image: Image, write: Callable[[Progress], list[str]]) -> None:
+        """The file dialog does not know a study's file names, so they are asked about here."""
+        files, notes = member_paths(path, image), []
+        if isinstance(image, Study):
+            if earlier := [file.name for file in files if os.path.lexists(file)]:
+                detail = f"Each image gets a file of its own, and these exist: {listing(earlier)}."
+                question = "Replace the earlier files?"
+                if prompts.ask(self._window, question, detail, "Replace", "Cancel") != "Replace":
+                    return
+            notes = [f"Saved a file for each image: {listing([file.name for file in files])}."]
+        self._write(files[0], lambda _, progress: notes + write(progress))
 
     def _write(self, path: Path, write: Write) -> None:
         def done(notes: list[str] | None) -> None:
@@ -200,3 +247,15 @@ class Transfers:
                 self.noted.emit(" ".join(notes))
 
         self._jobs.start(f"export {path}", lambda job: write(path, job.progress), done, "Exporting")
+
+
+def _analysed(session: Session) -> Image:
+    hierarchy = session.explorer.hierarchy
+    return as_analysed(session.image, hierarchy) if hierarchy else session.image
+
+
+def _cleared_outside(values: np.ndarray, image: Image) -> np.ndarray:
+    """In place: 0 where the image has no data."""
+    for window in tiles_of(whole(image.shape), 2048):
+        values[window] *= with_data(image, window)
+    return values

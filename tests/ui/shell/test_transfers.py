@@ -52,3 +52,10 @@ def test_imported_classes_are_one_step_and_follow_the_region(analyst, fields, tm
         assert float(class_table()[0]["DNA"]) == pytest.approx(expected)
     user.do("export_classes", tmp_path / "classes.gpkg")
     assert "no map coordinates" in user.window.banner.text.text()
+
+
+def test_a_guessed_encoding_is_told(analyst, tmp_path):
+    (tmp_path / "names.txt").write_bytes("\n".join(["Größe", *"abcde"]).encode("cp1252"))
+    analyst.do("import_names", tmp_path / "names.txt")
+    assert analyst.session.image.channel_names[0] == "Größe"
+    assert "UTF-8" in analyst.window.banner.text.text()
