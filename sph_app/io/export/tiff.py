@@ -39,11 +39,12 @@ def _write_pages(path: Path, labels: LabelMap, progress: Progress) -> None:
     import tifffile
 
     image = labels.image
+    effort = 1 if labels.kind == "labels" else 6  # more gains little on ids, and takes a minute
 
     def values() -> Iterator[bytes]:
         for _, band in labels.bands(progress):
             stored = band * SELECTED if labels.kind == "mask" else band
-            yield zlib.compress(stored.astype(labels.dtype, copy=False).tobytes())
+            yield zlib.compress(stored.astype(labels.dtype, copy=False).tobytes(), effort)
 
     def validity() -> Iterator[bytes]:
         for rows, band in labels.bands(progress.silent()):

@@ -18,6 +18,7 @@ _TAG = re.compile(
 )
 _LEAST_FOLD = 1.5  # a smaller difference from the other clusters is no + or −
 _SECOND_SHARE = 0.5  # of the first marker's score, for a second to be named beside it
+_BRIGHT = 1 / 3  # of the highest cluster's mean; below it, the higher of namesakes is only "dim"
 _MOST_MARKERS = 4
 
 
@@ -98,7 +99,8 @@ def _tell_apart(
             if row[channel]:
                 marker, is_positive = markers[channel], scores[cluster, channel] > 0
                 if row[channel] > 0:
+                    is_bright = levels[cluster, channel] >= _BRIGHT
                     sign = "++" if marker in words[cluster] else "+"
-                    words[cluster][marker] = sign if is_positive else " dim"
+                    words[cluster][marker] = sign if is_positive and is_bright else " dim"
                 else:
                     words[cluster][marker] = " dim" if is_positive else "−"

@@ -44,6 +44,8 @@ def test_namesakes_are_told_apart():
     names = cluster_names(means, np.ones(5), ["A", "B", "C"])
     assert names[:2] == ["A+ B+ C dim", "A+ B+ C−"]
     assert len(set(names)) == 5
+    names = cluster_names(means, np.array([1, 1, 500, 500, 1]), ["A", "B", "C"])
+    assert "C+" not in names[0]
 
 
 def test_a_heatmap_is_scaled_by_channel_and_keeps_the_like_together():
