@@ -16,6 +16,7 @@ _HOMES = {
     "Settings": "engine.settings",
     "build_hierarchy": "engine.hierarchy.build",
     "embed": "engine.embedding.calls",
+    "embed_objects": "engine.embedding.calls",
     "refine": "engine.embedding.calls",
     "classify": "engine.classification.calls",
     "evaluate": "engine.scoring.metrics",

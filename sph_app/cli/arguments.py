@@ -53,6 +53,8 @@ def _info(parser: argparse.ArgumentParser) -> None:
 def _build(parser: argparse.ArgumentParser) -> None:
     add_reading(parser, "an image or a folder of channels")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.sph")
+    objects = "a label mask of cells or other objects; for a study, a folder of them"
+    parser.add_argument("--objects", type=Path, metavar="MASK", help=objects)
     add_analysis(parser)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from sph_app.engine.classification.learner import Completion
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS, Objects
 from sph_app.engine.hierarchy.scope import CONTEXT, FOCUS, Scope
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.archive import Arrays, Contents
@@ -58,14 +59,22 @@ def read_work(
         require_color(each.color, f"work.classes[{number}].color")
     counts = hierarchy.counts if hierarchy else record.get("counts", list[int])
     levels, trails = [str(level) for level in range(len(counts))], {}
+    objects = hierarchy.objects if hierarchy else None
+    place = record.get("place", tuple[int, int] | None)
+    levels.append(str(OBJECTS))
     for level, trail in record.get("trails", dict[str, list[Any]]).items():
+        if (
+            level == str(OBJECTS) and not objects
+        ):  # they are saved with the hierarchy, or not at all
+            place = None if place and place[0] == OBJECTS else place
+            continue
+        own = objects if level == str(OBJECTS) else None
         require(level in levels and trail, f"work.trails.{level} is not a trail from a level")
         names = (f"trails/{level}/{number}" for number in range(len(trail)))
         trails[int(level)] = [
-            _read_step(Record(step, name), name, reader, counts)
+            _read_step(Record(step, name), name, reader, counts, own)
             for step, name in zip(trail, names, strict=True)
         ]
-    place = record.get("place", tuple[int, int] | None)
     require(not place or 0 <= place[1] < len(trails.get(place[0], ())), "work.place is no step")
     built_with = None
     if "built_with" in record and record.get("built_with", dict | None) is not None:
@@ -99,9 +108,12 @@ def read_work(
     )
 
 
-def _read_step(record: Record, name: str, reader: Arrays, counts: list[int]) -> Step:
+def _read_step(
+    record: Record, name: str, reader: Arrays, counts: list[int], objects: Objects | None
+) -> Step:
+    counts = [0] * OBJECTS + [len(objects)] if objects else counts
     levels = reader.array(f"{name}/levels", np.int8, (None,), len(counts))
-    ids = reader.array(f"{name}/ids", np.int64, levels.shape, counts[0])
+    ids = reader.array(f"{name}/ids", np.int64, levels.shape, max(counts))
     scope = Scope.of(levels, ids, reader.array(f"{name}/roles", np.uint8, ids.shape, CONTEXT + 1))
     require(len(scope) and (ids < np.array(counts)[levels]).all(), f"{name} has unknown ids")
     require((scope.roles == FOCUS).any(), f"{name} has no point in focus")
@@ -111,5 +123,5 @@ def _read_step(record: Record, name: str, reader: Arrays, counts: list[int]) -> 
         require(method in METHODS, f"{name} has an unknown method")
         require(0 <= done <= planned, f"{name}.layouts.{method} has impossible iterations")
         positions = reader.array(f"{name}/{method}", np.float32, (len(scope), 2))
-        step.layouts[method] = Embedding(scope, positions, method, done, planned)
+        step.layouts[method] = Embedding(scope, positions, method, done, planned, objects)
     return step
