@@ -19,6 +19,7 @@ _NUCLEAR = re.compile(r"(?<![a-z])(dapi|hoechst|dna|draq)", re.I)
 _BLANK = re.compile(r"(?<![a-z])(blank|empty|unstained|autofluo)", re.I)
 _NUMBERED = re.compile(r" \(\d+\)$")
 _ALIKE = 0.97  # the correlation of two channels that show the same thing
+_NEXT_BAND = 0.7  # if most channels are this like the next, they are the bands of a spectrum
 _LEAST_COPIES = 3  # two, such as IMC's two DNA channels, do no harm
 
 
@@ -38,9 +39,9 @@ def redundant_channels(image: Image, progress: Progress) -> Redundancy:
     kinds = ["" if _NUCLEAR.search(names[c]) else _NUMBERED.sub("", names[c]) for c in channels]
     same = np.equal.outer(np.array(kinds), np.array(kinds))
     if channels:
-        alike = _correlations(image, channels, progress) > _ALIKE
-        if np.diagonal(alike, 1).mean() < 0.7:  # else they are the bands of a spectrum
-            same |= alike
+        correlations = _correlations(image, channels, progress)
+        if len(channels) > 1 and np.quantile(np.diagonal(correlations, 1), 0.3) < _NEXT_BAND:
+            same |= correlations > _ALIKE
     first = same.argmax(axis=1) if channels else np.empty(0, int)
     copies = np.bincount(first, minlength=len(channels))
     repeats = [

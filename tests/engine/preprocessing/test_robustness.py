@@ -17,6 +17,7 @@ from sph_app.engine.preprocessing.preprocessing import FILLED, LEFT_OUT, MENDED
 from sph_app.engine.preprocessing.redundancy import redundant_channels
 from sph_app.engine.preprocessing.smoothing import smooth_within_edges
 from sph_app.engine.progress import Progress
+from sph_app.io.reading.samples import load_sample
 
 SIDE = 64
 TRUTH = ndimage.gaussian_filter(
@@ -229,5 +230,5 @@ def test_repeats_and_blanks_are_named_but_the_bands_of_a_spectrum_are_not():
     ]
     found = redundant_channels(replace(image, channel_names=names), Progress())
     assert (found.repeats, found.blanks) == ((3, 4, 5, 6), (7,))
-    spectrum = as_image(pictures[..., :1] * np.arange(1, 12))
+    spectrum = as_image(load_sample("pines").data[..., ::4])
     assert not redundant_channels(spectrum, Progress()).repeats
