@@ -7,6 +7,7 @@ from typing import NoReturn
 
 from sph_app import __version__
 from sph_app.cli.flags.analysis import add_analysis
+from sph_app.cli.flags.classifying import add_apply, add_classify
 from sph_app.cli.flags.export import add_export
 from sph_app.cli.flags.reading import add_reading
 
@@ -74,7 +75,9 @@ def _desktop(parser: argparse.ArgumentParser) -> None:
 _COMMANDS = {
     "info": ("Describe an image or a project.", _info),
     "build": ("Build an image's hierarchy and save it as a project.", _build),
+    "classify": ("Complete a class map from examples, and save it as a project.", add_classify),
+    "apply": ("Classify other images with a project's classifier.", add_apply),
     "export": ("Write a project's superpixels, selection or classes.", add_export),
-    "evaluate": ("Score the superpixels of every level.", _evaluate),
+    "evaluate": ("Score the superpixels of every level, and a completed map.", _evaluate),
     "desktop": ('Add SPH to the applications menu and to "open with", or remove it.', _desktop),
 }

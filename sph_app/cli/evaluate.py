@@ -7,15 +7,27 @@ from dataclasses import asdict
 from sph_app.cli import inputs
 from sph_app.cli.analysis_inputs import overrides_from, region_from, settings_from
 from sph_app.cli.bar import progress_bar
+from sph_app.engine.classification.accuracy import Accuracy, against_truth
+from sph_app.engine.classification.learner import Learner
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
+from sph_app.engine.progress import Progress
 from sph_app.engine.scoring.baselines import score_with_baselines
 from sph_app.engine.scoring.metrics import Scores
+from sph_app.image import Image
 from sph_app.io.atomic import require_writable
-from sph_app.io.project.file import load_project
+from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
 from sph_app.io.reading.samples import sample_truth
-from sph_app.model.measure.reports import area_rows, level_rows
+from sph_app.model.measure.reports import (
+    accuracy_record,
+    accuracy_rows,
+    accuracy_summary,
+    area_rows,
+    confusion_rows,
+    level_rows,
+)
+from sph_app.model.measure.truth import read_truth
 
 
 def run(options: Namespace) -> None:
@@ -42,15 +54,43 @@ def run(options: Namespace) -> None:
             hierarchy = build_hierarchy(image, settings, region=region, progress=building)
         scoring = progress.part(0.3, 1)
         scores = score_with_baselines(hierarchy, image, truth, not options.no_baselines, scoring)
+        checked = project and _accuracy(project, image, options, progress.part(1, 1))
     if options.json:
         others = {name: asdict(each) for name, each in scores.items() if name != "SPH"}
-        print(json.dumps(asdict(scores["SPH"]) | {"baselines": others}, indent=1))
+        more = {"classification": accuracy_record(*checked)} if checked else {}
+        print(json.dumps(asdict(scores["SPH"]) | {"baselines": others} | more, indent=1))
     else:
         _print_tables(scores)
+        if checked:
+            _print_accuracy(*checked)
     if options.plot:
         from sph_app.model.display.figures import save_figure, score_figure
 
         save_figure(score_figure(scores), options.plot, image.source.files)
+
+
+def _accuracy(
+    project: Project, image: Image, options: Namespace, progress: Progress
+) -> tuple[Accuracy, list[str]] | None:
+    """With the names of the classes. A sample's own truth knows nothing of the user's classes."""
+    work = project.work
+    if not work.completion:
+        return None
+    if options.truth:
+        truth, names = read_truth(options.truth, image, work.classes)
+        return against_truth(work.whole_map(), truth, work.class_map, progress), names
+    estimate = Learner(project.hierarchy, progress).estimate(work.class_map, progress)
+    return estimate, [each.name for each in work.classes]
+
+
+def _print_accuracy(accuracy: Accuracy, names: list[str]) -> None:
+    for rows in (confusion_rows(accuracy, names), accuracy_rows(accuracy, names)):
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        if accuracy.pixels:
+            print()
+            for first, *rest in rows:
+                print(first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
+    print("", *accuracy_summary(accuracy, names), sep="\n")
 
 
 def _print_tables(scores: dict[str, Scores]) -> None:

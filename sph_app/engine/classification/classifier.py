@@ -92,7 +92,7 @@ class Classifier:
         """
         progress = (progress or Progress()).part(0, 1, "Classifying")
         image = as_image(image)
-        tiles, image = tiles_for(image), self.arrange(image)
+        tiles, image = tiles_for(image.data.shape), self.arrange(image)
         gains = self.gains_for(image, match_images, progress)
         classes, confidence = np.zeros(image.shape, np.uint16), np.zeros(image.shape, np.float32)
 
@@ -170,10 +170,10 @@ class Classifier:
         return scores
 
 
-def tiles_for(image: Image) -> list[Window]:
+def tiles_for(shape: tuple[int, ...]) -> list[Window]:
     """Row by row, with a side that is a power of two as those of files are."""
-    side = 1 << int(np.clip(np.log2(_TILE_VALUES / image.channel_count) / 2, 6, 9))
-    height, width = image.shape
+    height, width, channels = shape
+    side = 1 << int(np.clip(np.log2(_TILE_VALUES / channels) / 2, 6, 9))
     return [
         (slice(top, min(top + side, height)), slice(left, min(left + side, width)))
         for top in range(0, height, side)

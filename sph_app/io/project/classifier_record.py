@@ -1,4 +1,4 @@
-"""A classifier, as a project stores it and as the workers of a cluster receive it."""
+"""A classifier, as a project stores it."""
 
 from dataclasses import asdict
 from typing import Any

@@ -1,5 +1,10 @@
 """Scores as rows of text, each table with its headings first."""
 
+from collections.abc import Sequence
+from math import isnan, nan
+from typing import Any
+
+from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.scoring.metrics import Scores
 
 
@@ -17,3 +22,66 @@ def area_rows(scores: dict[str, Scores]) -> list[list[str]]:
     return [["Method", *(names[key] for key in keys)]] + [
         [method, *(f"{getattr(each, key):.2f}" for key in keys)] for method, each in scores.items()
     ]
+
+
+def accuracy_summary(accuracy: Accuracy, names: Sequence[str]) -> list[str]:
+    """Sentences. ``names`` are those of the classes from number 1."""
+    figures = f"{_percent(accuracy.overall)}%, kappa {_decimal(accuracy.kappa)}"
+    if not accuracy.is_estimate:
+        return [f"Overall accuracy {figures}, on {accuracy.pixels:,} pixels that are not examples."]
+    if not accuracy.pixels:
+        return ["No estimate of accuracy: each class has a single stroke. Draw a second elsewhere."]
+    lines = [
+        f"Estimated overall accuracy {figures}, on strokes that were held out in turn.",
+        "This is an estimate, and tends to be high: strokes are drawn where the class is clear.",
+    ]
+    if accuracy.untested:
+        listed = ", ".join(names[number - 1] for number in accuracy.untested)
+        lines.append(f"Not tested, having a single stroke: {listed}.")
+    return lines
+
+
+def accuracy_rows(accuracy: Accuracy, names: Sequence[str]) -> list[list[str]]:
+    columns = accuracy.numbers, accuracy.confusion.sum(axis=1), accuracy.recall, accuracy.precision
+    return [["Class", "Pixels", "Found %", "Right %"]] + [
+        [names[number - 1], str(pixels), _percent(recall), _percent(precision if pixels else nan)]
+        for number, pixels, recall, precision in zip(*columns, strict=True)
+    ]
+
+
+def confusion_rows(accuracy: Accuracy, names: Sequence[str]) -> list[list[str]]:
+    """A row for each true class, and a column for what its pixels were mapped as."""
+    own = [names[number - 1] for number in accuracy.numbers]
+    mapped = own + ["Unclassified"] * bool(accuracy.confusion[:, -1].any())
+    return [["True \\ mapped", *mapped]] + [
+        [name, *map(str, counts[: len(mapped)])]
+        for name, counts in zip(own, accuracy.confusion, strict=True)
+    ]
+
+
+def accuracy_record(accuracy: Accuracy, names: Sequence[str]) -> dict[str, Any]:
+    """For JSON, with None for what cannot be counted."""
+
+    def known(share: float) -> float | None:
+        return None if isnan(share) else float(share)
+
+    return {
+        "is_estimate": accuracy.is_estimate,
+        "pixels": accuracy.pixels,
+        "overall": known(accuracy.overall),
+        "kappa": known(accuracy.kappa),
+        "classes": [names[number - 1] for number in accuracy.numbers],
+        "recall": list(map(known, accuracy.recall)),
+        "precision": list(map(known, accuracy.precision)),
+        "confusion": accuracy.confusion[:, :-1].tolist(),
+        "unclassified": accuracy.confusion[:, -1].tolist(),
+        "untested": [names[number - 1] for number in accuracy.untested],
+    }
+
+
+def _percent(share: float) -> str:
+    return "-" if isnan(share) else f"{100 * share:.1f}"
+
+
+def _decimal(value: float) -> str:
+    return "-" if isnan(value) else f"{value:.3f}"

@@ -1,0 +1,1 @@
+"""Applying a classifier to many images, on this computer or on a cluster."""

@@ -1,0 +1,77 @@
+"""What is done to each image, and what came of it."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from sph_app import __version__
+from sph_app.engine.classification.classifier import Classifier
+from sph_app.image import Image, ReadOptions
+from sph_app.io.project.archive import Contents
+from sph_app.io.project.classifier_record import write_classifier
+from sph_app.work import PixelClass
+
+_AS_STORED = ReadOptions()
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Everything that decides an image's map, besides the image."""
+
+    classifier: Classifier
+    classes: tuple[PixelClass, ...]
+    threshold: float = 0.0
+    match_images: bool | None = None  # None is as the hierarchy was built
+    options: ReadOptions = _AS_STORED
+    channel_names: Path | None = None  # a list or panel that names each image's channels
+
+    @cached_property
+    def fingerprint(self) -> str:
+        arrays: Contents = {}
+        record = write_classifier(self.classifier, arrays)
+        legend = [(each.name, each.color) for each in self.classes]
+        choices = self.threshold, self.match_images, asdict(self.options)
+        digest = hashlib.sha256(json.dumps([__version__, record, legend, choices]).encode())
+        for array in arrays.values():
+            digest.update(array.tobytes())
+        if self.channel_names and self.channel_names.is_file():
+            digest.update(self.channel_names.read_bytes())
+        return digest.hexdigest()
+
+
+def options_like(image: Image) -> ReadOptions:
+    """Of the choices that an image was read with, those that other images need too."""
+    own = image.source.options
+    plane = own.plane if own.plane == "max" else None
+    return replace(
+        _AS_STORED, binning=own.binning, resolution=own.resolution, raw=own.raw, plane=plane
+    )
+
+
+@dataclass(frozen=True)
+class Tally:
+    pixels: list[int]  # with data: those left unclassified, then those of each class
+    unfamiliar: int
+    pixel_size: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Either an ``error`` of one line, or a map and its tally."""
+
+    name: str
+    error: str | None = None
+    path: Path | None = None
+    tally: Tally | None = field(default=None, repr=False)
+    was_finished: bool = False  # by an earlier run
+
+    def __str__(self) -> str:
+        if self.tally is None or self.path is None:
+            return self.error or self.name
+        text = f"{self.path.name}: {'unchanged' if self.was_finished else 'written'}"
+        if count := self.tally.unfamiliar:
+            share = count / sum(self.tally.pixels)
+            text += f"; {count:,} pixels ({share:.1%}) are unlike anything that was learnt"
+        return text

@@ -1,0 +1,56 @@
+"""``sph apply``."""
+
+import sys
+from argparse import Namespace
+from dataclasses import replace
+
+from tqdm import tqdm
+
+from sph_app.batch.applying import TABLE_NAME, apply_to_images
+from sph_app.batch.recipe import Outcome, Recipe, options_like
+from sph_app.cli.bar import progress_bar
+from sph_app.io.errors import file_error
+from sph_app.io.export.members import members_of
+from sph_app.io.project.file import load_project
+
+
+def run(options: Namespace) -> int:
+    recipe = _recipe(options)
+    with progress_bar() as progress:
+        outcomes = apply_to_images(
+            recipe, options.images, options.output, options.scheduler, progress, _tell
+        )
+    failed = sum(bool(each.error) for each in outcomes)
+    if failed < len(outcomes):
+        done = len(outcomes) - failed
+        print(
+            f"Classified {done} of {len(outcomes)}; the areas are in {options.output / TABLE_NAME}"
+        )
+    return 1 if failed else 0
+
+
+def _recipe(options: Namespace) -> Recipe:
+    """On its own, so that the hierarchy is let go before the work begins."""
+    project = load_project(options.project)
+    if project.classifier is None:
+        raise file_error(
+            options.project, "it has no classifier; complete its map with sph classify"
+        )
+    given = {name: getattr(options, name) for name in ("series", "plane", "resolution", "binning")}
+    reading = options_like(members_of(project.origin.outline)[0].image)
+    return Recipe(
+        project.classifier,
+        project.work.classes,
+        project.work.threshold if options.threshold is None else options.threshold,
+        options.match_images,
+        replace(reading, **{name: each for name, each in given.items() if each is not None}),
+        options.channel_names and options.channel_names.absolute(),
+    )
+
+
+def _tell(outcome: Outcome) -> None:
+    if outcome.error:
+        tqdm.write(f"sph: {outcome}", sys.stderr)
+    else:
+        tqdm.write(str(outcome), sys.stdout)
+    sys.stdout.flush()
