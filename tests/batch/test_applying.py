@@ -33,7 +33,10 @@ def test_maps_table_and_reruns(trained, fields, tmp_path, write, command, read_t
     changed = cube.copy()
     changed[5:15, 5:15] = [200, 900, 200, 900, 200, 900]
     only = write(tmp_path / "in" / "deeper" / "a.tif", changed)
-    assert "deeper_a_classes.tif: written; 100 pixels" in command("apply", trained, only, "-o", out).out
+    assert (
+        "deeper_a_classes.tif: written; 100 pixels"
+        in command("apply", trained, only, "-o", out).out
+    )
     assert read_table(out)[3:] == table[3:] and read_table(out)[0]["unfamiliar_in_image"] == "100"
     (out / "in_a_classes.tif").unlink()
     assert command(*arguments, status=1).out.count("written") == 1
