@@ -108,6 +108,8 @@ class Marks:
         self.state = state  # on show; ahead of the history while a stroke is under way
         self._history: list[tuple[State, str, object]] = [(state, "", None)]
         self._at = 0
+        self.inferred: PixelMap | None = None  # class numbers of the completed map
+        self.confidence: PixelMap | None = None  # in them, from 0 to 255
         self.selection_changed, self.classes_changed, self.committed = Signal(), Signal(), Signal()
 
     @property

@@ -223,8 +223,12 @@ class Session:
             self.marks.select(scene.paint(colors.values >= least), "Select by channel", run)
 
     def rename_channels(self, names: list[str]) -> None:
-        self.source_image = replace(self.source_image, channel_names=names)
-        self.image = replace(self.image, channel_names=names)
+        self.revise_image(channel_names=names)
+
+    def revise_image(self, **changes: Any) -> None:
+        """Replace fields that describe the image, such as ``pixel_size``, and not its pixels."""
+        self.source_image = replace(self.source_image, **changes)
+        self.image = replace(self.image, **changes)
         self._announce_image()
         self._touch()
 
