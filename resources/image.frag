@@ -12,7 +12,7 @@ uniform vec2 u_step;          // one logical screen pixel, in texture coordinate
 uniform float u_ratio;        // device pixels per logical pixel
 uniform float u_opacity;
 uniform vec2 u_outlines;      // their brightness and opacity
-uniform float u_class_tint;   // 0 hides the classes
+uniform vec3 u_marking;       // of the classes: opacity inside, of the rim, and its whiteness
 uniform vec3 u_dimming;       // of pixels without a point, of context, and of the unselected
 uniform vec3 u_selection;
 uniform vec3 u_hovered;
@@ -48,9 +48,11 @@ void main() {
     if (u_outlines.y > 0.0) {
         if (is_edge(u_points, point, u_step)) color = mix(color, vec3(u_outlines.x), u_outlines.y);
     }
-    if (u_class_tint > 0.0) {
+    if (u_marking.y > 0.0) {
         vec4 tint = texture2D(u_classes, v_place);
-        color = mix(color, tint.rgb, tint.a * (is_rim(u_classes, tint, 1.0) ? 1.0 : u_class_tint));
+        vec4 rim = vec4(mix(tint.rgb, vec3(1.0), u_marking.z), u_marking.y);
+        vec4 paint = is_rim(u_classes, tint, 1.0) ? rim : vec4(tint.rgb, u_marking.x);
+        color = mix(color, paint.rgb, tint.a * paint.a);
     }
     if (!is_selected && !is_proposed) color *= 1.0 - u_dimming.z;
     if (role == 2.0 || is_proposed) {

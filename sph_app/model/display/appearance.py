@@ -44,11 +44,12 @@ class Appearance:
         self.treated = 0  # the bits of all that the preprocessing did to any pixel
         self._preview: Preview | None = None
         self._overlay_was_on = False
+        self._drawn = marks.state.class_map
         self._outdated: set[str] = set()
         self.display_changed, self.colors_changed = Signal(), Signal()
         explorer.scene_changed.connect(self._follow_scene)
         explorer.moved.connect(partial(self._recolor_if, "position"))
-        marks.classes_changed.connect(partial(self._recolor_if, "class"))
+        marks.classes_changed.connect(self._follow_classes)
         marks.classes_changed.connect(self._find_rims)
 
     @property
@@ -60,6 +61,15 @@ class Appearance:
             if isinstance(image, Study)
             else [image.name]
         )
+
+    @property
+    def colorings(self) -> dict[str, str]:
+        """Those of COLORINGS that are on offer."""
+        lacking = {
+            "image": not isinstance(self._image, Study),
+            "confidence": self._marks.confidence is None,
+        }
+        return {key: name for key, name in point_colors.COLORINGS.items() if not lacking.get(key)}
 
     @property
     def view_legend(self) -> Legend | None:
@@ -94,6 +104,8 @@ class Appearance:
         self._recolor_if("channel")
 
     def configure(self, **changes: Any) -> None:
+        if "overlay" in changes:
+            changes["class_outlines"] = False
         before, self.display = self.display, replace(self.display, **changes)
         if changes.get("overlay") and self.view == "changes":  # the overlay would hide the marks
             self.view = "file"
@@ -128,6 +140,15 @@ class Appearance:
         self._recolor()
         self._find_rims()
 
+    def _follow_classes(self) -> None:
+        before, self._drawn = self._drawn, self._marks.state.class_map
+        if self.display.coloring not in self.colorings:
+            self.configure(coloring="class")
+        elif self.display.coloring in ("class", "confidence"):
+            self._recolor()
+        if self._drawn is not before and not (self.display.overlay or self.display.class_outlines):
+            self.configure(class_outlines=True)
+
     def _find_rims(self) -> None:
         scene, state = self._explorer.scene, self._marks.state
 
@@ -161,17 +182,20 @@ class Appearance:
         if not (scene and layout):
             return None
         sampler, state = self._sampler, self._marks.state
+        inferred, confidence = self._marks.inferred, self._marks.confidence
         name = self._image.channel_names[display.channel]
         recipes: dict[str, Callable[[Progress], Colors]] = {
             "position": lambda _: point_colors.by_position(scene, layout, display.colormap),
             "mean": partial(point_colors.by_mean_color, scene, sampler, display.layers),
             "channel": partial(point_colors.by_channel, scene, sampler, display.channel, name),
-            "class": lambda _: point_colors.by_class(scene, state),
+            "class": lambda _: point_colors.by_class(scene, state, inferred),
             "image": lambda _: point_colors.by_image(scene, self.image_names),
             "size": lambda _: point_colors.by_size(scene),
             "grey": lambda _: point_colors.by_grey(scene),
         }
-        return recipes.get(display.coloring)
+        if confidence is not None and confidence.grains is scene.points.grains:
+            recipes["confidence"] = lambda _: point_colors.by_confidence(scene, confidence)
+        return recipes.get(display.coloring, recipes["class"])
 
     def _is_busy(self, name: str) -> bool:
         """A running job finishes first: restarting on each move of a slider would show nothing."""

@@ -26,6 +26,7 @@ class Display:
     overlay: bool = True
     opacity: float = 0.8
     outlines: bool = False
+    class_outlines: bool = False  # without the overlay; on once a class is drawn on the bare image
     backdrop: bool = False  # the 2D colormap behind the points
     density: bool | None = None  # None: when the points are too many to draw
     point_scale: float = 1.0

@@ -42,6 +42,7 @@ from sph_app.windows import Window
 _DPI = 300
 _SIDE = 2400  # pixels along a figure's longer side, at least
 _MOST_VECTOR_POINTS = 50_000
+_PALEST_BLACK = 130  # of 255, where the image only gives the setting
 
 # Names are text: "$" must not start a formula, and an SVG's labels stay editable.
 matplotlib.rcParams.update({"text.parse_math": False, "svg.fonttype": "none"})
@@ -111,23 +112,28 @@ def _compose(shot: Snapshot, grid: Window, zoom: int, progress: Progress) -> np.
     def blend(color: np.ndarray | tuple[int, ...], share: np.ndarray) -> None:
         rgb[:] += (np.asarray(color, np.float32) - rgb) * share[..., None].astype(np.float32)
 
+    def paled() -> np.ndarray:
+        """What the view darkens, since a dark figure prints as a black one."""
+        return _PALEST_BLACK + rgb.mean(axis=2, keepdims=True) * (1 - _PALEST_BLACK / 255)
+
     if shot.colors and display.overlay:
         overlay = shot.colors.pixels(grid)[window]
-        blend(overlay[..., :3], (overlay[..., 3] > 0) * display.opacity)
+        blend(overlay[..., :3], overlay[..., 3] / 255 * display.opacity)
     if shot.scene:
         points = shot.scene.points[grid][window]
-        blend((0, 0, 0), np.append(style.DIMMING, style.OUTSIDE_DIMMING)[
-            np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
-        ])  # fmt: skip
+        roles = np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
+        blend(paled(), np.append(style.DIMMING, 1.0)[roles])
         if display.outlines:
             blend(np.full(3, 255 * style.outline_brightness(display)), _edges(points, 1) * 0.7)
-    if display.coloring != "class" or not display.overlay:
+    inside, rim, whiteness = style.class_marking(display, shot.colors)
+    if rim and shot.marks.classes:
         numbers = shot.marks.class_map[grid][window]
-        tint = class_table(shot.marks)[numbers]
-        blend(tint[..., :3], (tint[..., 3] > 0) * np.maximum(_edges(numbers, 2), style.CLASS_TINT))
+        tint, edges = class_table(shot.marks)[numbers], _edges(numbers, 2)
+        blend(tint[..., :3], (tint[..., 3] > 0) * np.where(edges, rim, inside))
+        blend((255, 255, 255), ((tint[..., 3] > 0) & edges) * whiteness)
     if shot.marks.selection.any():
         selected = shot.marks.selection[grid][window]
-        blend((0, 0, 0), ~selected * style.UNSELECTED_DIMMING)
+        blend(paled(), ~selected * style.UNSELECTED_DIMMING)
         blend(style.SELECTION, selected & _edges(selected, 3))
     return np.dstack([rgb.round().astype(np.uint8), picture[..., 3]])
 

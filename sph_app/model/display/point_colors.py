@@ -12,6 +12,7 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.progress import Progress
 from sph_app.image import Color
 from sph_app.model.display.composite import Layer, light
+from sph_app.model.explore.class_maps import leading_classes, whole_map
 from sph_app.model.explore.marks import State, distinct_color
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
@@ -23,6 +24,7 @@ COLORINGS = {
     "mean": "Mean colour",
     "channel": "One channel",
     "class": "Class",
+    "confidence": "Confidence",
     "image": "Image",
     "size": "Superpixel size",
     "grey": "Random greys",
@@ -36,6 +38,7 @@ COLORMAPS = {
     "Cube diagonal": "cubediagonal",
 }
 UNCLASSIFIED: Color = (128, 132, 138)
+_INFERRED_ALPHA = 150  # of 255: fainter than what was drawn, and still read as a map
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,7 @@ class Colors:
     table: np.ndarray  # (rows, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
     values: np.ndarray | None = None  # each point's mean, when a channel is shown
+    has_inferred: bool = False  # whether classes are shown that the user did not draw
 
     def pixels(self, grid: Window) -> np.ndarray:
         return look_up(self.table, self.numbers[grid])
@@ -161,25 +165,32 @@ def class_table(state: State) -> np.ndarray:
     return np.array([(0, 0, 0, 0), *rows], np.uint8)
 
 
-def point_classes(scene: Scene, state: State) -> np.ndarray:
+def point_classes(scene: Scene, state: State, inferred: PixelMap | None = None) -> np.ndarray:
     """For each point the RGBA of the class of most of its pixels; transparent for none."""
     table = class_table(state)
     shown = np.where(table[:, 3] > 0, np.arange(len(table)), 0)
-    points, numbers = scene.points.aligned(state.class_map)
-    covered = points.entries >= 0
-    keys = points.entries[covered].astype(np.int64) << 16 | shown[numbers.entries[covered]]
-    pairs, pair_of = np.unique(keys, return_inverse=True)
-    pairs = pairs[np.argsort(np.bincount(pair_of, points.weights[covered]), kind="stable")]
-    winners = np.zeros(len(scene), np.intp)
-    winners[pairs >> 16] = pairs & 0xFFFF  # the last, which has the most votes, stays
-    return table[winners]
+    numbers = whole_map(state, inferred).apply(shown.take)
+    return table[leading_classes(scene.points, len(scene), numbers)]
 
 
-def by_class(scene: Scene, state: State) -> Colors:
-    """Pixels show their own class, whatever their superpixel's."""
-    points = point_classes(scene, state)
+def by_class(scene: Scene, state: State, inferred: PixelMap | None = None) -> Colors:
+    """Pixels show their own class, whatever their superpixel's. Inferred ones are fainter."""
+    points, table = point_classes(scene, state, inferred), class_table(state)
     points[points[:, 3] == 0] = (*UNCLASSIFIED, 255)
-    return Colors(points, state.class_map, class_table(state), class_legend(state))
+    faint = np.minimum(table, np.array([255, 255, 255, _INFERRED_ALPHA], np.uint8))
+    numbers = whole_map(state, inferred).combine(
+        state.class_map, lambda number, drawn: np.where(drawn, number, number + len(table))
+    )
+    colors = Colors(points, numbers, np.concatenate([table, faint]), class_legend(state))
+    return replace(colors, has_inferred=inferred is not None)
+
+
+def by_confidence(scene: Scene, confidence: PixelMap) -> Colors:
+    """Pixels show their own confidence, and points the mean of their pixels'."""
+    points, own = scene.points.aligned(confidence)
+    sums = np.bincount(points.entries + 1, points.weights * own.entries, len(scene) + 1)[1:]
+    means, legend = sums / scene.sizes, Legend("Confidence, %", _ramp(), (0.0, 100.0))
+    return Colors(_ramp()[np.rint(means).astype(int)], confidence, _ramp(), legend, means / 2.55)
 
 
 def class_legend(state: State) -> Legend | None:

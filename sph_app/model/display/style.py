@@ -30,6 +30,15 @@ def outline_brightness(display: Display) -> float:
     return 0.0 if display.overlay and display.opacity > 0.5 else 1.0
 
 
+def class_marking(display: Display, colors: Colors | None) -> tuple[float, float, float]:
+    """How the drawn classes are marked: the opacity inside, that of the rim, and its whiteness."""
+    if not display.overlay:
+        return 0.0, float(display.class_outlines), 0.0
+    if display.coloring == "class":
+        return 0.0, float(bool(colors and colors.has_inferred)), 0.75
+    return CLASS_TINT * min(display.opacity / 0.8, 1), 1.0, 0.0
+
+
 def shows_density(display: Display, positions: np.ndarray, bounds: Bounds) -> bool:
     if display.density is not None:
         return display.density
@@ -46,5 +55,6 @@ def image_legends(
     if not (colors and display.overlay and display.opacity > 0.5):
         entries = tuple((image.channel_names[each.channel], each.color) for each in display.layers)
         channels = Legend("Channels", entries=entries)
-    classes = None if overlay and display.coloring == "class" else class_legend(marks)
+    is_marked = display.coloring != "class" if display.overlay else display.class_outlines
+    classes = class_legend(marks) if is_marked else None
     return [legend for legend in (overlay, channels, classes) if legend]

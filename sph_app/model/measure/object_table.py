@@ -17,6 +17,7 @@ from sph_app.io.errors import file_error
 from sph_app.io.export.h5ad import export_h5ad
 from sph_app.io.export.members import file_names, members_of
 from sph_app.io.export.tables import export_table
+from sph_app.model.explore.class_maps import leading_classes
 from sph_app.model.measure import tables
 from sph_app.work import PixelClass
 
@@ -78,13 +79,3 @@ def object_table(
     row_names = [f"{prefixes[number]}:{label}" for number, label in rows]
     means = tables.calibrated(image, sums.means, objects.images, physical)
     return ObjectTable(image, columns, means, row_names, layout.method if layout else None)
-
-
-def leading_classes(points: PixelMap, count: int, class_map: PixelMap) -> np.ndarray:
-    """The value that most pixels of each point have; of equals, the highest."""
-    points, class_map = points.aligned(class_map)
-    inside = points.entries >= 0
-    keys = points.entries[inside].astype(np.int64) << 16 | class_map.entries[inside]
-    keys, pair = np.unique(keys, return_inverse=True)
-    keys = keys[np.lexsort((np.bincount(pair, points.weights[inside]), keys >> 16))]
-    return keys[np.searchsorted(keys >> 16, np.arange(count), side="right") - 1] & 0xFFFF

@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.image import Image
 from sph_app.model.events import Signal
+from sph_app.model.explore.class_maps import whole_map
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks, analysed_pixels
 from sph_app.model.jobs import Job, Jobs
@@ -25,18 +27,27 @@ class Profiles:
         self.whole: Spectra | None = None
         self.selection: Spectra | None = None
         self.classes: Spectra | None = None
+        self.shown: Spectra | None = None  # of a refinement or of objects, without the context
+        self.focused: int | None = None  # the class that is ranked, in place of the selection
+        self._inside: Spectra | None = None  # of the part on show of what is ranked
+        self._class_maps: tuple[PixelMap, PixelMap | None] | None = None
+        self._selection = marks.selection
+        self._class_count = len(marks.classes)
         self.hovered: np.ndarray | None = None
         self._is_whole_due = False
         self._measured: dict[str, PixelMap] = {}
         self.changed, self.hover_changed = Signal(), Signal()
         marks.committed.connect(self._follow_marks)
+        marks.classes_changed.connect(self._follow_classes)
+        explorer.scene_changed.connect(self._follow_scene)
         explorer.hover_changed.connect(self._follow_hover)
         explorer.scene_changed.connect(self._follow_hover)
 
     def set_image(self, image: Image) -> None:
         self._image = image
-        self._measured.clear()
-        self._is_whole_due = True
+        self._measured.pop("selection", None)
+        self._is_whole_due, self._class_maps = True, None
+        self._follow_classes()
         self._follow_marks()
 
     def measure_whole(self) -> None:
@@ -45,11 +56,33 @@ class Profiles:
             self._is_whole_due, image = False, self._image
             self._start("whole", lambda job: self._sampler.of_valid(image, job.progress))
 
+    def focus_class(self, index: int | None) -> None:
+        """Rank what sets this class apart, until something else is selected."""
+        self.focused, self._selection = index, self._marks.selection
+        self._measure_inside()
+        self.changed.emit()
+
+    @property
+    def subject(self) -> Spectra | None:
+        """Of what is ranked: the class in focus, or else the selection."""
+        if self.focused is None:
+            return self.selection
+        if not self.classes or self.focused >= len(self.classes.sizes):
+            return None
+        rows = (self.classes.sizes, self.classes.means, self.classes.deviations)
+        return Spectra(*(each[[self.focused]] for each in rows))
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the ranking compares with the rest of what is on show, and not of the image."""
+        return bool(self._inside and self.shown and self._inside.sizes[0] < self.shown.sizes[0])
+
     def ranking(self, most: int) -> list[tuple[int, float]]:
-        """The channels that best set the selection apart, each with its signed separation."""
-        if not (self.selection and self.whole):
+        """The channels that best set the subject apart, each with its signed separation."""
+        part, whole = (self._inside, self.shown) if self.is_local else (self.subject, self.whole)
+        if not (part and whole):
             return []
-        scores = separation(self.selection, self.whole) * self._image.usable
+        scores = separation(part, whole) * self._image.usable
         # Adjacent bands of a spectrum say the same, so only the best of each stretch is listed.
         spacing = self._image.channel_count // 30 if is_spectral(self._image) else 0
         best: list[tuple[int, float]] = []
@@ -80,9 +113,44 @@ class Profiles:
             )
 
     def _follow_marks(self) -> None:
-        state = self._marks.state
-        self._measure("selection", state.selection, 1)
-        self._measure("classes", state.class_map, len(state.classes))
+        before, self._selection = self._selection, self._marks.selection
+        if self._selection is not before and self._marks.state.selected_count:
+            self.focused = None
+        self._measure("selection", self._selection, 1)
+        self._measure_inside()
+
+    def _follow_classes(self) -> None:
+        state, inferred = self._marks.state, self._marks.inferred
+        is_recounted, self._class_count = (
+            len(state.classes) != self._class_count,
+            len(state.classes),
+        )
+        if is_recounted:
+            self.focused = None
+        if is_recounted or self._class_maps != (state.class_map, inferred):
+            self._class_maps = state.class_map, inferred
+            self._measured.pop("classes", None)
+            self._measure("classes", whole_map(state, inferred), len(state.classes))
+            self._measure_inside()
+
+    def _follow_scene(self) -> None:
+        scene, place = self._explorer.scene, self._explorer.place
+        self._jobs.cancel("spectrum of shown", "spectrum of _inside")
+        self._measured.pop("shown", None)
+        self.shown = self._inside = None
+        if scene and place and (place[1] or scene.scope.is_objects):
+            self._measure("shown", scene.paint(scene.scope.roles != CONTEXT), 1)
+            self._measure_inside()
+        self.changed.emit()
+
+    def _measure_inside(self) -> None:
+        shown, subject = self._measured.get("shown"), self._marks.selection
+        if shown is None or shown.grains is not subject.grains:
+            return
+        if (index := self.focused) is not None:
+            classes = whole_map(self._marks.state, self._marks.inferred)
+            subject = classes.apply(lambda numbers: numbers == index + 1)
+        self._measure("_inside", subject & shown, 1)
 
     def _measure(self, name: str, numbers: PixelMap, count: int) -> None:
         """``numbers`` counts the sets from 1."""

@@ -10,6 +10,7 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
+from sph_app.work import PixelClass
 
 _MOST_RANKED = 10
 _MOST_CLASSES = 30
@@ -36,14 +37,16 @@ class SpectrumPanel(w.Part):
         self.ranking.itemClicked.connect(self._color_by)
         w.explain(
             self.ranking,
-            "The channels in which the selection differs most from the rest of the image, in "
-            "standard deviations. Click one to colour by it.",
+            "The channels in which the selection or class differs most from the rest of what is "
+            "on show, in standard deviations. Click one to colour by it.",
         )
         top = w.row(w.label("Spectrum", "heading"), spacing=16)
         top.addWidget(self.key, 1)
         top.addWidget(self.physical)
         left = w.column(top, self.plot, spacing=2)
-        right = w.column(w.label("Sets the selection apart", "heading"), self.ranking, spacing=4)
+        self.subject = w.label(role="heading")
+        self.subject.setFixedWidth(self.ranking.width())
+        right = w.column(self.subject, self.ranking, spacing=4)
         self.setLayout(w.row(left, right, spacing=10))
         self.setContentsMargins(10, 5, 8, 4)
         self.setMinimumHeight(130)
@@ -70,9 +73,15 @@ class SpectrumPanel(w.Part):
         self.physical.setText("Reflectance" if "reflectance" in quantity else "Physical values")
         self.plot.start(image, colors.window, colors.faint, self.physical.isChecked())
         key = []
-        for spectra, color, side, name in (
-            (profiles.whole, colors.faint, -bool(profiles.selection), "Whole image"),
-            (profiles.selection, colors.selection, 1, "Selection"),
+        focused = self._focused_class()
+        own = (
+            (QColor(*focused.color).name(), "Class") if focused else (colors.selection, "Selection")
+        )
+        is_local = profiles.is_local or (profiles.shown and not profiles.subject)
+        rest = (profiles.shown, "On show") if is_local else (profiles.whole, "Whole image")
+        for spectra, name, color, side in (
+            (*rest, colors.faint, -bool(profiles.subject)),
+            (profiles.subject, own[1], own[0], 1),
         ):
             if spectra:
                 self.plot.add_spread(spectra.means[0], spectra.deviations[0], QColor(color), side)
@@ -92,7 +101,14 @@ class SpectrumPanel(w.Part):
     def _rescale(self, _physical: bool) -> None:
         self.refresh()
 
+    def _focused_class(self) -> PixelClass | None:
+        index, classes = self.session.profiles.focused, self.session.marks.classes
+        return classes[index] if index is not None and index < len(classes) else None
+
     def _show_ranking(self) -> None:
+        name = focused.name if (focused := self._focused_class()) else "the selection"
+        name = self.subject.fontMetrics().elidedText(name, Qt.TextElideMode.ElideMiddle, 110)
+        self.subject.setText(f"Sets {name} apart")
         self.ranking.clear()
         for channel, score in self.session.profiles.ranking(_MOST_RANKED):
             name = self.session.image.channel_names[channel]

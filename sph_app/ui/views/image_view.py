@@ -144,12 +144,12 @@ class ImageView(View):
             outlines = float(
                 np.clip(np.sqrt(scene.sizes.mean()) * self.camera.scale / 12, 0.2, 0.7)
             )
-        has_tint = session.marks.classes and not (display.overlay and display.coloring == "class")
+        marking = style.class_marking(display, session.appearance.colors)
         return {
             "u_ratio": self.devicePixelRatioF(),
             "u_opacity": display.opacity * display.overlay,
             "u_outlines": (style.outline_brightness(display), outlines),
-            "u_class_tint": style.CLASS_TINT if has_tint else 0.0,
+            "u_marking": marking if session.marks.classes else (0.0, 0.0, 0.0),
             "u_dimming": (
                 style.OUTSIDE_DIMMING if scene and not session.appearance.marks_pixels else 0.0,
                 style.DIMMING[2],

@@ -61,6 +61,10 @@ class ColorBar(DisplayPart):
         choices = (self.coloring, self.colormap, self.channel, self.threshold)
         self.setLayout(w.row(w.label("Colour by"), *choices, None))
 
+    def bind(self, session: Session) -> None:
+        super().bind(session)
+        session.marks.classes_changed.connect(self.refresh)
+
     def _select(self, percent: int) -> None:
         if (colors := self.session.appearance.colors) and colors.legend:
             low, high = colors.legend.ends
@@ -69,8 +73,7 @@ class ColorBar(DisplayPart):
     def refresh(self) -> None:
         display = self.session.appearance.display
         self.channel.set_options(dict(enumerate(self.session.image.channel_names)))
-        is_study = isinstance(self.session.image, Study)
-        self.coloring.set_options({k: v for k, v in COLORINGS.items() if is_study or k != "image"})
+        self.coloring.set_options(self.session.appearance.colorings)
         self.coloring.show_value(display.coloring)
         self.colormap.show_value(display.colormap)
         self.channel.show_value(display.channel)

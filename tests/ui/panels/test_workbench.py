@@ -38,12 +38,12 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     analyst.bench.image_bar.opacity.setValue(100)
     point, seen = analyst.explorer.scene.point_at((5, 5)), set()
     analyst.do("pick")
-    for name in [name for key, name in COLORINGS.items() if key != "image"]:
+    for name in analyst.session.appearance.colorings.values():
         analyst.choose(analyst.window.toolbar.colors.coloring, name)
         colors = analyst.session.appearance.colors
         assert np.array_equal(colors.pixels(np.s_[:, :])[5, 5], colors.points[point])
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS) - 1
+    assert len(seen) == len(COLORINGS) - 2
     for change in (
         {"coloring": "position"},
         {"backdrop": True},
@@ -53,7 +53,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
         analyst.session.appearance.configure(**change)
         analyst.wait()
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS) - 1 + 3
+    assert len(seen) == len(COLORINGS) - 2 + 3
     plain = analyst.rendered(analyst.image)
     analyst.press(Qt.Key.Key_U)
     assert analyst.rendered(analyst.image).sum() < plain.sum()
