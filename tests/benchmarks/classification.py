@@ -1,4 +1,4 @@
-"""Overall accuracy from ten examples a class, beside an SVM and a forest; and the time taken."""
+"""Overall accuracy from ten examples a class, beside an SVM and a forest."""
 
 import numpy as np
 from labelled import Peers, draw, labelled_scene
@@ -11,7 +11,7 @@ SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", "580")
 
 
 def measure(scenes, _options, names=SCENES, draws=DRAWS):
-    table("Classification", "Scene", "Examples", "SPH", "Its classifier", "SVM", "Forest")
+    table("Classification", "Scene", "Examples", "SPH", "SVM", "Forest")
     for name in names:
         cube, truth = labelled_scene(scenes, name)
         hierarchy, peers = sph.build_hierarchy(cube), Peers(cube)
@@ -19,9 +19,8 @@ def measure(scenes, _options, names=SCENES, draws=DRAWS):
             scores = []
             for seed in range(draws):
                 examples, scored = draw(truth, seed, way == "apart")
-                result = sph.classify(hierarchy, cube, examples)
-                maps = result.class_map, result.classifier.apply(cube).class_map
-                found = [*(each[scored] for each in maps), *peers.predict(examples, scored)]
+                own = sph.classify(hierarchy, cube, examples).class_map
+                found = [own[scored], *peers.predict(examples, scored)]
                 scores.append([np.mean(each == truth[scored]) for each in found])
             row(name, way, *percentages(scores))
     halves(scenes, names, draws)

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy import ndimage
-from scipy.io import loadmat
 
 import sph_app as sph
 from sph_app.io.reading.masks import read_labels
@@ -15,8 +14,7 @@ def labelled_scene(scenes, name):
     """A (height, width, channels) array, and its truth with 0 for unknown."""
     folder = scenes.data / "data" / "scenes"
     if name == "samson":
-        content = loadmat(folder / "samson" / "Samson.mat")
-        return content["Y"].T.reshape(95, 95, -1, order="F"), content["S_GT"].argmax(axis=2) + 1
+        return scenes.image(name), scenes.truth(name) + 1
     if name == "nc":
         image, part = sph.read_image(folder / "landsat_nc" / "bands"), np.s_[60:380, 70:420]
         truth = read_labels(folder / "landsat_nc" / "strata.tif", image) * image.valid[:, :]

@@ -23,6 +23,8 @@ PARTS = (
     "quality",
     "robustness",
     "clusters",
+    "classification",
+    "applying",
 )
 
 if __name__ == "__main__":

@@ -80,12 +80,18 @@ class Examples:
 
         Without its only stroke a class could not be found at any scale, so that is cut across.
         """
-        folds = 2 * self.strokes
-        for alone in np.flatnonzero(self.stroke_counts == 1):
-            own = self.classes == alone
+        is_alone = (self.stroke_counts == 1)[self.classes]
+        folds = 2 * self.strokes + is_alone * (self.halves(rows, columns) % 2)
+        return np.unique(folds, return_inverse=True)[1]
+
+    def halves(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Folds that lie far apart: each class cut in two, across its longer extent."""
+        folds = 2 * self.classes
+        for each in range(len(self.numbers)):
+            own = self.classes == each
             along = max(rows[own], columns[own], key=np.ptp)
             folds[own] += along > np.median(along)
-        return np.unique(folds, return_inverse=True)[1]
+        return folds
 
 
 def _strokes(keys: np.ndarray, classes: int, edges: np.ndarray, grain_count: int) -> np.ndarray:

@@ -23,8 +23,7 @@ ROWS_PER_CENTRE = 4
 CERTAIN = 255  # a confidence of 1, in a byte
 
 _RIDGE = 0.03  # for independent examples; the rows of one stroke share some of their weight
-_EVIDENCE = 0.15  # a view's weight is its held-out error to the power of −this · strokes
-_MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is steadier
+_BROAD, _BROAD_RIDGE = 2.0, 0.1  # times the usual kernel's width, and the usual ridge
 _LEAST_ERROR = 0.01  # errors far below this all mean "right"
 _LEAST_WEIGHT = 0.1  # of the best view's; lighter ones cost time and change next to nothing
 _SHARPNESS = 6.0  # of the softmax: a lead of half the score's range is a confidence of 0.95
@@ -45,6 +44,11 @@ class Expert:
     def level(self) -> int:
         """Its scores are the same throughout a cell of this level."""
         return min(level for level, _ in self.scales)
+
+    @property
+    def cost(self) -> float:
+        """Operations for a row; an exponential takes about twenty."""
+        return float(self.centres.size + self.coefficients.size + 20 * len(self.centres))
 
     def features(self, spectra: Sequence[np.ndarray]) -> np.ndarray:
         """From the spectra of some rows at each of its scales."""
@@ -92,14 +96,14 @@ def try_views(
     examples: Examples,
     folds: np.ndarray,
     centres: int,
+    power: float,
     progress: Progress,
 ) -> list[Trial]:
-    """Of each view in each basis, those worth asking, in turn. ``spectra`` are the rows'."""
-    targets = np.eye(len(examples.numbers))[examples.classes] - 1 / len(examples.numbers)
-    counts = np.bincount(examples.classes)[examples.classes]
-    # Halfway to equal classes: how much was drawn says little about how common a class is.
-    weights = np.sqrt(counts.mean() / counts)
-    weights *= ((folds.max() + 1) / len(folds)) ** 0.5 / weights.mean()
+    """Of each view in each basis, those worth asking, in turn. ``spectra`` are the rows'.
+
+    A view's weight is its held-out error to the power of −``power``.
+    """
+    targets, weights = _targets(examples)
     pairs = [(view, basis) for view in views for basis in bases]
 
     def fit(index: int, _: int) -> Trial:
@@ -113,12 +117,21 @@ def try_views(
     errors = np.array(
         [np.average(np.square(each.held_out - targets).sum(axis=1), weights=say) for each in trials]
     )
-    power = min(_EVIDENCE * (folds.max() + 1), _MOST_POWER)
     shares = ((errors.min() + _LEAST_ERROR) / (errors + _LEAST_ERROR)) ** power
     # Near strokes flatter the wide views, so each view's better basis comes before any second.
     by_view = errors.reshape(len(views), -1)
     order = np.lexsort((errors, (by_view > by_view.min(axis=1, keepdims=True)).ravel()))
     return [replace(trials[i], weight=shares[i]) for i in order if shares[i] >= _LEAST_WEIGHT]
+
+
+def broad_trial(
+    basis: np.ndarray, spectra: np.ndarray, examples: Examples, folds: np.ndarray, centres: int
+) -> Trial:
+    """Of the pixel alone, with a wide kernel that still has an opinion far from the examples."""
+    (targets, weights), blank = _targets(examples), _blank(((0, 0),), basis, [spectra])
+    blank = replace(blank, axes=blank.axes / np.float32(_BROAD))
+    with serial_blas():
+        return _fit(blank, [spectra], targets, weights / _BROAD_RIDGE, folds, centres)
 
 
 def blend(trials: Sequence[Trial]) -> tuple[tuple[Expert, ...], np.ndarray]:
@@ -129,6 +142,15 @@ def blend(trials: Sequence[Trial]) -> tuple[tuple[Expert, ...], np.ndarray]:
         for t in trials
     )
     return experts, np.sum([each.weight * each.held_out for each in trials], axis=0).argmax(axis=1)
+
+
+def _targets(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
+    """The scores that the rows should get, and how much each row counts."""
+    targets = np.eye(len(examples.numbers))[examples.classes] - 1 / len(examples.numbers)
+    counts = np.bincount(examples.classes)[examples.classes]
+    # Halfway to equal classes: how much was drawn says little about how common a class is.
+    weights = np.sqrt(counts.mean() / counts)
+    return targets, weights * np.sqrt(examples.stroke_counts.sum() / len(counts)) / weights.mean()
 
 
 def _blank(view: tuple[Scale, ...], basis: np.ndarray, spectra: list[np.ndarray]) -> Expert:

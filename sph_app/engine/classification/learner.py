@@ -13,6 +13,7 @@ from sph_app.engine.classification.experts import (
     ROWS_PER_CENTRE,
     Expert,
     Scale,
+    Trial,
     blend,
     centre_count,
     decide,
@@ -41,6 +42,9 @@ _VIEWS: tuple[tuple[Scale, ...], ...] = (
 _OWN_SHARE = 0.3  # of a superpixel's spectrum in a smoothing step; the rest is by shared border
 _LEAST_CENTRES = 192
 _MOST_EXPERTS = 6  # bounds the time when few strokes cannot tell the views apart
+_MOST_WORK = 6e10  # operations: a second or two of two cores, which only millions of grains reach
+_EVIDENCE = 0.15  # of each held-out stroke, towards the power by which errors become weights
+_MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is steadier
 _SAMPLE = 50_000  # grains and borders for the bases
 _ADVICE_REGIONS = 600  # a place for an example is sought among so many superpixels, at most
 
@@ -145,9 +149,15 @@ class Learner:
         rows = examples.sample(ROWS_PER_CENTRE * centres)
         folds = rows.folds(*np.divmod(self.grains.anchors[rows.items], self.grains.shape[1]))
         spectra = {scale: self._at(scale, rows.items, 0) for scale in self._spectra}
-        trials = try_views(self._views, self._bases, spectra, rows, folds, centres, progress)
-        experts, held_out = blend(trials[:_MOST_EXPERTS])
+        power = min(_EVIDENCE * (folds.max() + 1), _MOST_POWER)
+        trials = try_views(self._views, self._bases, spectra, rows, folds, centres, power, progress)
+        experts, held_out = blend(self._affordable(trials))
         return experts, from_held_out(rows, held_out)
+
+    def _affordable(self, trials: list[Trial]) -> list[Trial]:
+        counts = self.hierarchy.counts[self.grains.level :]
+        work = np.cumsum([counts[each.expert.level] * each.expert.cost for each in trials])
+        return trials[: np.clip(np.count_nonzero(work <= _MOST_WORK), 2, _MOST_EXPERTS)]
 
     def _ask(
         self, experts: tuple[Expert, ...], numbers: np.ndarray, progress: Progress

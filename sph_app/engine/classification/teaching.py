@@ -1,5 +1,7 @@
 """Learning the classifier that other images get."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sph_app.engine.classification.bases import fit_bases
@@ -11,6 +13,7 @@ from sph_app.engine.classification.experts import (
     Scale,
     Trial,
     blend,
+    broad_trial,
     centre_count,
     try_views,
 )
@@ -33,7 +36,11 @@ _VIEWS: tuple[tuple[Scale, ...], ...] = (
     ((1, 2), (2, 3)),
 )
 # These three keep applying quicker than building.
-_LEAST_CENTRES, _FINE_EXPERTS, _COARSE_EXPERTS = 128, 2, 2
+_LEAST_CENTRES, _FINE_EXPERTS, _COARSE_EXPERTS = 128, 1, 2
+# Surroundings and noise change from image to image more than spectra do, and the examples of one
+# image cannot show by how much. So the plain spectrum outweighs all other views together.
+_ANCHOR_WEIGHT = 1.5
+_POWER = 5  # a view with 15% more held-out error has half the weight
 _CELL = 128  # examples in one such square are read together
 _SAMPLE_PIXELS, _PATCH_SIDE = 30_000, 20
 _LANDMARKS, _LANDMARK_POOL = 128, 30_000
@@ -63,10 +70,11 @@ def teach(
     rows = examples.sample(most).at_places(drawn).sample(most)
     y, x = np.divmod(rows.items, image.shape[1])
     spectra = _spectra_at(preprocessing, image, y, x, gains, progress.part(0.4, 0.8))
-    trying = progress.part(0.8, 1)
-    trials = try_views(_VIEWS, bases, spectra, rows, rows.folds(y, x), centres, trying)
+    folds, trying = rows.halves(y, x), progress.part(0.8, 1)
+    anchor = broad_trial(bases[0], spectra[0, 0], rows, folds, centres)
+    trials = try_views(_VIEWS, bases, spectra, rows, folds, centres, _POWER, trying)
     landmarks, reach = _landmarks(np.concatenate([spectra[0, 0], pixels]))
-    experts = blend(_affordable(trials))[0]
+    experts = blend(_team(anchor, trials))[0]
     return Classifier(rows.numbers, Channels.of(image), preprocessing, experts, landmarks, reach)
 
 
@@ -105,10 +113,11 @@ def _spectra_at(
     return spectra
 
 
-def _affordable(trials: list[Trial]) -> list[Trial]:
-    fine = [each for each in trials if not each.expert.level]
-    coarse = [each for each in trials if each.expert.level]
-    return [*fine[:_FINE_EXPERTS], *coarse[:_COARSE_EXPERTS]]
+def _team(anchor: Trial, trials: list[Trial]) -> list[Trial]:
+    fine = [each for each in trials if not each.expert.level][:_FINE_EXPERTS]
+    coarse = [each for each in trials if each.expert.level][:_COARSE_EXPERTS]
+    weight = _ANCHOR_WEIGHT * sum(each.weight for each in (*fine, *coarse))
+    return [replace(anchor, weight=weight), *fine, *coarse]
 
 
 def _landmarks(spectra: np.ndarray) -> tuple[np.ndarray, float]:
