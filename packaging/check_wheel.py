@@ -10,12 +10,15 @@ import site
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
+import start
 from smoke import check_command_line, require
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = start.ROOT
+PACKAGE = ROOT / "sph_app"
 WINDOW = """
 import os, sys
 from pathlib import Path
@@ -60,14 +63,38 @@ def main() -> None:
         own = run(folder, python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))")
         (Path(own.strip()) / "libraries.pth").write_text("\n".join(site.getsitepackages()))
         shutil.rmtree(folder / "source")
-        for source in (wheel, f"git+{ROOT.as_uri()}"):
-            run(folder, python, "-m", "pip", "install", "--no-deps", "--force-reinstall", source)
-            require(shutil.which("sph-app", path=scripts), "the console-less launcher is missing")
-            check_command_line(partial(run, folder, scripts / "sph"), folder, pynndescent=False)
-            is_headless = sys.platform == "linux" and not os.environ.get("DISPLAY")
-            screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"] if is_headless else []
-            run(folder, *screen, python, "-c", WINDOW)
-            print(f"Works outside the checkout: {source.name if source is wheel else 'git URL'}")
+        pip = (python, "-m", "pip", "install", "--no-deps", "--force-reinstall", "--no-compile")
+        installed = Path(own.strip()) / "sph_app"
+
+        # The two differ only in which files arrive, so one of them does the whole job.
+        run(folder, *pip, f"git+{ROOT.as_uri()}")
+        committed = run(folder, "git", "-C", ROOT, "ls-tree", "-r", "--name-only", "HEAD:sph_app")
+        require_modules(map(Path, committed.splitlines()), installed)
+        require((installed / "resources" / "icon.svg").exists(), "the resources are missing")
+        run(folder, scripts / "sph", "info", "--sample", "pines")
+        print("Works outside the checkout: git URL")
+
+        run(folder, *pip, wheel)
+        require_modules((path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py")), installed)
+        require(shutil.which("sph-app", path=scripts), "the console-less launcher is missing")
+        lend_kernels(installed)
+        check_command_line(partial(run, folder, scripts / "sph"), folder, pynndescent=False)
+        screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"] if start.is_headless() else []
+        run(folder, *screen, python, "-c", WINDOW)
+        print(f"Works outside the checkout: {wheel.name}")
+
+
+def require_modules(files: Iterable[Path], installed: Path) -> None:
+    missing = [str(f) for f in files if f.suffix == ".py" and not (installed / f).exists()]
+    require(not missing, f"pyproject.toml's list of packages leaves out {', '.join(missing)}")
+
+
+def lend_kernels(installed: Path) -> None:
+    """What the tests compiled serves again; numba passes over whatever does not fit its source."""
+    for path in PACKAGE.rglob("__pycache__/*.nb[ic]"):
+        target = installed / path.relative_to(PACKAGE)
+        target.parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, target)
 
 
 def run(folder: Path, *command: object) -> str:

@@ -14,7 +14,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
-PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# A bundle takes in whatever its libraries can import, so it is built apart from the test tools.
+BUNDLE_ENVIRONMENT = ROOT / "build" / "environment"
 
 # What Qt and OpenGL need on Linux: a library, its Debian package, and its Fedora package.
 LIBRARIES = (
@@ -38,17 +39,31 @@ def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an old Python meets first)
         sys.exit(f"SPH needs Python 3.11 or later; this is {sys.version.split()[0]}.")
     testing = arguments[:1] == ["--test"]
-    has_display = any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
-    needs_xvfb = testing and sys.platform == "linux" and not has_display
     if sys.platform == "linux":
-        install_system_packages(missing_packages(needs_xvfb))
+        install_system_packages(missing_packages(needs_xvfb=testing and is_headless()))
     install_project("test,lint" if testing else "sample")
-    if not testing:
-        return subprocess.call([PYTHON, "-m", "sph_app", *(arguments or ["--sample", "pines"])])
-    screen = ["xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"] if needs_xvfb else []
-    environment = os.environ | ({"QT_QPA_PLATFORM": "xcb"} if needs_xvfb else {})
-    command = [*screen, str(PYTHON), "-m", "pytest", *arguments[1:]]
-    return subprocess.call(command, cwd=ROOT, env=environment)
+    python = python_of(ENVIRONMENT)
+    if testing:
+        return subprocess.call(test_command(python, arguments[1:]), cwd=ROOT)
+    return subprocess.call([python, "-m", "sph_app", *(arguments or ["--sample", "pines"])])
+
+
+def python_of(environment: Path) -> Path:
+    return environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def is_inside(environment: Path) -> bool:
+    return Path(sys.prefix).resolve() == environment.resolve()
+
+
+def is_headless() -> bool:
+    return sys.platform == "linux" and not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def test_command(python: Path, arguments: list[str]) -> list[str]:
+    """Two workers, unless the arguments say otherwise. tests/conftest.py shares the tests out."""
+    screen = ["env", "QT_QPA_PLATFORM=xcb", "xvfb-run", "-a", "-s", "-screen 0 1600x1000x24"]
+    return [*(screen if is_headless() else []), str(python), "-m", "pytest", "-n", "2", *arguments]
 
 
 def missing_packages(needs_xvfb: bool) -> list[tuple[str, str]]:
@@ -60,7 +75,7 @@ def missing_packages(needs_xvfb: bool) -> list[tuple[str, str]]:
         missing.append(("libgl1-mesa-dri", "mesa-dri-drivers"))
     if not any(Path("/usr/share/fonts").rglob("*.[ot]t[fc]")):
         missing.append(("fonts-dejavu-core", "dejavu-sans-fonts"))
-    if not PYTHON.exists() and not find_spec("ensurepip"):
+    if not python_of(ENVIRONMENT).exists() and not find_spec("ensurepip"):
         missing.append(("python3-venv", "python3-pip"))
     if needs_xvfb and not all(map(shutil.which, ("xvfb-run", "xauth"))):
         missing += [("xvfb", "xorg-x11-server-Xvfb"), ("xauth", "xorg-x11-xauth")]
@@ -94,18 +109,21 @@ def install_system_packages(missing: list[tuple[str, str]]) -> None:
     run([*sudo, "env", "DEBIAN_FRONTEND=noninteractive", "sh", "-c", command], "system libraries")
 
 
-def install_project(extras: str) -> None:
-    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(ROOT)
-    stamp = ENVIRONMENT / f"installed-{extras}-{hashlib.sha256(recipe).hexdigest()[:12]}"
-    if stamp.exists() and PYTHON.exists():
+def install_project(extras: str, environment: Path = ENVIRONMENT) -> None:
+    what = "SPH and its libraries (about 1.5 GB, a few minutes)"
+    install(environment, ["--editable", f"{ROOT}[{extras}]"], what)
+
+
+def install(environment: Path, requirements: list[str], what: str) -> None:
+    recipe = (ROOT / "pyproject.toml").read_bytes() + os.fsencode(" ".join(requirements))
+    stamp = environment / f"installed-{hashlib.sha256(recipe).hexdigest()[:12]}"
+    python = python_of(environment)
+    if stamp.exists() and python.exists():
         return
-    if not any(PYTHON.parent.glob("pip*")) or not PYTHON.exists():
-        run([sys.executable, "-m", "venv", "--clear", str(ENVIRONMENT)], "a Python environment")
-    pip = [str(PYTHON), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
-    run(
-        [*pip, "--editable", f"{ROOT}[{extras}]"],
-        "SPH and its libraries (about 1.5 GB, a few minutes)",
-    )
+    if not any(python.parent.glob("pip*")) or not python.exists():
+        run([sys.executable, "-m", "venv", "--clear", str(environment)], "a Python environment")
+    pip = [str(python), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    run([*pip, *requirements], what)
     stamp.touch()
 
 
