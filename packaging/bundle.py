@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import license_audit
 import licenses
 import start
 
@@ -21,11 +22,11 @@ sph-cli is the command line. The manual is in docs, beginning with guide.md.
 
 
 def main() -> None:
-    if Path(sys.prefix).resolve() != start.ENVIRONMENT:
+    if not start.is_inside(start.BUNDLE_ENVIRONMENT):
         if sys.platform == "linux":
             start.install_system_packages(start.missing_packages(needs_xvfb=False))
-        start.install_project("bundle")
-        sys.exit(subprocess.call([start.PYTHON, __file__]))
+        start.install_project("bundle", start.BUNDLE_ENVIRONMENT)
+        sys.exit(subprocess.call([start.python_of(start.BUNDLE_ENVIRONMENT), __file__]))
     from sph_app import __version__
 
     BUILD.mkdir(exist_ok=True)
@@ -51,7 +52,9 @@ def main() -> None:
     elif sys.platform == "linux":
         (folder / "sph-cli").symlink_to("SPH")
     shipped = json.loads((BUILD / "shipped.json").read_text())
-    licenses.collect([Path(name).absolute() for name in shipped], folder / "licenses")
+    licenses.collect(shipped, folder / "licenses")
+    if faults := license_audit.faults(folder):
+        sys.exit("\n".join(faults))
     shutil.copytree(start.ROOT / "docs", folder / "docs")
     (folder / "Read me.txt").write_text(_READ_ME)
     stem = DIST / f"SPH-{__version__}-{platform.system()}-{platform.machine()}".lower()

@@ -4,6 +4,7 @@ It is unpacked to a read-only folder with a space in its name, and run without P
 and, if started by root, as nobody. On Linux xdotool works its window under Xvfb.
 """
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -14,31 +15,49 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import license_audit
 import start
 
 _TOOLS = ("xdotool", "openbox")
+LARGEST_ARCHIVE = 300e6  # bytes
 
 
 def main() -> None:
-    if Path(sys.prefix).resolve() != start.ENVIRONMENT:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a folder of real images and products to open")
+    data = parser.parse_args().data
+    if not start.is_inside(start.BUNDLE_ENVIRONMENT):
         screen = []
         if sys.platform == "linux":
             tools = [(tool, tool) for tool in _TOOLS if not shutil.which(tool)]
             start.install_system_packages([*start.missing_packages(needs_xvfb=True), *tools])
             screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24 -ac -nolisten tcp"]
-        sys.exit(subprocess.call([*screen, str(start.PYTHON), __file__]))
-    from smoke import check_command_line
+        start.install_project("bundle", start.BUNDLE_ENVIRONMENT)
+        python = start.python_of(start.BUNDLE_ENVIRONMENT)
+        sys.exit(subprocess.call([*screen, str(python), __file__, *sys.argv[1:]]))
+    from smoke import check_command_line, require
+    from smoke_formats import check_formats, check_real_files
 
     archives = sorted(
         (start.ROOT / "dist").glob("sph-*-*-*"), key=lambda path: path.stat().st_mtime
     )
     if not archives:
         sys.exit("There is no archive in dist/; run packaging/bundle.py first.")
+    size = archives[-1].stat().st_size
+    require(size < LARGEST_ARCHIVE, f"the archive has grown to {size / 1e6:.0f} MB")
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         app = Installation(archives[-1], Path(name))
+        faults = license_audit.faults(app.folder)
+        require(not faults, "\n".join(faults))
+        print("Every library and font is known, is not under the GPL, and has its licence.")
         (check_window if sys.platform == "linux" else check_launch)(app)
         check_command_line(app.command, app.home, pynndescent=True)
         print("Read a compressed GeoTIFF, wrote a georeferenced mask, ran UMAP and pynndescent.")
+        check_formats(app.command, app.home)
+        print("Read JPEG 2000, .mcd, OME-Zarr, HDF5 and a study; completed a map, as a GeoPackage.")
+        if data:  # copied to where the app's user may read it
+            names = check_real_files(app.command, shutil.copytree(data, app.home / "real"))
+            print(f"Opened {', '.join(names)}.")
 
 
 class Installation:

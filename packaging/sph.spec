@@ -12,7 +12,13 @@ sys.path.insert(0, str(ROOT))
 from sph_app import __version__
 
 ICON = str(ROOT / "build" / "icon.png") if sys.platform != "linux" else None
+SELF_AWARE = ("imageio", "numcodecs", "pynndescent", "readimc", "zarr")
 pines = Path(distribution("tensorly").locate_file("tensorly/datasets/data"))
+
+
+def without_tests(package):
+    return collect_submodules(package, lambda name: not re.search(r"\.(test|_cli)", name))
+
 
 analysis = Analysis(
     [str(ROOT / "packaging" / "entry.py")],
@@ -22,12 +28,15 @@ analysis = Analysis(
         (str(pines / "Indian_pines_*.npy"), "tensorly/datasets/data"),
         *collect_data_files("vispy", includes=["glsl/**"]),
         *collect_data_files("rasterio"),
+        *collect_data_files("pyogrio", includes=["gdal_data/**", "proj_data/**"]),
         *collect_data_files("pycolormap_2d"),
         *collect_data_files("cmap"),
-        *copy_metadata("pynndescent"),
+        # These ask for their own version, or find their plug-ins, through their metadata.
+        *(entry for name in SELF_AWARE for entry in copy_metadata(name)),
     ],
     hiddenimports=[
-        *collect_submodules("sph_app"),
+        *collect_submodules("sph_app"),  # readers and commands are imported by name
+        *(module for name in ("numcodecs", "pyogrio", "zarr") for module in without_tests(name)),
         *collect_submodules("imagecodecs"),
         *collect_submodules("openTSNE"),
         *collect_submodules("rasterio", lambda name: ".rio" not in name),
@@ -41,7 +50,10 @@ analysis = Analysis(
     ],
     hooksconfig={"matplotlib": {"backends": ["Agg", "SVG"]}},
     excludes=[
-        *("tensorly", "skimage", "umap", "faiss", "spectral", "imageio", "networkx", "tkinter"),
+        *("tensorly", "skimage", "umap", "faiss", "spectral", "networkx", "tkinter"),
+        *("dask", "distributed", "anndata", "zarr.testing", "pyarrow", "geopandas"),
+        *("readline", "_gdbm", "_dbm"),  # they link to GPL or Sleepycat libraries
+        *("curses", "_curses", "_curses_panel"),
         *("pytest", "hypothesis", "mypy", "IPython", "rich", "setuptools"),
         *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "UiTools", "DBus")),
     ],
@@ -55,12 +67,13 @@ UNUSED = re.compile(
     r"|plugins/(tls|networkinformation|egldeviceintegrations|generic|platformthemes)/"
     r"|q(pdf|vnc|eglfs|linuxfb|minimalegl|vkkhrdisplay|tvirtualkeyboardplugin)\b"
     r"|^lib(stdc\+\+|gcc_s|gbm|drm|gtk-3|gdk-3)\."
+    r"|^matplotlib/mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"
 )
 binaries, datas = (
     [entry for entry in entries if not UNUSED.search(Path(entry[0]).as_posix())]
     for entries in (analysis.binaries, analysis.datas)
 )
-shipped = [entry[1] for entry in (*analysis.pure, *binaries, *datas) if entry[1]]
+shipped = {entry[0]: entry[1] for entry in (*analysis.pure, *binaries, *datas) if entry[1]}
 (ROOT / "build" / "shipped.json").write_text(json.dumps(shipped))
 
 modules = PYZ(analysis.pure)
