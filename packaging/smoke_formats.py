@@ -21,7 +21,7 @@ HEIGHT, WIDTH, METRES = 24, 30, 10
 BANDS = ("B02", "B03", "B04", "B08")
 FIELDS = np.broadcast_to(np.arange(WIDTH) // 15, (HEIGHT, WIDTH))
 _SPECTRA = np.array([[900, 700, 300, 200], [200, 300, 700, 900]])
-PIXELS = np.random.default_rng(0).poisson(_SPECTRA[FIELDS]).astype("uint16")
+PIXELS = np.array(np.random.default_rng(0).poisson(_SPECTRA[FIELDS]), "uint16")
 PLANES = PIXELS.transpose(2, 0, 1)
 PLACE = {"crs": "EPSG:32633", "transform": rasterio.Affine(METRES, 0, 5e5, 0, -METRES, 5e6)}
 
@@ -58,7 +58,7 @@ def check_study(sph: Callable[..., str], folder: Path) -> None:
 
 def check_map(sph: Callable[..., str], folder: Path, project: str) -> None:
     """From a patch of each field to both whole fields, as polygons."""
-    examples = np.zeros((HEIGHT, WIDTH), "uint8")
+    examples = np.zeros((HEIGHT, WIDTH), np.uint8)
     examples[4:20, 2:9], examples[4:20, 21:28] = 1, 2
     np.save(folder / "examples.npy", examples)
     sph("classify", project, "--examples", "examples.npy", "-o", "map.sph")
