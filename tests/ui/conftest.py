@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
-from PySide6.QtWidgets import QApplication, QFileDialog
+from PySide6.QtWidgets import QApplication, QFileDialog, QMenu
 
 from sph_app.model.explore import explorer
 from sph_app.ui.dialogs import prompts
@@ -105,6 +105,17 @@ class User:
         assert index >= 0
         box.setCurrentIndex(index)
         box.activated.emit(index)
+        self.wait()
+
+    def edit_class(self, *entries):
+        """Through the menu of the classes that are chosen in the list."""
+        menu = self.bench.classes.menu
+        menu.aboutToShow.emit()
+        for text in entries:
+            (action,) = (each for each in menu.actions() if each.text() == text)
+            assert action.isEnabled()
+            menu = QMenu.menuInAction(action)
+        action.trigger()
         self.wait()
 
     def drag(self, view, *places, modifier=PLAIN, button=LEFT, release=True):

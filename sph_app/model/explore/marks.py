@@ -37,6 +37,8 @@ class State:
     selection: PixelMap  # bool
     class_map: PixelMap  # uint16; 0 is unclassified and i + 1 is classes[i]
     classes: tuple[PixelClass, ...]
+    is_completed: bool = False  # the rest of the map is inferred from the classes
+    numbering: object = None  # another object whenever a class's number may mean another class
 
     @classmethod
     def of(cls, work: Work, grains: Grains | None) -> "State":
@@ -51,7 +53,9 @@ class State:
             kinds += np.asarray(work.selection)
             grains = Grains(kinds, 2 * len(work.classes) + 2, level=1)
         grains = grains or Grains.none(work.selection.shape)
-        return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes)
+        # A recovery file says only that the map is completed, which keeps it quick to write.
+        is_completed = bool(work.completion) or work.preferences.get("completed") is True
+        return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes, is_completed)
 
     @cached_property
     def selected_count(self) -> int:
@@ -62,11 +66,14 @@ class State:
         return int(grains.sizes[selection.of_grain[:-1]].sum() + outside + listed)
 
     def without(self, doomed: Sequence[int]) -> "State":
+        if not doomed:
+            return self
         kept = np.ones(len(self.classes) + 1, bool)
         kept[np.add(doomed, 1).astype(int)] = False
         numbers = np.where(kept, np.cumsum(kept) - 1, 0).astype(np.uint16)
         classes = tuple(each for each, keep in zip(self.classes, kept[1:], strict=True) if keep)
-        return replace(self, class_map=self.class_map.apply(numbers.take), classes=classes)
+        class_map, is_completed = self.class_map.apply(numbers.take), self.is_completed
+        return State(self.selection, class_map, classes, is_completed and bool(classes), object())
 
     def edited(self, index: int, **changes: Any) -> "State":
         classes = list(self.classes)
@@ -79,12 +86,19 @@ class State:
             raise AnalysisError(f"there can be at most {MOST_CLASSES} classes")
         names, colors = ({getattr(each, key) for each in self.classes} for key in ("name", "color"))
         name = name or next(n for i in count(1) if (n := f"{stem} {i}") not in names)
+        name = distinct_names([*names, name])[-1]
         color = next(c for i in count() if (c := distinct_color(i)) not in colors)
         return replace(self, classes=(*self.classes, PixelClass(name, color, **details)))
 
 
 def analysed_pixels(grains: Grains) -> PixelMap:
     return PixelMap.of_grains(grains, np.ones(grains.count, bool), False)
+
+
+def drawn_over(drawn: PixelMap, inferred: PixelMap | None) -> PixelMap:
+    if inferred is None:
+        return drawn
+    return drawn.combine(inferred, lambda own, other: np.where(own > 0, own, other))
 
 
 def _rebased(marked: np.ndarray | PixelMap, grains: Grains) -> PixelMap:
@@ -125,6 +139,11 @@ class Marks:
         return self.state.classes
 
     @property
+    def whole_map(self) -> PixelMap:
+        """The classes on show, drawn or inferred."""
+        return drawn_over(self.state.class_map, self.inferred)
+
+    @property
     def undo_label(self) -> str:
         """What undo would take back; empty if nothing."""
         return self._history[self._at][1] if self._at else ""
@@ -158,11 +177,26 @@ class Marks:
 
         kept = self._kept(grains)
         self._history = [
-            (State(moved(state.selection), moved(state.class_map), state.classes), label, None)
-            for state, label, _ in self._history[kept]
+            (
+                replace(old, selection=moved(old.selection), class_map=moved(old.class_map)),
+                label,
+                None,
+            )
+            for old, label, _ in self._history[kept]
         ]
+        self.inferred = self.confidence = None
         self._at -= kept.start
         self.state = self._history[self._at][0]
+
+    def infer(self, inferred: PixelMap | None, confidence: PixelMap | None) -> None:
+        """Show a completed map. It is no step of the history, since the classes decide it."""
+        if inferred is not self.inferred:
+            self.inferred, self.confidence = inferred, confidence
+            self.classes_changed.emit()
+
+    def set_completed(self, is_completed: bool) -> None:
+        label = "Complete the map" if is_completed else "Keep only the drawn classes"
+        self._commit(replace(self.state, is_completed=is_completed), label)
 
     def preview(self, selection: PixelMap) -> None:
         """Show a selection without making it a step of the history."""
@@ -191,7 +225,8 @@ class Marks:
 
     def remove_from_class(self, index: int) -> None:
         state = self.state.edited(index, suggested=False)
-        class_map = _painted(state.class_map, self.selection & self.pixels_of(index), 0)
+        own = state.class_map.apply(lambda numbers: numbers == index + 1)
+        class_map = _painted(state.class_map, self.selection & own, 0)
         self._commit(replace(state, class_map=class_map), "Remove from class")
 
     def edit_class(self, index: int, **changes: Any) -> None:
@@ -206,12 +241,33 @@ class Marks:
     def delete_classes(self, indices: Sequence[int]) -> None:
         self._commit(self.state.without(indices), "Delete class")
 
+    def merge_classes(self, kept: int, others: Sequence[int]) -> None:
+        """The others' pixels join a class, which keeps its name and colour."""
+        state, numbers = self.state, np.arange(len(self.classes) + 1, dtype=np.uint16)
+        numbers[np.add(others, 1)] = kept + 1
+        state = replace(state, class_map=state.class_map.apply(numbers.take))
+        self._commit(state.edited(kept, suggested=False).without(others), "Merge classes")
+
+    def split_class(self, index: int, parts: PixelMap, names: Sequence[str]) -> None:
+        """``parts`` counts from 1. The class stays only if pixels of it are in no part."""
+        state = self.state
+        for name in names:
+            state = state.with_class(name)
+        first = np.uint16(len(self.classes))
+        class_map = state.class_map.combine(
+            parts.apply(lambda part: part.astype(np.uint16)),
+            lambda old, part: np.where((old == index + 1) & (part > 0), part + first, old),
+        )
+        is_spent = not class_map.counts(index + 2)[index + 1]
+        self._commit(replace(state, class_map=class_map).without([index] * is_spent), "Split class")
+
     def pixels_of(self, *indices: int) -> PixelMap:
+        """Drawn or inferred."""
         chosen = np.zeros(len(self.classes) + 1, bool)
         chosen[np.add(indices, 1).astype(int)] = True
-        return self.state.class_map.apply(chosen.take)
+        return self.whole_map.apply(chosen.take)
 
-    def propose(self, clusters: Raster, run: object) -> None:
+    def propose(self, clusters: Raster, run: object, names: Sequence[str] = ()) -> None:
         """Replace the suggested classes. ``clusters`` counts from 1, with 0 for no cluster.
 
         The user's own classes keep their pixels. The largest clusters come first.
@@ -225,7 +281,9 @@ class Marks:
         largest = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         numbers = np.zeros(len(sizes), np.uint16)
         for cluster in largest[: MOST_CLASSES - len(state.classes)]:
-            state = state.with_class(None, "Cluster", suggested=True)
+            state = state.with_class(
+                names[cluster - 1] if names else None, "Cluster", suggested=True
+            )
             numbers[cluster] = len(state.classes)
         class_map = state.class_map.combine(free.apply(numbers.take), np.add)
         self._commit(replace(state, class_map=class_map), "Suggest clusters", run)
@@ -249,7 +307,7 @@ class Marks:
 
     def _assign(self, state: State, index: int, label: str) -> None:
         class_map = _painted(state.class_map, self.selection, index + 1)
-        state = State(PixelMap.full(self.grains, np.False_), class_map, state.classes)
+        state = replace(state, selection=PixelMap.full(self.grains, np.False_), class_map=class_map)
         sizes = class_map.counts(len(state.classes) + 1)[1:]
         spent = [i for i, each in enumerate(state.classes) if each.suggested and not sizes[i]]
         self._commit(state.without(spent), label)
@@ -277,6 +335,9 @@ class Marks:
 
     def _show(self, state: State) -> None:
         before, self.state = self.state, state
+        is_renumbered = state.numbering is not before.numbering
+        if is_renumbered or len(state.classes) < len(before.classes):
+            self.inferred = self.confidence = None
         if state.classes != before.classes or state.class_map is not before.class_map:
             self.classes_changed.emit()
         if state.selection is not before.selection:

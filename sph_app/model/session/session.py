@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.image import Image
+from sph_app.image import Image, ImageError
 from sph_app.io.project.file import save_project
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.placement import PLACEMENT_NOTE
@@ -25,13 +26,15 @@ from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
+from sph_app.model.explore.completion import Completer, on_grains_of
 from sph_app.model.explore.explorer import OPENING_COUNT, Confirm, Explorer, LayoutOptions, Trails
 from sph_app.model.explore.marks import Marks, State, analysed_pixels
 from sph_app.model.explore.mixing import HARDLY, mixing
 from sph_app.model.jobs import Job, Jobs, Post
+from sph_app.model.measure.naming import cluster_names
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampling import Sampler
-from sph_app.model.measure.statistics import same_spectrum
+from sph_app.model.measure.statistics import is_spectral, same_spectrum
 from sph_app.model.session.remedies import treatments_in
 from sph_app.work import Work
 
@@ -68,6 +71,8 @@ class Opened:
         if self.hierarchy or self.is_unsaved:  # else a project's hierarchy may yet be added
             state = self.marked()
             work = replace(self.work, selection=state.selection, class_map=state.class_map)
+            if self.hierarchy and work.completion:
+                work.completion = on_grains_of(self.hierarchy, work.completion)
             object.__setattr__(self, "work", work)
 
     def marked(self) -> State:
@@ -112,16 +117,18 @@ class Session:
         self.image_changed, self.settings_changed, self.built = Signal(), Signal(), Signal()
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
         self.unmixed = Signal()  # a study's images hardly mix in the embedding
+        self.background_marked = Signal()  # (how many pixels the build under way leaves out for it)
         self._is_mixing_due = False
 
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(opened.marked())
         self.explorer = explorer = Explorer(jobs, marks, opened.layout, confirm)
-        sampler = Sampler(self.image)
+        self.completer = Completer(jobs, marks, explorer, work.threshold)
+        self.sampler = sampler = Sampler(self.image)
         self.appearance = Appearance(jobs, self.image, sampler, marks, explorer, opened.display)
         self.profiles = Profiles(jobs, self.image, sampler, marks, explorer)
         self.similar = SimilarSelector(jobs, marks, self.explorer)
-        self.clusters = ClusterSuggester(jobs, marks, self.explorer)
+        self.clusters = ClusterSuggester(jobs, marks, self.explorer, self._name_clusters)
 
         self.clusters.suggested.connect(
             lambda: self.appearance.configure(coloring="class", overlay=True)
@@ -130,6 +137,7 @@ class Session:
         self._is_shown = threading.Event()
         self.appearance.picture.changed.connect(self._is_shown.set)
         marks.committed.connect(self._touch)
+        self.completer.threshold_changed.connect(self._touch)
         self.explorer.options_changed.connect(self._touch)
         self.explorer.laid_out.connect(self._follow_layout)
         self.explorer.laid_out.connect(self._check_mixing)
@@ -165,7 +173,7 @@ class Session:
         assert self._opened is not None
         work = self._opened.work
         if self._opened.hierarchy:
-            self._adopt(self._opened.hierarchy, work.hierarchy_settings, {})
+            self._adopt(self._opened.hierarchy, work.hierarchy_settings, {}, is_saved=True)
         else:
             self._announce_image()
             self._build(self.region, work.hierarchy_settings if work.counts else self.settings)
@@ -212,7 +220,10 @@ class Session:
             return ~np.asarray(same_spectrum(image, spectrum, job.progress))
 
         def leave_out(rest: np.ndarray) -> None:
-            self.set_region(rest if self.wanted_region is None else rest & self.wanted_region)
+            region = rest if self.wanted_region is None else rest & self.wanted_region
+            self.set_region(region)
+            if self.wanted_region is region:  # unless the user kept the present hierarchy
+                self.background_marked.emit(rest.size - int(np.count_nonzero(rest)))
 
         self.jobs.start(f"background {row} {column}", work, leave_out, "Finding the background")
 
@@ -231,6 +242,23 @@ class Session:
         self.image = replace(self.image, **changes)
         self._announce_image()
         self._touch()
+
+    def complete_map(self) -> None:
+        self.completer.complete()
+        self.appearance.configure(coloring="class", overlay=True)
+
+    def put_in_class(self, index: int) -> None:
+        """The selection joins a class, or becomes a new one if there is none so far down."""
+        if index < len(self.marks.classes):
+            self.marks.add_to_class(index)
+        else:
+            self.marks.add_class()
+
+    def _name_clusters(self, clusters: PixelMap, count: int, progress: Progress) -> list[str]:
+        if is_spectral(image := self.image):
+            return []
+        spectra = self.sampler.of_sets(clusters, count, progress)
+        return cluster_names(spectra.means, spectra.sizes, image.channel_names, image.usable)
 
     def select_all(self) -> None:
         self._select_rest(PixelMap.full(self.marks.grains, np.False_), "Select all")
@@ -284,8 +312,16 @@ class Session:
         """A function that saves the session as it is now, from any thread."""
         image, work = self.source_image, self._snapshot()
         hierarchy = self.hierarchy if with_hierarchy else None
+        lesson, analysed = self.completer.lesson if hierarchy else None, self.image
 
         def write(path: Path, job: Job) -> None:
+            if lesson:
+                work.completion = lesson.completion(job.progress.silent())
+                # The classes must be saved even if the source cannot be read any more.
+                with suppress(ImageError, AnalysisError):
+                    if not self._watch.files_have_changed(job.progress.silent()):
+                        lesson.classifier(analysed, job.progress.silent())
+                work.classifier = lesson.known_classifier
             save_project(path, hierarchy, Origin(image, self._watch.checksum), work, job.progress)
 
         return write
@@ -298,10 +334,11 @@ class Session:
         state, explorer = self.marks.state, self.explorer
         work = Work(state.selection, state.class_map, self.settings, state.classes)
         work.built_with = self.built_with
-        work.region = self.region
+        work.region, work.threshold = self.region, self.completer.threshold
         work.preferences = {
             "display": self.appearance.display.to_json(),
             "layout": asdict(explorer.options),
+            "completed": state.is_completed,
         }
         if self._opened:  # still building: the trails that it came with are not on show yet
             before = self._opened.work
@@ -355,7 +392,11 @@ class Session:
         return bool(work and region is work.region and settings == work.hierarchy_settings)
 
     def _adopt(
-        self, hierarchy: Hierarchy, settings: Settings, rebased: dict[PixelMap, PixelMap]
+        self,
+        hierarchy: Hierarchy,
+        settings: Settings,
+        rebased: dict[PixelMap, PixelMap],
+        is_saved: bool = False,
     ) -> None:
         work = self._opened.work if self._opened else None
         restores = self._restores_trails(self.region, settings)
@@ -370,6 +411,10 @@ class Session:
             self.explorer.adopt(hierarchy, {}, None)
             if work and restores and _has_refinements(work.trails):
                 self.jobs.failed.emit(AnalysisError(_TRAILS_LOST))
+        if work and is_saved:
+            self.completer.adopt(hierarchy, work.completion, work.classifier)
+        else:
+            self.completer.adopt(hierarchy, None, None)
         if hierarchy.grains.level > 1:
             self.jobs.start("fine levels", lambda _: _prepare_descent(hierarchy), lambda _: None)
         self.appearance.treated = treatments_in(hierarchy)

@@ -21,6 +21,9 @@ _CONDITIONS: dict[str, Callable[[Session], object]] = {
     "refinable": lambda session: session.explorer.selected,
     "refined": lambda session: session.explorer.place and session.explorer.place[1],
     "classes": lambda session: session.marks.classes,
+    "examples": lambda session: session.completer.can_complete,
+    "completed": lambda session: session.completer.lesson,
+    "comparable": lambda session: session.hierarchy and session.marks.classes,
     "region": lambda session: session.region is not None,
     "undo": lambda session: session.marks.undo_label,
     "redo": lambda session: session.marks.redo_label,
@@ -35,6 +38,8 @@ class Command:
     icon: str = ""
     needs: str = "image"  # a key of _CONDITIONS, or "" for always
 
+
+CLASS_KEYS = [f"class_{number}" for number in range(1, 10)]
 
 # ruff: noqa: E501 (a row for each command)
 _C = Command
@@ -70,7 +75,16 @@ COMMANDS = {
     "clear": _C("Clear selection", "Select nothing", "Esc"),
     "invert": _C("Invert selection", "Select the other superpixels on show", "Ctrl+I"),
     "similar": _C("Select similar", "Grow the selection to like superpixels", "S", needs="both"),
-    "new_class": _C("New class from selection", "Name the selected pixels", "N", "tag-plus-outline", "selection"),
+    "new_class": _C("New class from selection", "Name the selected pixels", "N", needs="selection"),
+    **{name: _C(f"Class {name[-1]}", "Put the selection into the class of that number, or into a new one", name[-1], needs="selection") for name in CLASS_KEYS},
+    "complete": _C("Complete the map", "Infer the rest of the map from the classes, and keep it up to date", "C", needs="examples"),
+    "uncomplete": _C("Keep only the drawn classes", "Remove what was inferred", needs="completed"),
+    "doubt": _C("Go to the most doubtful place", "Select the superpixel where an example would help most; again for the next", "D", needs="completed"),
+    "accuracy": _C("Accuracy…", "How right the map is: an estimate, or against a ground truth", needs="completed"),
+    "apply": _C("Apply to other images…", "Write a class map for each of other images, and a table of areas", needs="completed"),
+    "heatmap": _C("Compare classes", "Show the classes' means side by side", "H", needs="scene"),
+    "export_heatmap": _C("Class heatmap…", "Export the classes' means as a figure or a table", needs="comparable"),
+    "hints": _C("Show the hints", "How to brush, refine and complete a map"),
     "suggest": _C("Suggest clusters", "Propose classes for the superpixels on show", needs="scene"),
     "refine": _C("Refine", "Embed the selection on a finer level", "Ctrl+Return", needs="refinable"),
     "back": _C("Back", "Return to the embedding that this one came from", "Backspace; Alt+Left", needs="refined"),
@@ -101,7 +115,7 @@ COMMANDS = {
 }
 
 # None is a separator; a pair is a submenu.
-EXPORTS = ["export_mask", "export_classes", "export_labels", "export_table", None, "export_image", "export_embedding"]
+EXPORTS = ["export_mask", "export_classes", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
 MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),
@@ -110,7 +124,11 @@ MENUS: dict[str, list] = {
     ],
     "&Select": [
         "undo", "redo", None, "pick", "brush", "lasso", "rectangle", "larger_brush", "smaller_brush", None,
-        "select_all", "clear", "invert", "similar", None, "new_class", "suggest",
+        "select_all", "clear", "invert", "similar",
+    ],
+    "&Classes": [
+        "new_class", ("Add selection to", CLASS_KEYS), "suggest", "heatmap", None,
+        "complete", "doubt", "uncomplete", None, "accuracy", "apply",
     ],
     "&Analyse": [
         "refine", "back", "coarser", "finer", "run", None, "rebuild", "background", "only_selection", "whole_image", None,
@@ -120,7 +138,7 @@ MENUS: dict[str, list] = {
         "fit", "zoom_in", "zoom_out", None, "overlay", "outlines", None, "spectrum", "side_panel",
         ("Theme", ["theme_system", "theme_light", "theme_dark"]),
     ],
-    "&Help": ["shortcuts", None, "desktop_install", "desktop_remove", None, "about"],
+    "&Help": ["shortcuts", "hints", None, "desktop_install", "desktop_remove", None, "about"],
 }
 # fmt: on
 
@@ -144,3 +162,6 @@ def enable_actions(actions: dict[str, QAction], session: Session | None) -> None
     if session:
         actions["undo"].setText(f"Undo {session.marks.undo_label.lower()}")
         actions["redo"].setText(f"Redo {session.marks.redo_label.lower()}")
+        names = [each.name.replace("&", "&&") for each in session.marks.classes]
+        for index, name in enumerate(CLASS_KEYS):
+            actions[name].setText(names[index] if index < len(names) else "A new class")

@@ -73,6 +73,14 @@ def action_button(action: QAction) -> QToolButton:
     return widget
 
 
+def command_button(action: QAction, text: str = "") -> QPushButton:
+    """A command in words, available when the command is."""
+    widget = button(text or action.text(), action.statusTip(), action.trigger)
+    widget.setEnabled(action.isEnabled())
+    action.enabledChanged.connect(widget.setEnabled)
+    return widget
+
+
 def check_box(text: str, tip: str, act: Callable[[bool], object]) -> QCheckBox:
     widget = QCheckBox(text)
     widget.clicked.connect(lambda: act(widget.isChecked()))

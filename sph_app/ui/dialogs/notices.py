@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QDialog, QDialogButtonBox, QPlainTextEdit, QTextBr
 from sph_app import __version__
 from sph_app.assets import asset
 from sph_app.ui.controls import widgets as w
-from sph_app.ui.controls.commands import COMMANDS
+from sph_app.ui.controls.commands import CLASS_KEYS, COMMANDS
 
 CITATION = (
     "A. Vieth, B. Lelieveldt, E. Eisemann, A. Vilanova and T. Höllt: Manifold-Preserving "
@@ -56,7 +56,12 @@ def html_table(rows: list[list[str]], align: str = "left") -> str:
 
 def show_shortcuts(parent: QWidget, actions: dict[str, QAction]) -> None:
     native = QKeySequence.SequenceFormat.NativeText
-    keys = [[a.shortcut().toString(native), COMMANDS[name].hint] for name, a in actions.items()]
+    keys = [
+        [a.shortcut().toString(native), COMMANDS[name].hint]
+        for name, a in actions.items()
+        if name not in CLASS_KEYS
+    ]
+    keys.insert(0, ["1 to 9", COMMANDS[CLASS_KEYS[0]].hint])
     table = QTextBrowser()
     table.setHtml(
         html_table([*map(list, _MOUSE.items()), ["", ""], *(row for row in keys if row[0])])

@@ -1,66 +1,60 @@
-"""The classes, and the two helpers that grow selections and propose clusters."""
+"""The classes, what can be done to them, and the controls of the completed map."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QPoint, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QColor
-from PySide6.QtWidgets import QColorDialog, QHeaderView, QTreeWidget, QTreeWidgetItem
+from PySide6.QtWidgets import (
+    QColorDialog,
+    QHeaderView,
+    QInputDialog,
+    QMenu,
+    QSpinBox,
+    QTreeWidget,
+    QTreeWidgetItem,
+)
 
-from sph_app.model.explore.marks import analysed_pixels
+from sph_app.model.explore.marks import MOST_CLASSES, analysed_pixels
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.commands import CLASS_KEYS
+from sph_app.ui.panels.map_controls import MapControls
 
 _CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
+_NAME, _SHARE, _KEY = range(3)
+_MOST_CLUSTERS = 99
 
 
 class ClassesPanel(w.Part):
-    def __init__(self, export: QAction) -> None:
+    def __init__(self, actions: dict[str, QAction]) -> None:
         super().__init__()
-        self.new = w.button(
-            "New class from selection", "Name the selected pixels (N)", self.add_class, primary=True
-        )
-        self.list = QTreeWidget(columnCount=2)
-        self.list.setHeaderHidden(True)
+        self.list = QTreeWidget()
         self.list.setRootIsDecorated(False)
+        self.list.setHeaderLabels(["Class", "Share", "Key"])
         self.list.setSelectionMode(QTreeWidget.SelectionMode.ExtendedSelection)
         self.list.setEditTriggers(QTreeWidget.EditTrigger.NoEditTriggers)
         self.list.header().setStretchLastSection(False)
-        self.list.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.list.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
-        self.list.setStatusTip("Untick a class to hide it. Double-click to rename it.")
+        self.list.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.list.header().setSectionResizeMode(_NAME, QHeaderView.ResizeMode.Stretch)
+        self.list.setStatusTip("Click a class to see what sets it apart; right-click for more.")
         self.list.setMinimumHeight(110)
         # Queued, because an edit fills the list again, which must not happen inside its signal.
         self.list.itemChanged.connect(self._read_items, Qt.ConnectionType.QueuedConnection)
         self.list.itemDoubleClicked.connect(self._rename)
         self.list.itemSelectionChanged.connect(self._enable)
-        self.reselect = w.icon_button(
-            "cursor-default-click-outline", "Select the class's pixels", self._reselect
-        )
-        self.invert = w.icon_button(
-            "select-inverse", "Select everything but the class", self._select_rest
-        )
-        self.grow = w.icon_button(
-            "plus-box-outline",
-            "Add the selection to the class",
-            lambda: self.session.marks.add_to_class(self._chosen()[0]),
-        )
-        self.shrink = w.icon_button(
-            "minus-box-outline",
-            "Take the selection out of the class",
-            lambda: self.session.marks.remove_from_class(self._chosen()[0]),
-        )
-        self.rename = w.icon_button("pencil-outline", "Rename the class", self._rename)
-        self.recolor = w.icon_button("palette-outline", "Change the class's colour", self._recolor)
-        self.delete = w.icon_button(
-            "trash-can-outline",
-            "Delete the class",
-            lambda: self.session.marks.delete_classes(self._chosen()),
-        )
-        self.similar = w.button(
-            "Select similar",
-            "Grow the selection to like superpixels anywhere in the image (S)",
-            lambda: self.session.similar.start(),
-        )
+        self.list.itemSelectionChanged.connect(self._focus)
+        self.list.itemClicked.connect(self._focus)
+        self.list.setContextMenuPolicy(Qt.ContextMenuPolicy.CustomContextMenu)
+        self.list.customContextMenuRequested.connect(self._show_menu)
+        self.rest = w.label(role="faint", wrap=True)
+        self.menu = QMenu(self)
+        self.menu.aboutToShow.connect(self._fill_menu)
+        self.edit = w.button("Edit", "Rename, merge, split or delete the chosen classes", bool)
+        self.edit.setMenu(self.menu)
+        self.map = MapControls(actions)
+
         self.threshold = w.slider(
             1,
             100,
@@ -68,34 +62,24 @@ class ClassesPanel(w.Part):
             lambda value: self.session.similar.set_threshold(value / 100),
         )
         self.threshold_text = w.label(role="faint")
-        self.suggest = w.button(
-            "Suggest clusters",
-            "Propose classes for the unclassified superpixels on show. A new proposal replaces "
-            "those that you have not renamed or changed.",
-            self.suggest_clusters,
-        )
-        self.granularity = w.slider(
-            0, 100, "From a few large clusters to many small ones", self._regroup
-        )
-        w.set_quietly(self.granularity, 45)
-
-        edits = (
-            self.reselect,
-            self.invert,
-            self.grow,
-            self.shrink,
-            self.rename,
-            self.recolor,
-            self.delete,
-        )
+        self._similarity = w.boxed(w.row(self.threshold, self.threshold_text))
+        self.count = QSpinBox(minimum=1, maximum=_MOST_CLUSTERS)
+        self.count.setSpecialValueText("Auto")
+        self.count.setKeyboardTracking(False)
+        self.count.valueChanged.connect(self._regroup)
+        w.explain(self.count, "How many clusters to suggest")
+        w.ignore_wheel(self.count)
+        suggest = w.row(w.command_button(actions["suggest"]), self.count)
+        suggest.setStretch(0, 1)
+        new = w.command_button(actions["new_class"], "New")
         layout = w.column(
-            self.new,
             self.list,
-            w.row(*edits, None, w.action_button(export), spacing=2),
-            self.similar,
-            w.row(self.threshold, self.threshold_text),
-            self.suggest,
-            w.row(w.label("Few", "faint"), self.granularity, w.label("Many", "faint")),
+            self.rest,
+            w.row(new, self.edit, w.command_button(actions["heatmap"], "Compare"), spacing=4),
+            self.map,
+            w.command_button(actions["similar"]),
+            self._similarity,
+            suggest,
             margin=8,
         )
         layout.setStretchFactor(self.list, 1)
@@ -103,14 +87,10 @@ class ClassesPanel(w.Part):
 
     def bind(self, session: Session) -> None:
         super().bind(session)
+        self.map.bind(session)
         session.marks.classes_changed.connect(self._fill)
         session.image_changed.connect(self._fill)
-        for signal in (
-            session.marks.committed,
-            session.explorer.scene_changed,
-            session.similar.changed,
-        ):
-            signal.connect(self._enable)
+        session.similar.changed.connect(self._enable)
         self._fill()
 
     def add_class(self) -> None:
@@ -119,7 +99,8 @@ class ClassesPanel(w.Part):
         self._rename()
 
     def suggest_clusters(self) -> None:
-        self.session.clusters.suggest(self.granularity.value() / 100)
+        self.count.interpretText()
+        self.session.clusters.suggest(count if (count := self.count.value()) > 1 else None)
 
     def _regroup(self, _: int) -> None:
         if any(each.suggested for each in self.session.marks.classes):
@@ -132,25 +113,35 @@ class ClassesPanel(w.Part):
         return [row for row, item in enumerate(self._items()) if item.isSelected()]
 
     def _fill(self) -> None:
-        state = self.session.marks.state
-        hierarchy = self.session.hierarchy
-        analysed = analysed_pixels(hierarchy.grains) if hierarchy else None
-        sizes = state.class_map.counts(len(state.classes) + 1, analysed)[1:]
-        total = hierarchy.counts[0] if hierarchy else math.prod(state.class_map.shape)
+        marks, hierarchy = self.session.marks, self.session.hierarchy
+        analysed = analysed_pixels(marks.grains) if hierarchy else None
+        drawn = marks.state.class_map.counts(len(marks.classes) + 1, analysed)[1:]
+        sizes = marks.whole_map.counts(len(drawn) + 1, analysed)[1:] if marks.inferred else drawn
+        total = hierarchy.counts[0] if hierarchy else math.prod(marks.grains.shape)
         with QSignalBlocker(self.list):
-            if len(state.classes) != self.list.topLevelItemCount():
+            if len(marks.classes) != self.list.topLevelItemCount():
                 self.list.clear()
-                self.list.addTopLevelItems([QTreeWidgetItem() for _ in state.classes])
-            for item, each, size in zip(self._items(), state.classes, sizes, strict=True):
+                self.list.addTopLevelItems([QTreeWidgetItem() for _ in marks.classes])
+            for row, (item, each) in enumerate(zip(self._items(), marks.classes, strict=True)):
                 item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
-                item.setText(0, each.name)
-                item.setIcon(0, w.swatch(each.color))
-                item.setCheckState(0, _UNCHECKED if each.hidden else _CHECKED)
-                item.setText(1, f"{size / total:.1%}")
-                item.setToolTip(1, f"{size:,} of the {total:,} analysed pixels")
-                item.setTextAlignment(
-                    1, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+                item.setText(_NAME, each.name)
+                item.setData(_NAME, Qt.ItemDataRole.StatusTipRole, each.name)
+                # A new icon would reset a name that is being typed while the map is updated.
+                if item.data(_NAME, Qt.ItemDataRole.UserRole) != str(each.color):
+                    item.setData(_NAME, Qt.ItemDataRole.UserRole, str(each.color))
+                    item.setIcon(_NAME, w.swatch(each.color))
+                item.setCheckState(_NAME, _UNCHECKED if each.hidden else _CHECKED)
+                item.setText(_SHARE, f"{sizes[row] / total:.1%}")
+                item.setToolTip(
+                    _SHARE, f"{sizes[row]:,} of {total:,} analysed pixels; {drawn[row]:,} are drawn"
                 )
+                item.setTextAlignment(
+                    _SHARE, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
+                )
+                item.setText(_KEY, str(row + 1) if row < len(CLASS_KEYS) else "")
+                item.setTextAlignment(_KEY, Qt.AlignmentFlag.AlignCenter)
+        text = f"Unclassified: {(total - sizes.sum()) / total:.1%}"
+        self.rest.setText(f"{text} · drawn: {drawn.sum() / total:.1%}" if marks.inferred else text)
         self._enable()
 
     def _read_items(self) -> None:
@@ -162,37 +153,75 @@ class ClassesPanel(w.Part):
         self._fill()
 
     def _enable(self) -> None:
-        session, chosen = self.session, len(self._chosen())
-        has_selection, has_scene = (
-            bool(session.marks.state.selected_count),
-            bool(session.explorer.scene),
+        similar = self.session.similar
+        self.edit.setEnabled(bool(self._chosen()))
+        self._similarity.setVisible(similar.is_active)
+        w.set_quietly(self.threshold, round(100 * similar.threshold))
+        self.threshold_text.setText(f"similarity ≥ {similar.threshold:.2f}")
+
+    def _focus(self) -> None:
+        chosen = self._chosen()
+        self.session.profiles.focus_class(chosen[0] if len(chosen) == 1 else None)
+
+    def _show_menu(self, place: QPoint) -> None:
+        if self._chosen():
+            self.menu.popup(self.list.viewport().mapToGlobal(place))
+
+    def _fill_menu(self) -> None:
+        session, marks, chosen = self.session, self.session.marks, self._chosen()
+        for old in self.menu.findChildren(QMenu):
+            old.deleteLater()
+        self.menu.clear()
+        if not chosen:
+            return
+        first, is_one, numbering = chosen[0], len(chosen) == 1, marks.state.numbering
+        can_change = is_one and bool(marks.state.selected_count)
+
+        def add(
+            text: str, act: Callable[[], object], on: bool = True, to: QMenu = self.menu
+        ) -> None:
+            # Clusters may arrive while the menu is open, and renumber the classes.
+            action = to.addAction(text.replace("&", "&&"))
+            action.triggered.connect(lambda: marks.state.numbering is numbering and act())
+            action.setEnabled(on)
+
+        add("Select its pixels", lambda: marks.select(marks.pixels_of(*chosen), "Select class"))
+        add(
+            "Select everything else",
+            lambda: session.select_outside(marks.pixels_of(*chosen), "Invert class"),
         )
-        for buttons, enabled in (
-            ([self.new], has_selection),
-            ([self.reselect, self.invert, self.delete], chosen > 0),
-            ([self.rename, self.recolor], chosen == 1),
-            ([self.grow, self.shrink], chosen == 1 and has_selection),
-            ([self.similar], has_selection and has_scene),
-            ([self.threshold], session.similar.is_active),
-            ([self.suggest], has_scene),
-        ):
-            for button in buttons:
-                button.setEnabled(enabled)
-        w.set_quietly(self.threshold, round(100 * session.similar.threshold))
-        self.threshold_text.setText(f"similarity ≥ {session.similar.threshold:.2f}")
+        add("Add the selection to it", partial(marks.add_to_class, first), can_change)
+        add("Take the selection out of it", partial(marks.remove_from_class, first), can_change)
+        self.menu.addSeparator()
+        add("Rename", self._rename, is_one)
+        add("Change colour…", partial(self._recolor, first), is_one)
+        self.menu.addSeparator()
+        if is_one:
+            self.menu.addMenu(into := QMenu("Merge into", self.menu))
+            into.setEnabled(len(marks.classes) > 1)
+            for index, each in enumerate(marks.classes):
+                if index != first:
+                    add(each.name, partial(marks.merge_classes, index, chosen), to=into)
+        else:
+            add(f"Merge these {len(chosen)}", partial(marks.merge_classes, first, chosen[1:]))
+        can_split = (
+            is_one and bool(session.explorer.scene) and len(marks.classes) < MOST_CLASSES - 1
+        )
+        add("Split into clusters…", partial(self._split, first), can_split)
+        add("Delete", partial(marks.delete_classes, chosen))
 
-    def _reselect(self) -> None:
-        self.session.marks.select(self.session.marks.pixels_of(*self._chosen()), "Select class")
-
-    def _select_rest(self) -> None:
-        self.session.select_outside(self.session.marks.pixels_of(*self._chosen()), "Invert class")
+    def _split(self, index: int) -> None:
+        most = min(_MOST_CLUSTERS, MOST_CLASSES - len(self.session.marks.classes))
+        count, is_given = QInputDialog.getInt(self, "Split", "Number of clusters", 2, 2, most)
+        if is_given:
+            self.session.clusters.split(index, count)
 
     def _rename(self) -> None:
         if chosen := self._chosen():
-            self.list.editItem(self._items()[chosen[0]], 0)
+            self.list.editItem(self._items()[chosen[0]], _NAME)
 
-    def _recolor(self) -> None:
-        index, marks = self._chosen()[0], self.session.marks
+    def _recolor(self, index: int) -> None:
+        marks = self.session.marks
         color = QColorDialog.getColor(QColor(*marks.classes[index].color), self)
         if color.isValid():
             marks.edit_class(index, color=(color.red(), color.green(), color.blue()))

@@ -30,6 +30,7 @@ class Advice:
             banner.say(" ".join(notes[:2]) + more)
         session.built.connect(self._tell_treatments)
         session.region_changed.connect(self._tell_region)
+        session.background_marked.connect(self._tell_background)
         session.unmixed.connect(self._tell_unmixed)
         if not self._is_saved and not is_spectral(image):  # neighbouring bands are alike by nature
             session.jobs.start(
@@ -82,6 +83,12 @@ class Advice:
         if hierarchy and not self._session.appearance.is_previewing:  # whose bar says it
             size = sum(math.prod(shape_of(frame)) for frame in frames_of(self._session.image))
             self._banner.add(f"{size - hierarchy.counts[0]:,} of {size:,} pixels are left out.")
+
+    def _tell_background(self, count: int) -> None:
+        self._banner.say(
+            f"That spectrum is in {count:,} pixel{'s' * (count != 1)}. The hierarchy is being "
+            "built without it."
+        )
 
     def _tell_unmixed(self) -> None:
         self._banner.add(

@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup
-from PySide6.QtWidgets import QMenu, QMenuBar, QSizePolicy, QToolBar, QToolButton
+from PySide6.QtWidgets import QMenu, QMenuBar, QSizePolicy, QToolBar, QToolButton, QWidget
 
 from sph_app.model.measure.units import area_text
 from sph_app.model.session.session import Session
@@ -41,7 +41,7 @@ def one_of(actions: list[QAction], checked: QAction) -> None:
 
 
 class Toolbar(QToolBar):
-    def __init__(self, tools: Tools, actions: dict[str, QAction]) -> None:
+    def __init__(self, tools: Tools, actions: dict[str, QAction], next_step: QWidget) -> None:
         super().__init__(movable=False, iconSize=QSize(20, 20))
         self.setContextMenuPolicy(Qt.ContextMenuPolicy.PreventContextMenu)
         one_of([actions[name] for name in TOOLS], actions[tools.active])
@@ -63,7 +63,7 @@ class Toolbar(QToolBar):
         fill_menu(menu, EXPORTS, actions)
         for item in (
             "open", "save", export, None, "undo", "redo", None, *TOOLS, self.radius, None,
-            "new_class", None, self.colors, "spectrum", "side_panel",
+            self.colors, next_step,
         ):  # fmt: skip
             if item is None:
                 self.addSeparator()

@@ -12,13 +12,14 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
-from sph_app.ui.controls.commands import MENUS, enable_actions, make_actions
+from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
 from sph_app.ui.shell.documents import Documents
 from sph_app.ui.shell.failures import report
+from sph_app.ui.shell.guidance import Hints, NextStep
 from sph_app.ui.shell.transfers import Transfers
 from sph_app.ui.shell.welcome import Welcome
 from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
@@ -41,7 +42,9 @@ class MainWindow(QMainWindow):
         self.banner, self.status = Banner(), StatusLine()
         self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
         self.workbench = Workbench(tools, self.commands)
-        self.toolbar = Toolbar(tools, self.commands)
+        self.hints = Hints()
+        self.next_step = NextStep(self.commands, self.hints)
+        self.toolbar = Toolbar(tools, self.commands, self.next_step)
         self.monitor = JobMonitor(
             lambda: [*([self.session.jobs] if self.session else []), documents.jobs]
         )
@@ -49,7 +52,7 @@ class MainWindow(QMainWindow):
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(self.workbench)
-        self.setCentralWidget(w.boxed(w.column(self.banner, self._pages, spacing=0)))
+        self.setCentralWidget(w.boxed(w.column(self.banner, self.hints, self._pages, spacing=1)))
         self.addToolBar(self.toolbar)
         self.toolbar.hide()
         self.statusBar().addWidget(self.status, 1)
@@ -105,10 +108,11 @@ class MainWindow(QMainWindow):
             self.commands[name].triggered.connect(partial(self._run, act))
         for name, act_on in session_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run_on_session, act_on))
-        for name, panel in (("spectrum", bench.spectrum), ("side_panel", bench.tabs)):
+        self.commands["hints"].triggered.connect(lambda: self.hints.show_hint(0))
+        for name in ("spectrum", "side_panel", "heatmap"):
             self.commands[name].setCheckable(True)
-            self.commands[name].setChecked(True)
-            self.commands[name].toggled.connect(panel.setVisible)
+            self.commands[name].setChecked(name != "heatmap")
+            self.commands[name].toggled.connect(self._show_panels)
         for view in bench.views:
             view.context_requested.connect(partial(self._show_menu, view))
         documents.opened.connect(self._bind)
@@ -122,6 +126,11 @@ class MainWindow(QMainWindow):
         self._show_recent()
         self._follow_session()
 
+    def _show_panels(self) -> None:
+        spectrum, heatmap = (self.commands[name].isChecked() for name in ("spectrum", "heatmap"))
+        self.workbench.show_below(spectrum, heatmap)
+        self.workbench.tabs.setVisible(self.commands["side_panel"].isChecked())
+
     def _run(self, act: Callable[[], object], *_: object) -> None:
         try:
             act()
@@ -133,14 +142,17 @@ class MainWindow(QMainWindow):
             self._run(partial(act, self.session))
 
     def _bind(self, session: Session) -> None:
+        self.commands["heatmap"].setChecked(False)
         for part in (self.workbench, self.toolbar.colors, self.status):
             part.bind(session)
+        self.hints.bind(session)
         session.jobs.failed.connect(self.report)
         session.jobs.changed.connect(self._follow_jobs)
         for signal in (
             session.edited,
             session.saved,
             session.settings_changed,
+            session.completer.changed,
             session.explorer.scene_changed,
         ):
             signal.connect(self._follow_session)
@@ -171,6 +183,7 @@ class MainWindow(QMainWindow):
             name = session.path.name if session.path else session.image.name
             self.setWindowTitle(f"{name}[*] – SPH")
             self.setWindowModified(session.is_unsaved)
+            self.next_step.follow(session)
 
     def _show_recent(self) -> None:
         paths = Preferences().recent()
@@ -190,6 +203,7 @@ class MainWindow(QMainWindow):
             "back",
             None,
             "new_class",
+            ("Add selection to", CLASS_KEYS[: len(session.marks.classes) + 1]),
             "similar",
             "invert",
             "clear",
@@ -225,6 +239,7 @@ class MainWindow(QMainWindow):
 
     def _remember(self) -> None:
         preferences = Preferences()
+        self.commands["heatmap"].setChecked(False)  # gives the spectrum its own height back
         preferences.setValue("layout/geometry", self.saveGeometry())
         for name, splitter in self.workbench.splitters.items() if self.session else ():
             preferences.setValue(f"layout/{name}", splitter.saveState())

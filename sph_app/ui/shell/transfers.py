@@ -55,14 +55,25 @@ class Transfers:
 
     def export_classes(self, session: Session) -> None:
         state, image = session.marks.state, _analysed(session)
+        whole_map = session.completer.whole_map()
         named = [(each.name, each.color) for each in state.classes]
         path = self._choose(session, "classes", EXPORT_FORMATS | {".csv": "Areas and mean spectra"})
         if path and path.suffix.lower() in _CSV:
-            columns = partial(tables.class_table, image, state.class_map, state.classes)
-            self._write_table(path, image, columns)
+            self._write_table(
+                path,
+                image,
+                lambda progress, physical: tables.class_table(
+                    image, whole_map(progress.silent()), state.classes, progress, physical
+                ),
+            )
         elif path:
-            write = partial(export_classes, path, state.class_map, named, image)
-            self._write_map(path, image, write)
+            self._write_map(
+                path,
+                image,
+                lambda progress: export_classes(
+                    path, whole_map(progress.silent()), named, image, progress
+                ),
+            )
 
     def export_labels(self, session: Session) -> None:
         scene, image = session.explorer.scene, _analysed(session)
@@ -86,23 +97,26 @@ class Transfers:
 
     def export_heatmap(self, session: Session) -> None:
         state, image = session.marks.state, _analysed(session)
+        whole_map = session.completer.whole_map()
 
         def write(path: Path, progress: Progress) -> list[str]:
             from sph_app.model.display.heatmap_figure import save_heatmap  # imports matplotlib
 
-            spectra = measure(image, state.class_map, len(state.classes), progress, first=1)
+            class_map = whole_map(progress.silent())
+            spectra = measure(image, class_map, len(state.classes), progress, first=1)
             return save_heatmap(Heatmap.of(image, state.classes, spectra), path, image.source.files)
 
         self._export(session, "heatmap", HEATMAP_FORMATS, write)
 
     def _export_objects(self, session: Session, hierarchy: Hierarchy) -> None:
         state, layout, image = session.marks.state, session.explorer.layout, session.image
+        whole_map = session.completer.whole_map()
         path = self._choose(session, "objects", OBJECT_FORMATS)
         if not path or (physical := self._ask_physical(image)) is None:
             return
 
         def write(path: Path, progress: Progress) -> None:
-            marked, averaging = (state.class_map, state.classes), progress.part(0, 0.6)
+            marked, averaging = (whole_map(progress.silent()), state.classes), progress.part(0, 0.6)
             table = object_table(image, hierarchy, *marked, layout, averaging, physical)
             table.save(path, image.source.files, progress.part(0.6, 1))
 

@@ -10,7 +10,10 @@ from PySide6.QtWidgets import QWidget
 from sph_app.io import desktop
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.commands import CLASS_KEYS
 from sph_app.ui.dialogs import notices
+from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
+from sph_app.ui.dialogs.apply_dialog import ApplyDialog
 from sph_app.ui.dialogs.scores_dialog import ScoresDialog
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import Toolbar
@@ -57,7 +60,6 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
         "quit": shell.window.close,
         "larger_brush": lambda: radius.setValue(round(radius.value() * 1.25) + 1),
         "smaller_brush": lambda: radius.setValue(round(radius.value() / 1.25) - 1),
-        "similar": partial(in_classes, bench.classes.similar.click),
         "new_class": partial(in_classes, bench.classes.add_class),
         "suggest": partial(in_classes, bench.classes.suggest_clusters),
         "run": bench.embedding_bar.toggle_run,
@@ -85,6 +87,14 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         if not any(view.surface.abandon() for view in bench.views):
             session.marks.clear()
 
+    def select_similar(session: Session) -> None:
+        shell.reveal(bench.classes)
+        session.similar.start()
+
+    def complete(session: Session) -> None:
+        shell.reveal(bench.classes)
+        session.complete_map()
+
     return {
         "import_selection": transfers.import_selection,
         "import_region": transfers.import_region,
@@ -102,6 +112,14 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         ),
         "undo": lambda s: s.marks.undo(),
         "redo": lambda s: s.marks.redo(),
+        "export_heatmap": transfers.export_heatmap,
+        "similar": select_similar,
+        **{name: partial(Session.put_in_class, index=at) for at, name in enumerate(CLASS_KEYS)},
+        "complete": complete,
+        "uncomplete": lambda s: s.marks.set_completed(False),
+        "doubt": lambda s: s.completer.go_to_doubt(),
+        "accuracy": lambda s: AccuracyDialog(shell.window, s).show(),
+        "apply": lambda s: ApplyDialog(shell.window, s, shell.documents.jobs).show(),
         "select_all": Session.select_all,
         "clear": clear,
         "invert": Session.invert_selection,

@@ -4,10 +4,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFrame, QScrollArea, QSplitter, QTabWidget, QWidget
 
+from sph_app.model.explore.shapes import Bounds
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.panels.channels_panel import ChannelsPanel
 from sph_app.ui.panels.classes_panel import ClassesPanel
+from sph_app.ui.panels.heatmap_panel import HeatmapPanel
 from sph_app.ui.panels.info_panel import InfoPanel
 from sph_app.ui.panels.settings_panel import SettingsPanel
 from sph_app.ui.panels.spectrum_panel import SpectrumPanel
@@ -29,13 +31,16 @@ class Workbench(w.Part):
         )
         self.embedding_bar = EmbeddingBar([actions["fit_embedding"], actions["export_embedding"]])
         self.spectrum = SpectrumPanel()
-        self.channels, self.classes = ChannelsPanel(), ClassesPanel(actions["export_classes"])
+        self.heatmap = HeatmapPanel(actions, self.image_view.show_member)
+        self._lower = w.boxed(w.column(self.spectrum, self.heatmap))
+        self._lower_height = 0  # from before the heatmap took more
+        self.channels, self.classes = ChannelsPanel(), ClassesPanel(actions)
         self.settings, self.info = SettingsPanel(), InfoPanel()
 
         self.tabs = QTabWidget(usesScrollButtons=False)
-        self._panels = (self.channels, self.classes, self.settings, self.info)
+        self._panels = (self.classes, self.channels, self.settings, self.info)
         for panel, name in zip(
-            self._panels, ("Channels", "Classes", "Settings", "Info"), strict=True
+            self._panels, ("Classes", "Channels", "Settings", "Info"), strict=True
         ):
             area = QScrollArea(widgetResizable=True)
             area.setFrameShape(QFrame.Shape.NoFrame)
@@ -47,7 +52,7 @@ class Workbench(w.Part):
         right = w.boxed(w.column(self.embedding_bar, self.embedding_view, spacing=0))
         views = _splitter(Qt.Orientation.Horizontal, left, right, 5000)
         upper = w.boxed(w.column(self.trail, views, spacing=0))
-        rows = _splitter(Qt.Orientation.Vertical, upper, self.spectrum, 165)
+        rows = _splitter(Qt.Orientation.Vertical, upper, self._lower, 165)
         columns = _splitter(Qt.Orientation.Horizontal, rows, self.tabs, 280)
         self.splitters = {"views": views, "rows": rows, "columns": columns}
         views.setStretchFactor(1, 1)
@@ -61,9 +66,25 @@ class Workbench(w.Part):
     def bind(self, session: Session) -> None:
         super().bind(session)
         bars = (self.trail, self.image_bar, self.embedding_bar)
-        for part in (*self.views, *bars, self.spectrum, *self._panels):
+        for part in (*self.views, *bars, self.spectrum, self.heatmap, *self._panels):
             part.bind(session)
         self.background.bind(session)
+        session.completer.doubt_found.connect(self.look_at)
+
+    def show_below(self, spectrum: bool, heatmap: bool) -> None:
+        """The heatmap takes the spectrum's place, and a little more."""
+        rows, was_shown = self.splitters["rows"], not self.heatmap.isHidden()
+        self.spectrum.setVisible(spectrum and not heatmap)
+        self.heatmap.setVisible(heatmap)
+        self._lower.setVisible(spectrum or heatmap)
+        if heatmap != was_shown:
+            height = max(rows.sizes()[1], rows.height() * 2 // 5) if heatmap else self._lower_height
+            self._lower_height = rows.sizes()[1]
+            rows.setSizes([rows.height() - height, height])
+
+    def look_at(self, bounds: Bounds) -> None:
+        self.image_view.camera.frame(bounds)
+        self.image_view.refresh("camera")
 
     def reveal(self, panel: QWidget) -> None:
         self.tabs.show()

@@ -102,13 +102,13 @@ def test_classes_add_up_across_levels_survive_a_rebuild_and_export(analyst, fiel
     analyst.do("finer")
     analyst.box(40, 30, 50, 40)
     both = first | analyst.selection
-    analyst.click(panel.grow)
+    analyst.edit_class("Add the selection to it")
     analyst.bench.settings.fields["seed"].setValue(5)
     analyst.do("rebuild")
     assert analyst.session.hierarchy.settings.seed == 5
-    analyst.click(panel.invert)
+    analyst.edit_class("Select everything else")
     assert np.array_equal(analyst.selection, ~both)
-    analyst.click(panel.reselect)
+    analyst.edit_class("Select its pixels")
     assert np.array_equal(analyst.selection, both)
 
     for name in ("c.npy", "c.geojson", "c.csv"):
@@ -123,7 +123,7 @@ def test_classes_add_up_across_levels_survive_a_rebuild_and_export(analyst, fiel
     panel.list.topLevelItem(0).setCheckState(0, Qt.CheckState.Unchecked)
     analyst.wait()
     assert not np.array_equal(analyst.color_at(analyst.image, (5.5, 5.5)), tinted)
-    analyst.click(panel.delete)
+    analyst.edit_class("Delete")
     assert not marks.classes
     analyst.press(Qt.Key.Key_Z, Qt.KeyboardModifier.ControlModifier)
     assert np.array_equal(marks.pixels_of(0), both)
@@ -134,23 +134,17 @@ def test_select_similar_follows_its_threshold_and_undoes_as_one(analyst, fields)
     seed = analyst.selection
     analyst.press(Qt.Key.Key_S)
     first = analyst.selection.sum()
+    scene = analyst.explorer.scene
+    assert len(np.unique(scene.points[:, :][analyst.selection])) <= 2 * len(
+        np.unique(scene.points[:, :][seed])
+    )
     analyst.bench.classes.threshold.setValue(35)
     assert seed.sum() < first < analyst.selection.sum()
     assert analyst.selection[30:, 40:].mean() > 0.9
     assert not analyst.selection[fields[1] != 0].any()
     analyst.do("undo")
     assert np.array_equal(analyst.selection, seed)
-    assert not analyst.bench.classes.threshold.isEnabled()
-
-
-def test_suggested_clusters_follow_the_granularity(analyst, fields):
-    analyst.bench.classes.granularity.setValue(10)
-    analyst.do("suggest")
-    few, numbers = len(analyst.session.marks.classes), analyst.session.marks.state.class_map
-    assert len({np.bincount(numbers[:, :][fields[1] == each]).argmax() for each in range(3)}) == 3
-    analyst.bench.classes.granularity.setValue(100)
-    analyst.wait()
-    assert len(analyst.session.marks.classes) > few
+    assert not analyst.bench.classes.threshold.isVisible()
 
 
 def test_settings_presets_and_stopping_a_layout(analyst):

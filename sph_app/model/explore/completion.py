@@ -1,0 +1,200 @@
+"""The completed map, kept in step with the drawn classes that are its examples."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sph_app.engine.classification.accuracy import Accuracy
+from sph_app.engine.classification.classifier import Classifier
+from sph_app.engine.classification.experts import CERTAIN, least_confidence
+from sph_app.engine.classification.learner import Completion, Learner
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.progress import Progress
+from sph_app.image import Image
+from sph_app.model.events import Signal
+from sph_app.model.explore.explorer import Explorer
+from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
+from sph_app.model.jobs import Jobs
+
+_JOB = "completion"
+
+
+class _Preparation:
+    """A hierarchy's learner, made by the first thread that needs it."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self.hierarchy, self._lock = hierarchy, threading.Lock()
+        self._learner: Learner | None = None
+
+    def learner(self, progress: Progress) -> Learner:
+        with self._lock:
+            self._learner = self._learner or Learner(self.hierarchy, progress)
+            return self._learner
+
+
+class Lesson:
+    """What follows from one set of examples. Any thread may ask, and answers are kept.
+
+    A save or an export asks too, so it never holds a map that lags behind the last stroke.
+    """
+
+    def __init__(self, preparation: _Preparation, drawn: PixelMap) -> None:
+        self._preparation, self.drawn = preparation, drawn
+        self.known: Completion | None = None
+        self.known_classifier: Classifier | None = None
+
+    def completion(self, progress: Progress) -> Completion:
+        if self.known is None:
+            self.known = self._learner(progress).complete(self.drawn, progress.part(0.2, 1))
+        return self.known
+
+    def inferred(self, threshold: float, progress: Progress) -> PixelMap:
+        """0 where the confidence is under the threshold."""
+        completion, least = self.completion(progress), least_confidence(threshold)
+        return PixelMap.of(self.drawn.grains, completion.class_map).combine(
+            PixelMap.of(self.drawn.grains, completion.confidence),
+            lambda number, trust: number * (trust >= least),
+        )
+
+    def confidence(self, progress: Progress) -> PixelMap:
+        """What the user drew is not in doubt."""
+        return PixelMap.of(self.drawn.grains, self.completion(progress).confidence).combine(
+            self.drawn, lambda trust, own: np.where(own > 0, np.uint8(CERTAIN), trust)
+        )
+
+    def estimate(self, progress: Progress) -> Accuracy:
+        known = self.known and self.known.estimate
+        return known or self._learner(progress).estimate(self.drawn, progress.part(0.2, 1))
+
+    def classifier(self, image: Image, progress: Progress) -> Classifier:
+        if self.known_classifier is None:
+            learner, rest = self._learner(progress), progress.part(0.2, 1)
+            self.known_classifier = learner.classifier(image, self.drawn, rest)
+        return self.known_classifier
+
+    def places_to_ask(self, progress: Progress) -> list[tuple[int, int]]:
+        return self._learner(progress).places_to_ask(self.completion(progress), self.drawn)
+
+    def _learner(self, progress: Progress) -> Learner:
+        return self._preparation.learner(progress.part(0, 0.2))
+
+
+class Completer:
+    """The history holds only that the map is completed; the map itself follows the examples."""
+
+    def __init__(self, jobs: Jobs, marks: Marks, explorer: Explorer, threshold: float) -> None:
+        self._jobs, self._marks, self._explorer = jobs, marks, explorer
+        self.threshold = threshold
+        self.lesson: Lesson | None = None  # None unless the map is completed, and can be
+        self.can_complete = False
+        self._preparation: _Preparation | None = None
+        self._seen: tuple[PixelMap, bool] | None = None
+        self._shown: Lesson | None = None
+        self._asked = 0
+        self.changed, self.threshold_changed = Signal(), Signal()
+        self.doubt_found = Signal()  # (bounds in the image)
+        marks.committed.connect(self._follow_marks)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the map is up to date or on its way; a cancelled update leaves it not so."""
+        return bool(self.lesson and (self._shown is self.lesson or _JOB in self._jobs.running))
+
+    def adopt(
+        self, hierarchy: Hierarchy, saved: Completion | None, classifier: Classifier | None
+    ) -> None:
+        """The marks must be on the hierarchy's grains."""
+        self._preparation, self._seen = _Preparation(hierarchy), None
+        self._follow_marks(saved, classifier)
+
+    def complete(self) -> None:
+        if not self.can_complete:
+            raise AnalysisError("completing the map needs examples of at least two classes")
+        if self._marks.state.is_completed:
+            self._update()
+        else:
+            self._marks.set_completed(True)
+
+    def set_threshold(self, threshold: float) -> None:
+        self.threshold = threshold
+        if self.lesson and self.lesson is self._shown:
+            self._marks.infer(self.lesson.inferred(threshold, Progress()), self._marks.confidence)
+        self.threshold_changed.emit()
+
+    def whole_map(self) -> Callable[[Progress], PixelMap]:
+        """A function for any thread: the classes as they are now, drawn over inferred."""
+        drawn, lesson, threshold = self._marks.state.class_map, self.lesson, self.threshold
+        return lambda progress: drawn_over(
+            drawn, lesson.inferred(threshold, progress) if lesson else None
+        )
+
+    def go_to_doubt(self) -> None:
+        """Select the superpixel where an example would help most; asked again, the next."""
+        if not (lesson := self.lesson):
+            return
+
+        def go(places: list[tuple[int, int]]) -> None:
+            if lesson is not self.lesson:
+                return
+            if not places:
+                self._jobs.failed.emit(AnalysisError("no part of the map is in doubt"))
+                return
+            (row, column), explorer = places[self._asked % len(places)], self._explorer
+            self._asked += 1
+            if explorer.scene and explorer.scene.point_at((column, row)) < 0:
+                explorer.show_step(0)
+            top, bottom, left, right = row, row + 1, column, column + 1
+            if (scene := explorer.scene) and (point := scene.point_at((column, row))) >= 0:
+                self._marks.select(scene.paint(np.arange(len(scene)) == point), "Go to doubt")
+                top, bottom, left, right = scene.boxes[point].tolist()
+            margin = max(2 * (bottom - top), 2 * (right - left), 30)  # enough to recognise it by
+            self.doubt_found.emit((left - margin, top - margin, right + margin, bottom + margin))
+
+        self._jobs.start(
+            "doubt", lambda job: lesson.places_to_ask(job.progress), go, "Looking for doubt"
+        )
+
+    def _follow_marks(
+        self, saved: Completion | None = None, classifier: Classifier | None = None
+    ) -> None:
+        state = self._marks.state
+        if not self._preparation or self._seen == (state.class_map, state.is_completed):
+            return
+        self._seen, self._asked = (state.class_map, state.is_completed), 0
+        sizes = state.class_map.counts(len(state.classes) + 1, analysed_pixels(self._marks.grains))
+        self.can_complete = int(np.count_nonzero(sizes[1:])) > 1
+        self.lesson = self._shown = None
+        if state.is_completed and self.can_complete:
+            self.lesson = Lesson(self._preparation, state.class_map)
+            self.lesson.known, self.lesson.known_classifier = saved, classifier
+            self._update()
+        else:
+            self._jobs.cancel(_JOB)
+            self._marks.infer(None, None)
+        self.changed.emit()
+
+    def _update(self) -> None:
+        lesson = self.lesson
+        assert lesson is not None
+
+        def show(confidence: PixelMap) -> None:
+            self._shown = lesson
+            self._marks.infer(lesson.inferred(self.threshold, Progress()), confidence)
+            self.changed.emit()
+
+        self._jobs.start(
+            _JOB, lambda job: lesson.confidence(job.progress), show, "Completing the map"
+        )
+
+
+def on_grains_of(hierarchy: Hierarchy, completion: Completion) -> Completion:
+    """Reads every pixel, unless the maps are on those grains already."""
+    return replace(
+        completion,
+        class_map=PixelMap.of(hierarchy.grains, completion.class_map),
+        confidence=PixelMap.of(hierarchy.grains, completion.confidence),
+    )

@@ -1,0 +1,125 @@
+"""Carrying the completed map's classes to other images."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QDialogButtonBox, QPlainTextEdit, QProgressBar, QWidget
+
+from sph_app.batch.applying import TABLE_NAME, apply_to_images
+from sph_app.batch.recipe import Outcome, Recipe, options_like
+from sph_app.io.export.members import members_of
+from sph_app.model.jobs import Job, Jobs
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import widgets as w
+from sph_app.ui.dialogs import prompts
+from sph_app.ui.dialogs.notices import Notice
+
+
+class ApplyDialog(Notice):
+    """With the classes as they were when it was opened. Closing it stops the work."""
+
+    def __init__(self, parent: QWidget, session: Session, jobs: Jobs) -> None:
+        self.sources, self.target = (
+            w.label("None chosen", wrap=True),
+            w.label("None chosen", wrap=True),
+        )
+        self.files = w.button("Files…", "Choose images", self._choose_files)
+        self.folder = w.button("Folder…", "Take all images in a folder", self._choose_folder)
+        self.output = w.button("Folder…", "Where the maps and the table go", self._choose_output)
+        self.match = w.check_box(
+            "Match intensities",
+            "Even out staining or exposure. That hides a marker which an image truly lacks.",
+            bool,
+        )
+        self.match.setChecked(bool(session.built_with and session.built_with.match_images))
+        self.bar, self.log = QProgressBar(maximum=100, textVisible=False), QPlainTextEdit()
+        self.log.setReadOnly(True)
+        self.summary = w.label("Each image gets a class map, and all get one table.", wrap=True)
+        rows = (
+            w.row(w.label("Images:", "heading"), self.sources, self.files, self.folder),
+            w.row(w.label("Write to:", "heading"), self.target, self.output),
+        )
+        for row in rows:
+            row.setStretch(1, 1)
+        content = (*rows, self.match, self.log, self.bar, self.summary)
+        super().__init__(parent, "Apply to other images", *content)
+        self.start = w.button("Start", "Finished images are skipped", self._start, primary=True)
+        self.cancel = w.button("Stop", "What is finished stays", self._stop)
+        for button in (self.start, self.cancel):
+            self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
+        self._lesson, self._image = session.completer.lesson, session.image
+        self._classes, self._threshold = session.marks.classes, session.completer.threshold
+        self._jobs, self._name = jobs, f"export to other images {id(self)}"
+        self._paths: list[Path] = []
+        self._output: Path | None = None
+        self._timer = QTimer(self, interval=250)
+        self._timer.timeout.connect(self._refresh)
+        self.finished.connect(self._stop)
+        self.resize(620, 420)
+        self._refresh()
+
+    def _choose_files(self) -> None:
+        self._take(prompts.files_to_open(self, "Images to classify", "Images", ("",)))
+
+    def _choose_folder(self) -> None:
+        self._take(prompts.folder_to_open(self, "A folder of images to classify"))
+
+    def _take(self, paths: list[Path]) -> None:
+        if paths:
+            self._paths = paths
+            self.sources.setText(paths[0].name if len(paths) == 1 else f"{len(paths)} files")
+            self._refresh()
+
+    def _choose_output(self) -> None:
+        if paths := prompts.folder_to_open(self, "Where to write the class maps"):
+            self._output = paths[0]
+            self.target.setText(str(paths[0]))
+            self._refresh()
+
+    def _start(self) -> None:
+        lesson, image, paths, folder = self._lesson, self._image, self._paths, self._output
+        choices = self._classes, self._threshold, self.match.isChecked()
+        assert lesson is not None and folder is not None
+
+        def work(job: Job) -> list[Outcome]:
+            classifier = lesson.classifier(image, job.progress.part(0, 0.05))
+            recipe = Recipe(classifier, *choices, options_like(members_of(image)[0].image))
+            return apply_to_images(
+                recipe, paths, folder, None, job.progress.part(0.05, 1),
+                lambda outcome: job.post(partial(self.log.appendPlainText, str(outcome))),
+            )  # fmt: skip
+
+        def done(outcomes: list[Outcome]) -> None:
+            good = sum(not each.error for each in outcomes)
+            text = f"Classified {good} of {len(outcomes)}."
+            self._end(f"{text} The areas are in {folder / TABLE_NAME}" if good else text)
+
+        self.log.clear()
+        self._jobs.start(
+            self._name, work, done, "Classifying other images", lambda e: self._end(f"Failed: {e}")
+        )
+        self._timer.start()
+        self._refresh()
+
+    def _stop(self) -> None:
+        self._jobs.cancel(self._name)
+        self._refresh()
+
+    def _end(self, summary: str) -> None:
+        self._timer.stop()
+        self.summary.setText(summary)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        job = self._jobs.running.get(self._name)
+        if not job and self._timer.isActive():  # cancelled, here or in the status bar
+            self._end("Stopped. The finished maps stay, and Start goes on with the rest.")
+        for widget in (self.files, self.folder, self.output, self.match):
+            widget.setEnabled(not job)
+        self.start.setEnabled(bool(self._paths and self._output and not job))
+        self.cancel.setVisible(bool(job))
+        self.bar.setVisible(bool(job))
+        if job:
+            self.bar.setValue(int(100 * job.fraction))
+            self.summary.setText(f"{job.stage}…")

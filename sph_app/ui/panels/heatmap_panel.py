@@ -1,0 +1,169 @@
+"""What each class is: a heatmap of classes and channels, or for spectra the classes' means."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import QEvent
+from PySide6.QtGui import QAction, QColor, QShowEvent
+from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QScrollArea, QSizePolicy
+
+from sph_app.model.measure.comparison import Comparison
+from sph_app.model.measure.naming import marker_name
+from sph_app.model.measure.statistics import is_spectral
+from sph_app.model.session.session import Session
+from sph_app.study import Study
+from sph_app.ui.controls import theme
+from sph_app.ui.controls import widgets as w
+from sph_app.ui.panels.heatmap_grid import HeatmapGrid
+from sph_app.ui.panels.spectrum_plot import SpectrumPlot
+
+_JOB = "comparison"
+
+
+class HeatmapPanel(w.Part):
+    def __init__(self, actions: dict[str, QAction], show_member: Callable[[int], None]) -> None:
+        super().__init__()
+        self._show_member = show_member
+        self.comparison: Comparison | None = None
+        self._numbering: object = None
+        self.subject = w.Choice(
+            {False: "Channels", True: "Share of each image"},
+            "What the columns are",
+            lambda _: self._show(),
+        )
+        self.key = w.label(role="faint")
+        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.grid, self.plot, self.legend = HeatmapGrid(), SpectrumPlot(), QListWidget()
+        self.grid.row_clicked.connect(self._select)
+        self.grid.column_clicked.connect(self._follow_column)
+        self.plot.channel_clicked.connect(lambda c: self.session.appearance.color_by_channel(c))
+        self.legend.clicked.connect(lambda index: self._select(index.row()))
+        self.legend.setFixedWidth(190)
+        self._curves = w.boxed(w.row(self.plot, self.legend))
+        self._area = QScrollArea(widgetResizable=True)
+        self._area.setFrameShape(QFrame.Shape.NoFrame)
+        self._area.setWidget(self.grid)
+        export = w.button(
+            "Export…",
+            "As a figure or a table; the shares are in the classes' table",
+            lambda: actions["export_classes" if self._shows_shares else "export_heatmap"].trigger(),
+        )
+        close = w.icon_button("close", "Back to the spectrum (H)", actions["heatmap"].trigger)
+        top = w.row(w.label("Classes compared", "heading"), self.subject, self.key, export, close)
+        top.setStretchFactor(self.key, 1)
+        self.setLayout(w.column(top, self._area, self._curves, spacing=4))
+        self.setContentsMargins(10, 5, 8, 4)
+        self.hide()
+
+    def bind(self, session: Session) -> None:
+        super().bind(session)
+        self.comparison = None
+        self.subject.setCurrentIndex(0)
+        self.subject.setVisible(isinstance(session.image, Study))
+        session.marks.classes_changed.connect(self._measure)
+        session.image_changed.connect(self._measure)
+        session.marks.selection_changed.connect(self._unmark)
+        session.appearance.display_changed.connect(self._mark_channel)
+        self._measure()
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self._measure()
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange and hasattr(self, "session"):
+            self._show()
+
+    @property
+    def _shows_shares(self) -> bool:
+        return self.subject.currentIndex() == 1
+
+    def _measure(self) -> None:
+        if not self.isVisible():
+            return
+        session, state = self.session, self.session.marks.state
+        image, whole = session.image, session.marks.whole_map
+
+        def keep(comparison: Comparison | None) -> None:
+            self.comparison, self._numbering = comparison, (state.numbering, len(state.classes))
+            self._show()
+
+        if not (session.hierarchy and state.classes):
+            session.jobs.cancel(_JOB)
+            keep(None)
+            return
+        if self._numbering != (state.numbering, len(state.classes)) or not self.comparison:
+            keep(None)  # the old rows may belong to other classes now
+        session.jobs.start(
+            _JOB,
+            lambda job: Comparison.of(image, session.sampler, whole, state.classes, job.progress),
+            keep,
+        )
+
+    def _show(self) -> None:
+        found, image = self.comparison, self.session.image
+        is_ready = bool(found and found.heatmap.scaled.size)
+        has_curves = is_ready and is_spectral(image) and not self._shows_shares
+        self._curves.setVisible(has_curves)
+        self._area.setVisible(not has_curves)
+        self.grid.setVisible(is_ready)
+        if not (found and is_ready):
+            has_classes = self.session.marks.classes and not found
+            self.key.setText("Measuring…" if has_classes else "Make classes, or suggest clusters.")
+            return
+        heatmap, shares = found.heatmap, found.shares
+        classes = heatmap.classes
+        if self._shows_shares and shares is not None:
+            names = self.session.appearance.image_names
+            self.key.setText(
+                "In % of each image. Click a class to select it, a column to go there."
+            )
+            self.grid.show_values(
+                classes,
+                names,
+                shares / shares.max(),
+                lambda row, at: f"{classes[row].name}: {shares[row, at]:.1%} of {names[at]}",
+                [[f"{100 * share:.0f}" for share in row] for row in shares],
+            )
+        elif has_curves:
+            self.key.setText("Click a class to select it, or the plot to colour by a band.")
+            self.plot.start(image, theme.current().window, theme.current().faint)
+            self.legend.clear()
+            for each, means in zip(classes, heatmap.means, strict=True):
+                self.plot.add_mean(means, QColor(*each.color))
+                self.legend.addItem(QListWidgetItem(w.swatch(each.color), each.name))
+        else:
+            names, values = heatmap.channel_names, heatmap.means[:, heatmap.channels]
+            self.key.setText(
+                "Yellow is a channel's highest mean. Click a class to select it, a column to "
+                "colour by it."
+            )
+            self.grid.show_values(
+                classes,
+                [marker_name(name) for name in names],
+                heatmap.scaled,
+                lambda row, at: f"{classes[row].name}: mean {names[at]} is {values[row, at]:.4g}",
+            )
+        self._mark_channel()
+
+    def _select(self, row: int) -> None:
+        if self.comparison:
+            marks = self.session.marks
+            marks.select(marks.pixels_of(self.comparison.heatmap.rows[row]), "Select class")
+            self.grid.marked_row = row
+            self.grid.update()
+
+    def _follow_column(self, column: int) -> None:
+        if self._shows_shares:
+            self._show_member(column)
+        elif self.comparison:
+            self.session.appearance.color_by_channel(int(self.comparison.heatmap.channels[column]))
+
+    def _unmark(self) -> None:
+        self.grid.marked_row = None
+        self.grid.update()
+
+    def _mark_channel(self) -> None:
+        display, found = self.session.appearance.display, self.comparison
+        channels = found.heatmap.channels.tolist() if found and not self._shows_shares else []
+        is_shown = display.coloring == "channel" and display.channel in channels
+        self.grid.marked_column = channels.index(display.channel) if is_shown else None
+        self.grid.update()

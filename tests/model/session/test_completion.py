@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+import sph_app as sph
+from sph_app.model.jobs import Job
+
+
+def draw(session, index, top, left):
+    pixels = np.zeros((48, 64), bool)
+    pixels[top : top + 6, left : left + 6] = True
+    session.marks.select(pixels)
+    session.put_in_class(index)
+
+
+@pytest.fixture
+def completed(desk, session):
+    draw(session, 0, 6, 6)
+    draw(session, 1, 6, 44)
+    session.complete_map()
+    desk.wait()
+    return session
+
+
+def test_the_map_follows_corrections_deletions_undo_and_a_rebuild(desk, completed, fields):
+    marks = completed.marks
+    first = np.asarray(marks.whole_map)
+    assert set(np.unique(first)) == {1, 2} and marks.state.class_map.count() == 72
+    draw(completed, 2, 32, 6)
+    desk.wait()
+    assert (np.asarray(marks.whole_map) == fields[1] + 1).mean() > 0.95
+    marks.delete_classes([0])
+    assert np.asarray(marks.whole_map).max() == 2  # not for a moment under the old numbers
+    marks.undo()
+    marks.undo()
+    desk.wait()
+    assert np.array_equal(marks.whole_map, first)
+    completed.build_with(seed=3)
+    desk.wait()
+    assert np.asarray(marks.whole_map).all()
+    marks.undo()
+    marks.undo()
+    assert marks.inferred is None and marks.whole_map.count() == 72
+
+
+def test_a_save_right_after_a_stroke_holds_its_map_and_opens_the_same(desk, completed, tmp_path):
+    draw(completed, 2, 32, 6)
+    completed.completer.set_threshold(0.9)
+    completed.save(tmp_path / "p.sph")
+    desk.wait()
+    whole, work = np.asarray(completed.marks.whole_map), sph.load_project(tmp_path / "p.sph").work
+    assert np.count_nonzero(work.class_map) == 108 and len(work.classifier.numbers) == 3
+    assert np.array_equal(work.whole_map(), whole)
+    assert np.array_equal(whole == 0, np.asarray(completed.marks.confidence) < 0.9 * 255)
+    completed.writer(with_hierarchy=False)(tmp_path / "r.sph", Job("", None, print))
+    for name in ("p.sph", "r.sph"):
+        again = desk.open_project(tmp_path / name)
+        desk.wait()
+        assert np.array_equal(again.marks.whole_map, whole)
+        assert again.is_unsaved == (name == "r.sph")

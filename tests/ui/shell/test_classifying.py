@@ -1,0 +1,92 @@
+import csv
+import shutil
+
+import numpy as np
+import tifffile
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog, QInputDialog
+
+from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
+from sph_app.ui.dialogs.apply_dialog import ApplyDialog
+
+
+def test_from_three_strokes_to_the_maps_of_other_images(
+    analyst, fields, fields_file, tmp_path, monkeypatch
+):
+    user, marks, step = analyst, analyst.session.marks, analyst.window.next_step
+    truth = fields[1] + 1
+    assert step.text() == "Select an example" and user.window.hints.isVisible()
+    for key, (x, y) in ((Qt.Key.Key_1, (6, 6)), (Qt.Key.Key_2, (44, 6)), (Qt.Key.Key_3, (6, 32))):
+        user.box(x, y, x + 8, y + 8)
+        assert step.text() == "Make a class"
+        user.press(key)
+    assert (np.asarray(marks.whole_map) == 0).mean() > 0.5
+    assert step.text() == "Complete the map"
+    user.click(step)
+    assert step.text() == "Export the map…"
+    assert user.bench.classes.rest.text().startswith("Unclassified: 0.0%")
+    user.paths.append(tmp_path / "map.npy")
+    user.click(step)
+    assert (np.load(tmp_path / "map.npy") == truth).mean() > 0.95
+
+    user.press(Qt.Key.Key_D)
+    assert user.selection.any() and not user.image.camera.is_fitted
+    assert not np.asarray(marks.state.class_map)[user.selection].any()
+
+    user.do("accuracy")
+    report = user.window.findChild(AccuracyDialog)
+    assert "estimate" in report.summary.text().lower()
+    np.save(tmp_path / "truth.npy", truth)
+    user.paths.append(tmp_path / "truth.npy")
+    user.click(report.truth)
+    scored = np.asarray(marks.state.class_map) == 0
+    right = (np.load(tmp_path / "map.npy") == truth)[scored].mean()
+    assert f"Overall accuracy {right:.1%}" in report.summary.text()
+    report.close()
+
+    (others := tmp_path / "others").mkdir()
+    shutil.copy(fields_file, others / "second.ome.tif")
+    (others / "broken.tif").write_bytes(b"no image")
+    folders = [str(others), str(tmp_path / "maps")]
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: folders.pop(0))
+    user.do("apply")
+    dialog = user.window.findChild(ApplyDialog)
+    for button in (dialog.folder, dialog.output, dialog.start):
+        user.click(button)
+    assert "Classified 1 of 2" in dialog.summary.text() and "broken" in dialog.log.toPlainText()
+    (written,) = (tmp_path / "maps").glob("*.tif")
+    assert (tifffile.imread(written) == truth).mean() > 0.9
+    dialog.close()
+
+
+def test_clusters_are_named_compared_merged_and_split(analyst, fields, tmp_path, monkeypatch):
+    user, marks, panel = analyst, analyst.session.marks, analyst.bench.classes
+    panel.count.setValue(3)
+    user.do("suggest")
+    names = [each.name for each in marks.classes]
+    immune = int(marks.whole_map[30:31, 5:6][0, 0]) - 1
+    assert len(names) == 3 and "CD45+" in names[immune]
+
+    user.do("heatmap")
+    grid, heatmap = user.bench.heatmap.grid, user.bench.heatmap.comparison.heatmap
+    row, column = heatmap.rows.tolist().index(immune), heatmap.channel_names.index("CD45")
+    for cell in (grid.cell(row, -1), grid.cell(row, column)):
+        user.qtbot.mouseClick(grid, Qt.MouseButton.LeftButton, pos=cell.center().toPoint())
+    assert (user.selection == (fields[1] == 2)).mean() > 0.95
+    display = user.session.appearance.display
+    assert (display.coloring, display.channel) == ("channel", 5)
+    user.do("export_heatmap", tmp_path / "heat.csv")
+    rows = csv.DictReader((tmp_path / "heat.csv").read_text("utf-8-sig").splitlines())
+    assert [row["class"] for row in rows if float(row["CD45"]) == 1] == [names[immune]]
+
+    before = np.asarray(marks.whole_map)
+    panel.list.setCurrentItem(panel.list.topLevelItem(2))
+    user.edit_class("Merge into", names[1])
+    assert [each.name for each in marks.classes] == names[:2]
+    assert np.array_equal(marks.whole_map, before.clip(max=2))
+    monkeypatch.setattr(QInputDialog, "getInt", lambda *_: (2, True))
+    panel.list.setCurrentItem(panel.list.topLevelItem(1))
+    user.edit_class("Split into clusters…")
+    after = np.asarray(marks.whole_map)
+    assert len(marks.classes) == 3
+    assert max((each == before).mean() for each in (after, np.take([0, 1, 3, 2], after))) > 0.95
