@@ -38,7 +38,8 @@ def runner_for(
         from distributed import Client
     except ImportError:
         raise AnalysisError('a scheduler needs Dask: pip install "sph-app[cluster]"') from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # a refusal stays one line
+    for name in ("distributed", "distributed.client"):  # a refusal stays one line
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError):

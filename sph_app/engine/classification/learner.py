@@ -1,6 +1,6 @@
 """Completing the map of the image that a hierarchy was built on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sph_app.engine.classification.experts import (
     Scale,
     Trial,
     blend,
+    broad_trial,
     centre_count,
     decide,
     try_views,
@@ -45,6 +46,9 @@ _MOST_EXPERTS = 6  # bounds the time when few strokes cannot tell the views apar
 _MOST_WORK = 6e10  # operations: a second or two of two cores, which only millions of grains reach
 _EVIDENCE = 0.15  # of each held-out stroke, towards the power by which errors become weights
 _MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is steadier
+# A single stroke cannot show how its class's surroundings vary. So the plain spectrum is added with
+# this weight, against all views together, over the square of the strokes that a class has.
+_CAUTION, _LEAST_CAUTION = 1.5, 0.1
 _SAMPLE = 50_000  # grains and borders for the bases
 _ADVICE_REGIONS = 600  # a place for an example is sought among so many superpixels, at most
 
@@ -151,7 +155,11 @@ class Learner:
         spectra = {scale: self._at(scale, rows.items, 0) for scale in self._spectra}
         power = min(_EVIDENCE * (folds.max() + 1), _MOST_POWER)
         trials = try_views(self._views, self._bases, spectra, rows, folds, centres, power, progress)
-        experts, held_out = blend(self._affordable(trials))
+        trials = self._affordable(trials)
+        if (caution := _CAUTION / rows.stroke_counts.mean() ** 2) > _LEAST_CAUTION:
+            anchor = broad_trial(self._bases[0], spectra[0, 0], rows, folds, centres)
+            trials.append(replace(anchor, weight=caution * sum(each.weight for each in trials)))
+        experts, held_out = blend(trials)
         return experts, from_held_out(rows, held_out)
 
     def _affordable(self, trials: list[Trial]) -> list[Trial]:
