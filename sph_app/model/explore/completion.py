@@ -90,7 +90,7 @@ class Completer:
         self._jobs, self._marks, self._explorer = jobs, marks, explorer
         self.threshold = threshold
         self.lesson: Lesson | None = None  # None unless the map is completed, and can be
-        self.can_complete = False
+        self.can_complete = self.is_all_drawn = False
         self._preparation: _Preparation | None = None
         self._seen: tuple[PixelMap, bool] | None = None
         self._shown: Lesson | None = None
@@ -167,6 +167,7 @@ class Completer:
         self._seen, self._asked = (state.class_map, state.is_completed), 0
         sizes = state.class_map.counts(len(state.classes) + 1, analysed_pixels(self._marks.grains))
         self.can_complete = int(np.count_nonzero(sizes[1:])) > 1
+        self.is_all_drawn = not sizes[0]
         self.lesson = self._shown = None
         if state.is_completed and self.can_complete:
             self.lesson = Lesson(self._preparation, state.class_map)

@@ -118,7 +118,7 @@ class Session:
         self.edited, self.saved, self.region_changed = Signal(), Signal(), Signal()
         self.unmixed = Signal()  # a study's images hardly mix in the embedding
         self.background_marked = Signal()  # (how many pixels the build under way leaves out for it)
-        self._is_mixing_due = False
+        self._is_mixing_due = self._is_overlay_lifted = False
 
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(opened.marked())
@@ -137,6 +137,8 @@ class Session:
         self._is_shown = threading.Event()
         self.appearance.picture.changed.connect(self._is_shown.set)
         marks.committed.connect(self._touch)
+        marks.committed.connect(self._restore_overlay)
+        self.completer.doubt_found.connect(self._lift_overlay)
         self.completer.threshold_changed.connect(self._touch)
         self.explorer.options_changed.connect(self._touch)
         self.explorer.laid_out.connect(self._follow_layout)
@@ -422,6 +424,17 @@ class Session:
         if not work or self._was_saved:
             self._touch()
         self.built.emit()
+
+    def _lift_overlay(self, _: object) -> None:
+        """Only the image itself can tell the user what a doubtful place is."""
+        if self.appearance.display.overlay:
+            self._is_overlay_lifted = True
+            self.appearance.configure(overlay=False)
+
+    def _restore_overlay(self) -> None:
+        if self._is_overlay_lifted and not self.marks.state.selected_count:
+            self._is_overlay_lifted = False
+            self.appearance.configure(overlay=True)
 
     def _check_mixing(self) -> None:
         """Once the points move, since the first layout should not wait for this."""

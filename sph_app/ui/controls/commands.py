@@ -59,7 +59,7 @@ COMMANDS = {
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
     "export_labels": _C("Superpixel map…", "Export the ids of the superpixels on show", needs="scene"),
-    "export_table": _C("Superpixel table…", "Export sizes, positions and mean spectra", needs="scene"),
+    "export_table": _C("Table of superpixels or cells…", "Export sizes, positions and mean spectra", needs="scene"),
     "export_image": _C("Image as figure…", "Export the image view with legend and scale bar", "", "camera-outline"),
     "export_embedding": _C("Embedding as figure…", "Export the embedding as PNG or SVG", "", "camera-outline", "colors"),
     "quit": _C("Quit", "Close SPH", "Ctrl+Q", needs=""),

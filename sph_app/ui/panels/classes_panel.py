@@ -14,6 +14,7 @@ from PySide6.QtWidgets import (
     QSpinBox,
     QTreeWidget,
     QTreeWidgetItem,
+    QWidget,
 )
 
 from sph_app.model.explore.marks import MOST_CLASSES, analysed_pixels
@@ -28,7 +29,7 @@ _MOST_CLUSTERS = 99
 
 
 class ClassesPanel(w.Part):
-    def __init__(self, actions: dict[str, QAction]) -> None:
+    def __init__(self, actions: dict[str, QAction], hints: QWidget) -> None:
         super().__init__()
         self.list = QTreeWidget()
         self.list.setRootIsDecorated(False)
@@ -73,6 +74,7 @@ class ClassesPanel(w.Part):
         suggest.setStretch(0, 1)
         new = w.command_button(actions["new_class"], "New")
         layout = w.column(
+            hints,
             self.list,
             self.rest,
             w.row(new, self.edit, w.command_button(actions["heatmap"], "Compare"), spacing=4),
@@ -122,8 +124,9 @@ class ClassesPanel(w.Part):
             if len(marks.classes) != self.list.topLevelItemCount():
                 self.list.clear()
                 self.list.addTopLevelItems([QTreeWidgetItem() for _ in marks.classes])
+                for item in self._items():
+                    item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
             for row, (item, each) in enumerate(zip(self._items(), marks.classes, strict=True)):
-                item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
                 item.setText(_NAME, each.name)
                 item.setData(_NAME, Qt.ItemDataRole.StatusTipRole, each.name)
                 # A new icon would reset a name that is being typed while the map is updated.

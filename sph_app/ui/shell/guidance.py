@@ -1,7 +1,7 @@
 """The way to a finished map: one button for the usual next step, and hints on a first run."""
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QFrame, QMenu, QPushButton, QSizePolicy
+from PySide6.QtWidgets import QFrame, QMenu, QPushButton
 
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
@@ -9,7 +9,7 @@ from sph_app.ui.controls.commands import CLASS_KEYS
 from sph_app.ui.controls.preferences import Preferences
 
 _HINTS = (
-    "Drag over the image or the embedding to select. What is alike lies together on the right.",
+    "Drag over the image or the embedding to select. In the embedding, what is alike lies together.",
     "Refine shows a selection in finer detail. N makes it a class, and 1 to 9 add it to one.",
     "With an example of each class, Complete the map (C) fills in the rest. Brush over a mistake "
     "and press its class's number.",
@@ -17,9 +17,9 @@ _HINTS = (
 
 
 class NextStep(QPushButton):
-    def __init__(self, actions: dict[str, QAction], hints: "Hints") -> None:
+    def __init__(self, actions: dict[str, QAction]) -> None:
         super().__init__()
-        self._actions, self._hints, self._step = actions, hints, ""
+        self._actions, self._step, self._count = actions, "", 0
         self._classes = QMenu(self)
         self.setProperty("primary", True)
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("Select another example") + 50)
@@ -31,7 +31,7 @@ class NextStep(QPushButton):
             step, text = "correct", "Add to a class…"
         elif marks.state.selected_count:
             step, text = "new_class", "Make a class"
-        elif completer.is_complete:
+        elif completer.is_complete or completer.is_all_drawn:
             step, text = "export_classes", "Export the map…"
         elif completer.can_complete:
             step, text = "complete", "Complete the map"
@@ -51,7 +51,7 @@ class NextStep(QPushButton):
             return
         self._actions[self._step].trigger()
         if self._step == "brush":  # the stroke itself is the user's to make
-            self._hints.show_hint(0)
+            self._actions["hints"].trigger()
 
 
 class Hints(QFrame):
@@ -60,15 +60,12 @@ class Hints(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
-        self._number, self.text = 0, w.label()
-        self.text.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self._number, self.text = 0, w.label(wrap=True)
+        self.heading = w.label(role="heading")
         self.next = w.button("Next", "The next hint", lambda: self.show_hint(self._number + 1))
         self.dismiss = w.icon_button("close", "No more hints; Help has them", self._end)
-        layout = w.row(self.text, self.next, self.dismiss)
-        layout.setStretch(0, 1)
-        layout.setContentsMargins(12, 3, 6, 3)
-        self.setLayout(layout)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
+        top = w.row(self.heading, None, self.next, self.dismiss)
+        self.setLayout(w.column(top, self.text, margin=8))
         self.hide()
 
     def bind(self, session: Session) -> None:
@@ -81,7 +78,8 @@ class Hints(QFrame):
             self._end()
             return
         self._number = number
-        self.text.setText(f"Hint {number + 1} of {len(_HINTS)}: {_HINTS[number]}")
+        self.heading.setText(f"Hint {number + 1} of {len(_HINTS)}")
+        self.text.setText(_HINTS[number])
         self.next.setText("Next" if number + 1 < len(_HINTS) else "Done")
         self.show()
 

@@ -19,7 +19,7 @@ from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
 from sph_app.ui.shell.documents import Documents
 from sph_app.ui.shell.failures import report
-from sph_app.ui.shell.guidance import Hints, NextStep
+from sph_app.ui.shell.guidance import NextStep
 from sph_app.ui.shell.transfers import Transfers
 from sph_app.ui.shell.welcome import Welcome
 from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
@@ -42,8 +42,7 @@ class MainWindow(QMainWindow):
         self.banner, self.status = Banner(), StatusLine()
         self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
         self.workbench = Workbench(tools, self.commands)
-        self.hints = Hints()
-        self.next_step = NextStep(self.commands, self.hints)
+        self.next_step = NextStep(self.commands)
         self.toolbar = Toolbar(tools, self.commands, self.next_step)
         self.monitor = JobMonitor(
             lambda: [*([self.session.jobs] if self.session else []), documents.jobs]
@@ -52,7 +51,7 @@ class MainWindow(QMainWindow):
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(self.workbench)
-        self.setCentralWidget(w.boxed(w.column(self.banner, self.hints, self._pages, spacing=1)))
+        self.setCentralWidget(w.boxed(w.column(self.banner, self._pages, spacing=0)))
         self.addToolBar(self.toolbar)
         self.toolbar.hide()
         self.statusBar().addWidget(self.status, 1)
@@ -108,7 +107,6 @@ class MainWindow(QMainWindow):
             self.commands[name].triggered.connect(partial(self._run, act))
         for name, act_on in session_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run_on_session, act_on))
-        self.commands["hints"].triggered.connect(lambda: self.hints.show_hint(0))
         for name in ("spectrum", "side_panel", "heatmap"):
             self.commands[name].setCheckable(True)
             self.commands[name].setChecked(name != "heatmap")
@@ -145,7 +143,6 @@ class MainWindow(QMainWindow):
         self.commands["heatmap"].setChecked(False)
         for part in (self.workbench, self.toolbar.colors, self.status):
             part.bind(session)
-        self.hints.bind(session)
         session.jobs.failed.connect(self.report)
         session.jobs.changed.connect(self._follow_jobs)
         for signal in (

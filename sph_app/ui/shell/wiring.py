@@ -62,6 +62,7 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
         "smaller_brush": lambda: radius.setValue(round(radius.value() / 1.25) - 1),
         "new_class": partial(in_classes, bench.classes.add_class),
         "suggest": partial(in_classes, bench.classes.suggest_clusters),
+        "hints": partial(in_classes, partial(bench.hints.show_hint, 0)),
         "run": bench.embedding_bar.toggle_run,
         "fit": lambda: [view.fit() for view in bench.views],
         "fit_image": bench.image_view.fit,

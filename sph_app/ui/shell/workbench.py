@@ -15,6 +15,7 @@ from sph_app.ui.panels.settings_panel import SettingsPanel
 from sph_app.ui.panels.spectrum_panel import SpectrumPanel
 from sph_app.ui.panels.trail_bar import TrailBar
 from sph_app.ui.shell.background_bar import BackgroundBar
+from sph_app.ui.shell.guidance import Hints
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.embedding_view import EmbeddingView
 from sph_app.ui.views.image_view import ImageView
@@ -30,11 +31,12 @@ class Workbench(w.Part):
             [actions["fit_image"], actions["export_image"]], self.image_view.show_member
         )
         self.embedding_bar = EmbeddingBar([actions["fit_embedding"], actions["export_embedding"]])
-        self.spectrum = SpectrumPanel()
+        self.trail.refine.setProperty("primary", False)  # the toolbar has the one primary button
+        self.spectrum, self.hints = SpectrumPanel(), Hints()
         self.heatmap = HeatmapPanel(actions, self.image_view.show_member)
         self._lower = w.boxed(w.column(self.spectrum, self.heatmap))
         self._lower_height = 0  # from before the heatmap took more
-        self.channels, self.classes = ChannelsPanel(), ClassesPanel(actions)
+        self.channels, self.classes = ChannelsPanel(), ClassesPanel(actions, self.hints)
         self.settings, self.info = SettingsPanel(), InfoPanel()
 
         self.tabs = QTabWidget(usesScrollButtons=False)
@@ -52,7 +54,7 @@ class Workbench(w.Part):
         right = w.boxed(w.column(self.embedding_bar, self.embedding_view, spacing=0))
         views = _splitter(Qt.Orientation.Horizontal, left, right, 5000)
         upper = w.boxed(w.column(self.trail, views, spacing=0))
-        rows = _splitter(Qt.Orientation.Vertical, upper, self._lower, 165)
+        rows = _splitter(Qt.Orientation.Vertical, upper, self._lower, 185)
         columns = _splitter(Qt.Orientation.Horizontal, rows, self.tabs, 280)
         self.splitters = {"views": views, "rows": rows, "columns": columns}
         views.setStretchFactor(1, 1)
@@ -69,6 +71,7 @@ class Workbench(w.Part):
         for part in (*self.views, *bars, self.spectrum, self.heatmap, *self._panels):
             part.bind(session)
         self.background.bind(session)
+        self.hints.bind(session)
         session.completer.doubt_found.connect(self.look_at)
 
     def show_below(self, spectrum: bool, heatmap: bool) -> None:

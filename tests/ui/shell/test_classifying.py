@@ -4,7 +4,7 @@ import shutil
 import numpy as np
 import tifffile
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog, QInputDialog
+from PySide6.QtWidgets import QApplication, QFileDialog, QInputDialog
 
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.dialogs.apply_dialog import ApplyDialog
@@ -15,7 +15,7 @@ def test_from_three_strokes_to_the_maps_of_other_images(
 ):
     user, marks, step = analyst, analyst.session.marks, analyst.window.next_step
     truth = fields[1] + 1
-    assert step.text() == "Select an example" and user.window.hints.isVisible()
+    assert step.text() == "Select an example" and user.bench.hints.isVisible()
     for key, (x, y) in ((Qt.Key.Key_1, (6, 6)), (Qt.Key.Key_2, (44, 6)), (Qt.Key.Key_3, (6, 32))):
         user.box(x, y, x + 8, y + 8)
         assert step.text() == "Make a class"
@@ -32,6 +32,14 @@ def test_from_three_strokes_to_the_maps_of_other_images(
     user.press(Qt.Key.Key_D)
     assert user.selection.any() and not user.image.camera.is_fitted
     assert not np.asarray(marks.state.class_map)[user.selection].any()
+    assert not user.session.appearance.display.overlay
+
+    user.window.commands["new_class"].trigger()
+    user.qtbot.keyClicks(editor := QApplication.focusWidget(), "typed meanwhile")
+    user.wait()
+    assert editor.text() == "typed meanwhile" and user.session.appearance.display.overlay
+    user.qtbot.keyClick(editor, Qt.Key.Key_Escape)
+    user.do("undo")
 
     user.do("accuracy")
     report = user.window.findChild(AccuracyDialog)
