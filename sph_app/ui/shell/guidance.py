@@ -9,7 +9,7 @@ from sph_app.ui.controls.commands import CLASS_KEYS
 from sph_app.ui.controls.preferences import Preferences
 
 _HINTS = (
-    "Drag over the image or the embedding to select. In the embedding, what is alike lies together.",
+    "Drag over either view to select. In the embedding, what is alike lies together.",
     "Refine shows a selection in finer detail. N makes it a class, and 1 to 9 add it to one.",
     "With an example of each class, Complete the map (C) fills in the rest. Brush over a mistake "
     "and press its class's number.",
