@@ -118,7 +118,9 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
         notes += export_mask(options.mask, selection, outline, progress=progress)
     if options.classes:
         classes = [(each.name, each.color) for each in project.classes]
-        notes += export_classes(options.classes, project.work.class_map, classes, outline, progress)
+        notes += export_classes(
+            options.classes, project.work.whole_map(), classes, outline, progress
+        )
     return notes
 
 
@@ -126,7 +128,7 @@ def _write_means(
     project: Project, image: Image, scope: Scope | None, options: Namespace, progress: Progress
 ) -> list[str]:
     hierarchy, protected, physical = project.hierarchy, project.origin.files, options.physical
-    class_map, classes = project.work.class_map, project.classes
+    class_map, classes = project.work.whole_map(), project.classes
     if physical and not tables.has_calibration(image):
         raise AnalysisError("--physical: the image has no scale or offset to apply")
     if options.table and scope:

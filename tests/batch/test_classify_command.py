@@ -1,3 +1,4 @@
+import csv
 import json
 import zipfile
 from dataclasses import replace
@@ -8,6 +9,7 @@ import tifffile
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
+from sph_app.io.georeferencing import quiet_rasterio
 from sph_app.io.project.file import save_project
 
 
@@ -87,3 +89,18 @@ def test_a_damaged_classifier_is_refused(trained, tmp_path, key, value):
             )
     with pytest.raises(sph.ImageError, match="damaged"):
         sph.load_project(tmp_path / "p.sph")
+
+
+@pytest.mark.parametrize("grain_level", [0, 2])
+def test_export_writes_the_whole_map(trained, fields, tmp_path, command, caplog, grain_level):
+    np.save(tmp_path / "drawn.npy", np.asarray(sph.load_project(trained).work.class_map))
+    scene, project = trained.with_name("scene.tif"), tmp_path / "p.sph"
+    flags = "--examples", tmp_path / "drawn.npy", "--grain-level", grain_level
+    command("classify", scene, *flags, "-o", project)
+    command("export", project, "--classes", tmp_path / "c.tif", "--class-table", tmp_path / "c.csv")
+    with quiet_rasterio() as rasterio, rasterio.open(tmp_path / "c.tif") as file:
+        assert np.mean(file.read(1) == fields[1] + 1) > 0.97
+    assert "null byte" not in caplog.text
+    rows = csv.DictReader((tmp_path / "c.csv").read_text("utf-8-sig").splitlines())
+    assert sum(int(row["pixels"]) for row in rows) == 48 * 64
+    assert np.count_nonzero(sph.load_project(project).work.class_map) == 55

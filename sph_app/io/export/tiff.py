@@ -22,6 +22,7 @@ from sph_app.io.georeferencing import quiet_rasterio
 
 _GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
 _LARGEST_CLASSIC = 4_000_000_000  # bytes before compression; offsets have 32 bits
+_TEXT = 2  # as a tag's type
 _TRANSPARENCY_MASK = 4  # both as a subfile type and as a photometric interpretation
 
 
@@ -111,4 +112,6 @@ def _gdal_tags(labels: LabelMap) -> list[tuple[Any, ...]]:
                 dataset.update_tags(**{f"CLASS_{value}": xml_text(n) for value, (n, _) in legend})
         content = memory.read()
     with tifffile.TiffFile(io.BytesIO(content)) as template:
-        return [tag.astuple() for tag in template.pages.first.tags if tag.code in _GDAL_TAGS]
+        tags = [tag.astuple() for tag in template.pages.first.tags if tag.code in _GDAL_TAGS]
+    # tifffile ends text with a NUL of its own, and GDAL warns of a second.
+    return [(t[0], t[1], 0, t[3].rstrip(b"\0"), True) if t[1] == _TEXT else t for t in tags]

@@ -125,7 +125,7 @@ def save_project(
         "written_by": __version__,
         "image": origin.to_json(path.absolute().parent),
         "hierarchy": hierarchy and write_hierarchy(hierarchy, arrays),
-        "work": write_work(work, arrays),
+        "work": write_work(work, hierarchy, arrays),
     }
     document["arrays"] = list(arrays)
     try:

@@ -1,6 +1,7 @@
 """What the user did with a hierarchy, as a project stores it."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,19 +14,24 @@ from sph_app.engine.hierarchy.scope import CONTEXT, FOCUS, Scope
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.archive import Arrays, Contents
 from sph_app.io.project.classifier_record import read_classifier, write_classifier
+from sph_app.io.project.map_record import read_map, write_map
 from sph_app.io.project.preprocessing_record import read_settings
 from sph_app.io.project.records import Record, require, require_color
 from sph_app.work import PixelClass, Step, Work
 
 
-def write_work(work: Work, arrays: Contents) -> dict[str, Any]:
+def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dict[str, Any]:
     """The JSON record; the arrays that go with it are added to ``arrays``."""
-    arrays |= {"selection": work.selection, "class_map": work.class_map}
+    maps = {"selection": work.selection, "class_map": work.class_map}
+    if work.completion:
+        maps |= {
+            "inferred_map": work.completion.class_map,
+            "confidence": work.completion.confidence,
+        }
+    for name, values in maps.items():
+        write_map(name, values, hierarchy.grains if hierarchy else None, arrays)
     if work.region is not None:
         arrays["region"] = work.region
-    if work.completion:
-        arrays["inferred_map"] = work.completion.class_map
-        arrays["confidence"] = work.completion.confidence
     trails: dict[str, list[Any]] = {}
     for level, trail in work.trails.items():
         for number, step in enumerate(trail):
@@ -63,9 +69,7 @@ def read_work(
     place = record.get("place", tuple[int, int] | None)
     levels.append(str(OBJECTS))
     for level, trail in record.get("trails", dict[str, list[Any]]).items():
-        if (
-            level == str(OBJECTS) and not objects
-        ):  # they are saved with the hierarchy, or not at all
+        if level == str(OBJECTS) and not objects:  # they go with the hierarchy
             place = None if place and place[0] == OBJECTS else place
             continue
         own = objects if level == str(OBJECTS) else None
@@ -83,16 +87,19 @@ def read_work(
     if hierarchy:
         fingerprint = hierarchy.fingerprint
     completion = classifier = None
-    if "inferred_map" in reader:
-        inferred = reader.array("inferred_map", np.uint16, shape, len(classes) + 1)
-        completion = Completion(inferred, reader.array("confidence", np.uint8, shape))
+    read = partial(
+        read_map, reader=reader, shape=shape, grains=hierarchy.grains if hierarchy else None
+    )
+    if "inferred_map" in reader or "inferred_map/of_grain" in reader:
+        inferred = read("inferred_map", np.uint16, len(classes) + 1)
+        completion = Completion(inferred, read("confidence", np.uint8, None))
     if "classifier" in record and record.get("classifier", dict | None) is not None:
         classifier = read_classifier(record.record("classifier"), reader, len(classes))
     threshold = record.get("threshold", float) if "threshold" in record else 0.0
     require(0 <= threshold <= 1, "work.threshold must be from 0 to 1")
     return Work(
-        selection=reader.array("selection", np.bool_, shape),
-        class_map=reader.array("class_map", np.uint16, shape, len(classes) + 1),
+        selection=read("selection", np.bool_, None),
+        class_map=read("class_map", np.uint16, len(classes) + 1),
         settings=read_settings(record, "settings", channel_count),
         classes=classes,
         region=reader.array("region", np.bool_, shape) if "region" in reader else None,
