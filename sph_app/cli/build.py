@@ -8,9 +8,8 @@ from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import image_from
 from sph_app.engine.hierarchy.attaching import with_objects
 from sph_app.engine.hierarchy.build import build_hierarchy
-from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
-from sph_app.io.project.file import save_project
+from sph_app.io.project.file import require_room, save_project
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.watch import SourceWatch
 from sph_app.io.reading.masks import read_objects
@@ -22,9 +21,9 @@ def run(options: Namespace) -> None:
         raise file_error(options.output, "a project's name must end in .sph")
     with progress_bar() as progress:
         image = image_from(options, progress.part(0, 0.03))
-        require_writable(options.output, image.source.files)  # before the long part
         watch = SourceWatch(image, progress.silent())
         settings, region = settings_from(options, image), region_from(options, image)
+        require_room(options.output, image, settings, region)
         notes: list[str] = []
         masks = read_objects(options.objects, image, notes) if options.objects else None
         building = progress.part(0.03, 0.95)

@@ -18,7 +18,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
-from sph_app.io.project.file import load_project, save_project
+from sph_app.io.project.file import load_project, require_room, save_project
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.watch import SourceWatch
 from sph_app.io.reading.masks import read_classes
@@ -58,9 +58,9 @@ def _from_image(options: Namespace, notes: list[str], progress: Progress) -> Sta
     if not options.examples:
         raise AnalysisError("give --examples, or a project in which classes are drawn")
     image = inputs.image_from(options, progress.part(0, 0.03))
-    require_writable(options.output, image.source.files)  # before the long part
     watch = SourceWatch(image, progress.silent())
     settings, region = settings_from(options, image), region_from(options, image)
+    require_room(options.output, image, settings, region)
     work = replace(Work.blank(image.shape, settings), region=region)
     work = _with_examples(work, options, image, notes)
     building = progress.part(0.03, 0.97)
@@ -73,7 +73,7 @@ def _from_image(options: Namespace, notes: list[str], progress: Progress) -> Sta
 
 def _from_project(options: Namespace, notes: list[str], progress: Progress) -> Start:
     inputs.read_options(options)
-    flags = "channels", "region", "background", "match_images", "channel_names"
+    flags = "channels", "region", "background", "skip_empty", "match_images", "channel_names"
     has_flags = any(getattr(options, name) for name in flags) or options.preset != "auto"
     if has_flags or overrides_from(options):
         raise AnalysisError(

@@ -115,6 +115,12 @@ def build_bytes(
     return int(_PROGRAM + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel))
 
 
+def least_project_bytes(pixels: int, channels: int, settings: Settings) -> int:
+    """What a project takes at least: a step table for its grains, and the maps of fine levels."""
+    level = grain_level_for(pixels, channels, settings)
+    return int(140 * pixels / SHRINK**level + 0.5 * pixels * (level > 1))
+
+
 def require_free(needed: int, what: str, way_out: str) -> None:
     if needed > (free := free_memory()):
         raise AnalysisError(

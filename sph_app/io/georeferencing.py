@@ -58,11 +58,6 @@ def open_described(path: Path, driver: str) -> Iterator[Any]:
             raise ValueError(str(error)) from error
 
 
-def from_geotiff(path: Path) -> Georeference | None:
-    with open_described(path, "GTiff") as dataset:
-        return from_dataset(dataset)
-
-
 def from_envi_header(header: Mapping[str, str]) -> Georeference | None:
     """Let GDAL interpret a tidy copy of the map entries: it knows ENVI's datums and zones."""
     text = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\ninterleave = bsq\n"

@@ -1,8 +1,10 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from sph_app.cli import main
 from sph_app.cli.analysis_inputs import region_from, settings_from
 from sph_app.cli.arguments import parse
 from sph_app.engine.hierarchy.inputs import as_image
@@ -41,3 +43,10 @@ def test_empty_background_is_left_out():
     assert region_from(parse([*flags, "0"]), image).all()
     with pytest.raises(ValueError, match="from 0 to 1"):
         region_from(parse([*flags, "7"]), image)
+
+
+def test_a_project_that_the_disk_has_no_room_for_is_refused_first(fields_file, monkeypatch, capsys):
+    monkeypatch.setattr("shutil.disk_usage", lambda _: SimpleNamespace(free=50_000))
+    monkeypatch.setattr("sph_app.cli.build.build_hierarchy", None)
+    assert main(["build", str(fields_file), "-o", str(fields_file.with_name("x.sph"))]) == 1
+    assert "the disk has 50 kB free" in capsys.readouterr().err

@@ -67,16 +67,6 @@ def children_of(hierarchy: Hierarchy, selected: Scope, depth: int = 1) -> Scope:
     return Scope.join(*parts)
 
 
-def deepest_refinement(hierarchy: Hierarchy, selected: Scope, most: int) -> int:
-    """The greatest depth that gives at most so many points, or else 1."""
-    depth = 1
-    if selected.is_objects:
-        return depth
-    while depth < selected.levels[-1] and len(children_of(hierarchy, selected, depth + 1)) <= most:
-        depth += 1
-    return depth
-
-
 def _reach(
     hierarchy: Hierarchy, level: int, children: np.ndarray, progress: Progress
 ) -> tuple[np.ndarray, np.ndarray]:

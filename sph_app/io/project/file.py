@@ -1,7 +1,9 @@
 """The .sph project file. docs/project-file.md describes the format."""
 
 import json
+import math
 import os
+import shutil
 import zipfile
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
@@ -17,9 +19,11 @@ from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.memory import format_bytes, least_project_bytes
 from sph_app.engine.progress import Progress
+from sph_app.engine.settings import Settings
 from sph_app.image import Image, ImageError
-from sph_app.io.atomic import atomic_path
+from sph_app.io.atomic import atomic_path, require_writable
 from sph_app.io.errors import Refusal, errors_naming, file_error
 from sph_app.io.project.archive import (
     ArchiveReader,
@@ -32,6 +36,8 @@ from sph_app.io.project.hierarchy_record import read_hierarchy, write_hierarchy
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.records import Damage, Record, require
 from sph_app.io.project.work_record import read_work, write_work
+from sph_app.study import frames_of
+from sph_app.windows import shape_of
 from sph_app.work import PixelClass, Work
 
 FORMAT_VERSION = 2
@@ -104,7 +110,8 @@ class Project:
         """Read the image as it was read for the project, with the project's channel names.
 
         If its map coordinates or pixel size have been corrected since, it has the corrected
-        ones, and its ``notes`` say so.
+        ones, and its ``notes`` say so. The ``data`` of a study, or of an image over 24 megapixels,
+        is read on demand: slice it, or call ``np.asarray``.
 
         Raises
         ------
@@ -134,6 +141,18 @@ def save_project(
         raise file_error(path, f"not saved, since it would not open ({damage.fault})") from None
     with atomic_path(path, origin.files) as temporary:
         write_archive(temporary, document, arrays, progress.part(0, 1, "Saving"))
+
+
+def require_room(path: Path, image: Image, settings: Settings, region: np.ndarray | None) -> None:
+    """Refuse, before the long part, a project that could not be saved."""
+    require_writable(path, image.source.files)
+    pixels = sum(math.prod(shape_of(frame)) for frame in frames_of(image))
+    pixels = pixels if region is None else max(int(np.count_nonzero(region)), 1)
+    needed = least_project_bytes(pixels, image.channel_count, settings)
+    # Half, since much of an image may turn out to be fill.
+    if needed / 2 > (free := shutil.disk_usage(path.absolute().parent).free):
+        sizes = f"about {format_bytes(needed)} or more, and the disk has {format_bytes(free)} free"
+        raise file_error(path, f"cannot be written: the project takes {sizes}")
 
 
 def load_project(path: str | os.PathLike[str], *, progress: Progress | None = None) -> Project:
