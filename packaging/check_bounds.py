@@ -28,9 +28,7 @@ def main(arguments: list[str]) -> int:
     pins = lowest([*project["dependencies"], *optional])
     tools = [name for name in extras["test"] if not name.startswith(project["name"])]
     start.install(ENVIRONMENT, [*pins, *tools], "the oldest libraries")
-    # Only the checkout is tested, and its compiled kernels are left to the newer numba.
-    os.environ["PYTHONPATH"] = str(start.ROOT)
-    os.environ["NUMBA_CACHE_DIR"] = str(ENVIRONMENT / "kernels")
+    os.environ["PYTHONPATH"] = str(start.ROOT)  # for the programs that tests start
     command = start.test_command(start.python_of(ENVIRONMENT), arguments or [*SPREAD])
     return subprocess.call(command, cwd=start.ROOT)
 

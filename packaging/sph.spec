@@ -67,6 +67,11 @@ UNUSED = re.compile(
     r"|plugins/(tls|networkinformation|egldeviceintegrations|generic|platformthemes)/"
     r"|q(pdf|vnc|eglfs|linuxfb|minimalegl|vkkhrdisplay|tvirtualkeyboardplugin)\b"
     r"|^lib(stdc\+\+|gcc_s|gbm|drm|gtk-3|gdk-3)\."
+    # What only the GTK theme and the network module, both left out above, link to.
+    r"|^lib(X(composite|cursor|damage|ext|fixes|i|inerama|randr|render)|at(k|k-bridge|spi)|blkid"
+    r"|cairo(-gobject)?|com_err|datrie|epoxy|fribidi|gdk_pixbuf|g(io|module|object)|graphite2"
+    r"|gssapi_krb5|harfbuzz|k5crypto|keyutils|krb5(support)?|mount|pango(cairo|ft2)?|pixman"
+    r"|selinux|thai)(-\d(\.0)?)?\.so"
     r"|^matplotlib/mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"
 )
 binaries, datas = (
