@@ -44,7 +44,6 @@ void main() {
     bool is_proposed = mark.r > 0.25 && !is_selected;
 
     vec3 color = mix(picture.rgb, overlay.rgb, overlay.a * u_opacity);
-    color *= 1.0 - (role == 0.0 ? u_dimming.x : role == 3.0 ? u_dimming.y : 0.0);
     if (u_outlines.y > 0.0) {
         if (is_edge(u_points, point, u_step)) color = mix(color, vec3(u_outlines.x), u_outlines.y);
     }
@@ -54,6 +53,7 @@ void main() {
         vec4 paint = is_rim(u_classes, tint, 1.0) ? rim : vec4(tint.rgb, u_marking.x);
         color = mix(color, paint.rgb, tint.a * paint.a);
     }
+    color *= 1.0 - (role == 0.0 ? u_dimming.x : role == 3.0 ? u_dimming.y : 0.0);
     if (!is_selected && !is_proposed) color *= 1.0 - u_dimming.z;
     if (role == 2.0 || is_proposed) {
         float stripe = mod((gl_FragCoord.x + gl_FragCoord.y) / u_ratio, 6.0);

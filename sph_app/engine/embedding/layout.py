@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
+from sph_app.engine.embedding.spacing import FEW_POINTS, gathered, parted
 from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
@@ -23,6 +24,9 @@ from sph_app.engine.similarity.affinities import METHODS, symmetrise
 INITS = ("pca", "random")
 _FRAME_SECONDS = 0.1
 _RIM, _RIM_SPACING = 1.1, 0.06  # in the layout's radii, and radians: clear of it and of each other
+_LEAST_TIES = 0.05  # of the median point's summed affinities; less does not hold a point in place
+_MOST_GATHERED = 1000  # points; t-SNE of more leaves no wide gaps
+_SPACING_FROM = 0.7  # of the iterations: from here on the spacing is eased in
 _JITTER = 0.01  # of the spread
 
 
@@ -70,11 +74,19 @@ def settle(
         return replace(start, done=start.planned)
     comparing = progress.part(0, 0.25, "Comparing superpixels")
     affinities = scope_affinities(hierarchy, start.scope, start.method, comparing)
-    next_frame, is_linked = 0.0, np.diff(affinities.starts) > 0
+    ties = np.bincount(affinities.owners(), affinities.values, affinities.size)
+    next_frame, is_linked = 0.0, ties > _LEAST_TIES * np.median(ties)
 
     def frame(positions: np.ndarray, done: int) -> Embedding:
         positions = _turned_like(positions, start.positions)
-        return replace(start, positions=_with_rim(positions, is_linked, start.positions), done=done)
+        share = max((done / start.planned - _SPACING_FROM) / (1 - _SPACING_FROM), 0)
+        has_gaps = start.method == "umap" or len(positions) <= _MOST_GATHERED
+        if share and has_gaps and is_linked.sum() >= 3:
+            positions[is_linked] += share * (gathered(positions[is_linked]) - positions[is_linked])
+        positions = _with_rim(positions, is_linked, start.positions)
+        if share and len(positions) <= FEW_POINTS:
+            positions += share * (parted(positions) - positions)
+        return replace(start, positions=positions, done=done)
 
     def watch(positions: np.ndarray, done: int) -> None:
         nonlocal next_frame

@@ -11,7 +11,7 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Georeference, Image, ImageError, ReadOptions, Source
-from sph_app.io.project.placement import LARGEST_LENGTH, Placement, require_lengths
+from sph_app.io.project.placement import ENTERED_NOTE, LARGEST_LENGTH, Placement, require_lengths
 from sph_app.io.project.records import Record, require
 from sph_app.io.project.watch import Checksum
 from sph_app.io.project.watch import checksum as checksum
@@ -157,6 +157,7 @@ class Origin:
             "channel_names": image.channel_names,
             "georeference": image.georeference and asdict(image.georeference),
             "pixel_size": image.pixel_size,
+            "pixel_size_entered": ENTERED_NOTE in image.notes,
             "origin": image.origin,
             "step": image.step,
             "paths": [path.as_posix() for path in source.paths],
@@ -210,6 +211,7 @@ class Origin:
             order is None or (len(order) == shape[2] and min(order) >= 0),
             "image.order does not fit the channels",
         )
+        is_entered = "pixel_size_entered" in record and record.get("pixel_size_entered", bool)
         outline = Image(
             data=np.broadcast_to(np.uint8(0), shape),
             channel_names=names,
@@ -221,6 +223,7 @@ class Origin:
             origin=record.get("origin", tuple[float, float]),
             step=record.get("step", tuple[float, float]),
             full_shape=record.get("full_shape", tuple[int, int] | None),
+            notes=(ENTERED_NOTE,) * is_entered,
             source=Source(paths, files, options, sample, rules, order, stamp),
         )
         Placement.of(outline).require_sound()

@@ -1,7 +1,11 @@
-"""Where a project's image lies: the source has the last word, since people correct it there."""
+"""Where a project's image lies: the source has the last word, since people correct it there.
+
+Only a pixel size that the user entered outranks it.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +15,10 @@ from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming
 from sph_app.io.project.records import Damage, require
 from sph_app.io.reading.images import survey_again
+from sph_app.study import Study
 
 PLACEMENT_NOTE = "Since the project was saved, the image's "
+ENTERED_NOTE = "The pixel size was entered by hand."  # an image with this note keeps that size
 LARGEST_LENGTH = 1e30  # far beyond any real one, and areas still do not overflow
 _SAME = 1e-12  # relative; allows for rounding between versions of GDAL
 
@@ -21,10 +27,11 @@ _SAME = 1e-12  # relative; allows for rounding between versions of GDAL
 class Placement:
     georeference: Georeference | None
     pixel_size: tuple[float, float] | None
+    is_entered: bool = False  # the pixel size
 
     @classmethod
     def of(cls, image: Image) -> "Placement":
-        return cls(image.georeference, image.pixel_size)
+        return cls(image.georeference, image.pixel_size, ENTERED_NOTE in image.notes)
 
     @classmethod
     def in_headers(cls, source: Source, shape: tuple[int, int]) -> "Placement | None":
@@ -47,6 +54,8 @@ class Placement:
         """
         place, size = self.georeference or saved.georeference, self.pixel_size or saved.pixel_size
         notes = image.notes
+        if saved.is_entered:
+            size, notes = saved.pixel_size, _with_entered_note(notes)
         if not _same_place(place, saved.georeference):
             notes = (f"{PLACEMENT_NOTE}map coordinates have changed; the new ones count.", *notes)
         elif size and not (saved.pixel_size and np.allclose(size, saved.pixel_size, 1e-9, 0)):
@@ -67,6 +76,22 @@ class Placement:
                         rasterio.crs.CRS.from_wkt(place.crs_wkt)
                     except ValueError:
                         raise Damage("image.georeference.crs_wkt is no coordinate system") from None
+
+
+def entering_pixel_size(image: Image, size: tuple[float, float]) -> dict[str, Any]:
+    """The fields that change when the user gives the size; of a study, in all its images."""
+    changes: dict[str, Any] = {"pixel_size": size, "notes": _with_entered_note(image.notes)}
+    if isinstance(image, Study):
+        changes["members"] = tuple(
+            replace(each, image=replace(each.image, **entering_pixel_size(each.image, size)))
+            for each in image.members
+        )
+    return changes
+
+
+def _with_entered_note(notes: tuple[str, ...]) -> tuple[str, ...]:
+    others = (note for note in notes if not note.startswith(f"{PLACEMENT_NOTE}pixel size"))
+    return tuple(dict.fromkeys((*others, ENTERED_NOTE)))
 
 
 def require_lengths(lengths: tuple[float, ...], where: str) -> None:

@@ -14,6 +14,7 @@ from sph_app.model.display.choices import Display
 from sph_app.model.display.composite import Layer, render
 from sph_app.model.display.picture import Picture
 from sph_app.model.display.point_colors import Colors, Legend
+from sph_app.model.display.ratio import default_pair
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks
@@ -67,9 +68,15 @@ class Appearance:
         """Those of COLORINGS that are on offer."""
         lacking = {
             "image": not isinstance(self._image, Study),
+            "ratio": self._image.channel_count < 2,
             "confidence": self._marks.confidence is None,
         }
         return {key: name for key, name in point_colors.COLORINGS.items() if not lacking.get(key)}
+
+    @property
+    def pair(self) -> tuple[int, int]:
+        """The channels of the band ratio."""
+        return self.display.pair or default_pair(self._image)
 
     @property
     def view_legend(self) -> Legend | None:
@@ -102,6 +109,7 @@ class Appearance:
         self._image = image
         self._render()
         self._recolor_if("channel")
+        self._recolor_if("ratio")
 
     def configure(self, **changes: Any) -> None:
         if "overlay" in changes:
@@ -113,7 +121,7 @@ class Appearance:
         if self.display.layers != before.layers:
             self._render()
             self._recolor_if("mean")
-        if {"coloring", "colormap", "channel"} & set(changes):
+        if {"coloring", "colormap", "channel", "pair"} & set(changes):
             self._recolor()
         self.display_changed.emit()
 
@@ -188,6 +196,7 @@ class Appearance:
             "position": lambda _: point_colors.by_position(scene, layout, display.colormap),
             "mean": partial(point_colors.by_mean_color, scene, sampler, display.layers),
             "channel": partial(point_colors.by_channel, scene, sampler, display.channel, name),
+            "ratio": partial(point_colors.by_ratio, scene, sampler, self._image, self.pair),
             "class": lambda _: point_colors.by_class(scene, state, inferred),
             "image": lambda _: point_colors.by_image(scene, self.image_names),
             "size": lambda _: point_colors.by_size(scene),

@@ -23,6 +23,7 @@ class Display:
     coloring: str = "position"  # a key of COLORINGS
     colormap: str = "Bremm"  # for "position"
     channel: int = 0  # for "channel"
+    pair: tuple[int, int] | None = None  # for "ratio"; None suits the image
     overlay: bool = True
     opacity: float = 0.8
     outlines: bool = False
@@ -49,6 +50,7 @@ class Display:
             "coloring": display.coloring in COLORINGS,
             "colormap": display.colormap in COLORMAPS,
             "channel": display.channel in channels,
+            "pair": all(channel in channels for channel in display.pair or ()),
             "opacity": 0 <= display.opacity <= 1,
             "point_scale": 0 < display.point_scale <= 100,
             "rgb": len(display.rgb) == 3,

@@ -121,8 +121,6 @@ def _compose(shot: Snapshot, grid: Window, zoom: int, progress: Progress) -> np.
         blend(overlay[..., :3], overlay[..., 3] / 255 * display.opacity)
     if shot.scene:
         points = shot.scene.points[grid][window]
-        roles = np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
-        blend(paled(), np.append(style.DIMMING, 1.0)[roles])
         if display.outlines:
             blend(np.full(3, 255 * style.outline_brightness(display)), _edges(points, 1) * 0.7)
     inside, rim, whiteness = style.class_marking(display, shot.colors)
@@ -131,6 +129,9 @@ def _compose(shot: Snapshot, grid: Window, zoom: int, progress: Progress) -> np.
         tint, edges = class_table(shot.marks)[numbers], _edges(numbers, 2)
         blend(tint[..., :3], (tint[..., 3] > 0) * np.where(edges, rim, inside))
         blend((255, 255, 255), ((tint[..., 3] > 0) & edges) * whiteness)
+    if shot.scene:
+        roles = np.append(shot.scene.scope.roles, -1).astype(np.int8)[points]
+        blend(paled(), np.append(style.DIMMING, 1.0)[roles])
     if shot.marks.selection.any():
         selected = shot.marks.selection[grid][window]
         blend(paled(), ~selected * style.UNSELECTED_DIMMING)
@@ -166,7 +167,7 @@ def embedding_figure(shot: Snapshot) -> Figure:
         axes.imshow(density, extent=(left, right, bottom, top))
     else:
         unit = style.point_diameter(len(scene), 72 * inches.min()) * shot.display.point_scale
-        fill = colors.points / 255
+        fill = style.readable(colors.points, on_dark=False) / 255
         fill[:, 3] = np.where(layout.context, 0.3, 0.35 if selected.any() else 0.9)
         fill[selected, 3] = 1
         for points, marker, edge in (
@@ -184,7 +185,8 @@ def embedding_figure(shot: Snapshot) -> Figure:
     name = style.METHOD_NAMES[layout.method]
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
     axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2")
-    title = f"{shot.image.name}: {(~layout.context).sum():,} superpixels, level {layout.level}"
+    title = f"{shot.image.name}: {(~layout.context).sum():,} {scene.noun}s"
+    title += "" if scene.scope.is_objects else f", level {layout.level}"
     keys = {"diamonds: added by γ": layout.added, "faint: coarser context": layout.context}
     key = "; ".join(text for text, points in keys.items() if points.any())
     axes.set_title(f"{title}\n({key})" if key else title)

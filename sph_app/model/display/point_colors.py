@@ -9,9 +9,11 @@ import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.progress import Progress
-from sph_app.image import Color
+from sph_app.image import Color, Image
 from sph_app.model.display.composite import Layer, light
+from sph_app.model.display.ratio import normalised_difference, ratio_name
 from sph_app.model.explore.class_maps import leading_classes, whole_map
 from sph_app.model.explore.marks import State, distinct_color
 from sph_app.model.explore.scene import Scene
@@ -23,10 +25,11 @@ COLORINGS = {
     "position": "Embedding position",
     "mean": "Mean colour",
     "channel": "One channel",
+    "ratio": "Band ratio",
     "class": "Class",
     "confidence": "Confidence",
     "image": "Image",
-    "size": "Superpixel size",
+    "size": "Size",
     "grey": "Random greys",
 }
 COLORMAPS = {
@@ -59,7 +62,7 @@ class Colors:
     numbers: PixelMap  # each pixel's row of the table
     table: np.ndarray  # (rows, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
-    values: np.ndarray | None = None  # each point's mean, when a channel is shown
+    values: np.ndarray | None = None  # each point's, under a colour bar that can select
     has_inferred: bool = False  # whether classes are shown that the user did not draw
 
     def pixels(self, grid: Window) -> np.ndarray:
@@ -129,16 +132,29 @@ def by_channel(
 ) -> Colors:
     """A point without any value in the channel is grey."""
     owners, values = sampler.of_points(scene, [channel], progress)
-    means = group_means(owners, values[:, 0], len(scene))
-    known = np.isfinite(means)
+    return _by_values(scene, group_means(owners, values[:, 0], len(scene)), name)
+
+
+def by_ratio(
+    scene: Scene, sampler: Sampler, image: Image, pair: tuple[int, int], progress: Progress
+) -> Colors:
+    """The normalised difference of each point's means in two channels."""
+    owners, values = sampler.of_points(scene, list(pair), progress)
+    means = np.column_stack([group_means(owners, each, len(scene)) for each in values.T])
+    return _by_values(scene, normalised_difference(image, pair, means), ratio_name(image, pair))
+
+
+def _by_values(scene: Scene, means: np.ndarray, name: str) -> Colors:
+    """The context neither stretches the colour bar nor has values to be selected by."""
+    known, own = np.isfinite(means), np.where(scene.scope.roles == CONTEXT, np.nan, means)
     points = opaque(np.broadcast_to(UNCLASSIFIED, (len(scene), 3)))
     low = high = 0.0
-    if known.any():
-        low, high = np.percentile(means[known], [1, 99])
-        high = high if high > low else means[known].max()
+    if len(ranged := own[np.isfinite(own)]):
+        low, high = np.percentile(ranged, [1, 99])
+        high = high if high > low else ranged.max()
         points[known] = _ramp()[(_shares(means[known], low, high) * 255).astype(int)]
     legend = Legend(name, _ramp(), (float(low), float(high)))
-    return replace(_spread(scene, points, legend), values=means)
+    return replace(_spread(scene, points, legend), values=own)
 
 
 def by_image(scene: Scene, names: Sequence[str]) -> Colors:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.image import Color, Image
 from sph_app.model.display.choices import Display
 from sph_app.model.display.point_colors import Colors, Legend, class_legend
@@ -17,12 +18,26 @@ OUTSIDE_DIMMING = 0.72
 UNSELECTED_DIMMING = 0.45
 CLASS_TINT = 0.65
 BACKDROP_OPACITY = 0.3
+_LEAST_CONTRAST = (0.16, 0.3)  # in lightness, of a point on a light and on a dark ground
 _MOST_POINTS = 60_000
 
 
 def point_diameter(count: int, side: float) -> float:
     """Of a typical point, when so many fill a view of that size."""
-    return min(max(0.55 / math.sqrt(count), 0.004), 0.028) * side
+    share = float(np.interp(count, (FEW_POINTS, 4 * FEW_POINTS), (0.3, 0.42)))  # few do not touch
+    return min(max(share / math.sqrt(count), 0.004), 0.026) * side
+
+
+def readable(colors: np.ndarray, on_dark: bool) -> np.ndarray:
+    """RGBA in which what is nearly as dark or light as the ground keeps its hue, but shows."""
+    lightness = colors[:, :3] @ np.array([0.3, 0.59, 0.11], np.float32) / 255
+    contrast = lightness if on_dark else 1 - lightness
+    least = _LEAST_CONTRAST[on_dark]
+    lift = least * np.maximum(1 - contrast / (1.6 * least), 0)
+    ground = 255 * on_dark - colors[:, :3].astype(np.float32)
+    result = colors.copy()
+    result[:, :3] = colors[:, :3] + ground * (lift / np.maximum(1 - contrast, 0.1))[:, None]
+    return result
 
 
 def outline_brightness(display: Display) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from sph_app.engine.embedding.layout import INITS, begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement, children_of
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.memory import format_bytes, require_free
@@ -17,7 +19,8 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.records import parse, require
 from sph_app.model.events import Signal
-from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.cells import ReadMasks, masks_of, with_cells
+from sph_app.model.explore.marks import Marks, State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
 from sph_app.work import Step
@@ -79,6 +82,13 @@ class Explorer:
         self.is_automatic = True  # until the user goes anywhere or asks for a layout
         self.refine_count = 0  # how many refinements were asked for, on show yet or not
         marks.selection_changed.connect(self._follow_selection)
+        self.cells_changed = Signal()
+        self.cell_notes: list[str] = []  # on the mask that was loaded last
+        self._masks: ReadMasks | None = None
+        # For the marks just after a Refine: those before, and the steps that it led from and to.
+        self._refines: WeakKeyDictionary[State, tuple[State, Step, Step]] = WeakKeyDictionary()
+        self._committed = marks.state
+        marks.committed.connect(self._follow_history)
         marks.committed.connect(self._preview)
 
     @property
@@ -107,6 +117,8 @@ class Explorer:
                 if self._landings and len(scope) > _QUICK:
                     break
                 self._landings.append((int(scope.levels[0]), len(scope)))
+                if scope.is_objects:  # they have no parts, and are laid out among themselves
+                    break
         return self._landings
 
     @property
@@ -121,7 +133,14 @@ class Explorer:
 
     def adopt(self, hierarchy: Hierarchy, trails: Trails, place: tuple[int, int] | None) -> None:
         self.stop()
+        self._jobs.cancel("cells")
+        self._refines.clear()
         self.is_automatic = True
+        shows_cells = bool(self.place and self.place[0] == OBJECTS)
+        if is_rebuilt := self.hierarchy is not None:
+            hierarchy = hierarchy if hierarchy.objects is None else replace(hierarchy, objects=None)
+        elif hierarchy.objects:
+            self._masks = masks_of(hierarchy)
         self.hierarchy, self.trails = hierarchy, trails
         self.place, self.scene, self.layout = None, None, None
         self._announce_scene()
@@ -129,6 +148,34 @@ class Explorer:
             self._visit(*place)
         else:
             self.show_level(hierarchy.finest_level(OPENING_COUNT))
+        if is_rebuilt and self._masks:
+            self.load_cells(self._masks, shows_cells)
+
+    def load_cells(self, read: ReadMasks, show: bool = True) -> None:
+        """A mask's objects become the level OBJECTS, in place of any earlier ones."""
+        if not (hierarchy := self.hierarchy):
+            return
+        notes: list[str] = []
+
+        def work(job: Job) -> tuple[Hierarchy, list[np.ndarray]]:
+            masks = read(notes)
+            return with_cells(hierarchy, masks, job.progress), masks
+
+        def done(result: tuple[Hierarchy, list[np.ndarray]]) -> None:
+            self.hierarchy, masks = result
+            self._masks, self.cell_notes = lambda _: masks, notes
+            if show:
+                self.stop()
+            if self.place and self.place[0] == OBJECTS:
+                self.place, self.scene, self.layout = None, None, None
+                self._announce_scene()
+            self.trails.pop(OBJECTS, None)
+            self.cells_changed.emit()
+            if show:
+                self.is_automatic = False
+                self.show_level(OBJECTS)
+
+        self._jobs.start("cells", work, done, "Taking in the cells")
 
     def show_level(self, level: int) -> None:
         if hierarchy := self.hierarchy:
@@ -156,7 +203,7 @@ class Explorer:
             return
         gamma, context = self.options.gamma, self.scene.scope if self.options.keep_context else None
         depth, scene, (level, count) = self.depth, self.scene, self.landings[self.depth - 1]
-        question = f"Embed {count:,} superpixels of level {level}?"
+        question = f"Embed {_counted(count, level)}?"
         detail = "That takes minutes. A smaller selection is refined in seconds."
         if count > _MANY and not (self._confirm(question, detail, "Embed") and scene is self.scene):
             return
@@ -211,9 +258,9 @@ class Explorer:
         return added.points(self.hierarchy).apply(lambda points: points >= 0) if added else None
 
     def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
-        count = hierarchy.counts[level]
+        count = hierarchy.count_on(level)
         memory = format_bytes(hierarchy.layout_bytes(level))
-        what = f"embedding all {count:,} superpixels of level {level}"
+        what = f"embedding all {_counted(count, level)}"
         advice = "start from a coarser level and refine a part of it"
         try:
             require_free(hierarchy.layout_bytes(level), what, advice)
@@ -226,7 +273,7 @@ class Explorer:
             count <= _MANY
             or not self.scene
             or self._confirm(
-                f"Embed all {count:,} superpixels of level {level}?",
+                f"Embed all {_counted(count, level)}?",
                 f"That takes minutes and about {memory} of "
                 "memory. Refining a selection gets to the same detail in seconds.",
                 "Embed",
@@ -289,7 +336,11 @@ class Explorer:
         self.place, self.scene, self.layout = place, scene, layout
         self._announce_scene()
         if is_new and place[1]:
-            self._marks.clear()  # everything on show would be selected, which hides the colours
+            # Everything on show would be selected, which hides the colours.
+            before = self._marks.state
+            self._marks.select(PixelMap.full(self._marks.grains, np.False_), "Refine")
+            if self._marks.state is not before:
+                self._refines[self._marks.state] = before, trail[place[1] - 1], step
             self.refined.emit()
         if is_laid_out:
             self.laid_out.emit()
@@ -307,6 +358,18 @@ class Explorer:
         self.layout = self.trail[self.place[1]].layouts[layout.method] = layout
         self.moved.emit()
         self.laid_out.emit()
+
+    def _follow_history(self) -> None:
+        """Undoing a Refine leads back to where it was made, and redoing it forward again."""
+        last, now = self._committed, self._marks.state
+        self._committed, goal = now, None
+        if (made := self._refines.get(last)) and made[0] is now:
+            goal = made[1]
+        elif (made := self._refines.get(now)) and made[0] is last:
+            goal = made[2]
+        for level, trail in self.trails.items():
+            if goal in trail and self.place != (place := (level, trail.index(goal))):
+                self._visit(*place)
 
     def _follow_selection(self) -> None:
         self._jobs.cancel("preview")
@@ -332,3 +395,7 @@ class Explorer:
                 "Counting what γ adds",
             )
         self.preview_changed.emit()
+
+
+def _counted(count: int, level: int) -> str:
+    return f"{count:,} cells" if level == OBJECTS else f"{count:,} superpixels of level {level}"

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, Scope
@@ -24,6 +25,26 @@ class Scene:
     def __len__(self) -> int:
         return len(self.scope)
 
+    @property
+    def noun(self) -> str:
+        """What a point is."""
+        return "cell" if self.scope.is_objects else "superpixel"
+
+    def name_of(self, point: int) -> str:
+        """A cell has the number that it has in its mask."""
+        if self.scope.is_objects and self.hierarchy.objects:
+            return f"Cell {self.hierarchy.objects.labels[self.scope.ids[point]]}"
+        return f"Superpixel {self.scope.ids[point]} of level {self.scope.levels[point]}"
+
+    def place_of(self, point: int) -> Point:
+        """The centre of one of its pixels, halfway down."""
+        top, bottom, left, right = self.boxes[point].tolist()
+        for row in ((top + bottom) // 2, top):  # one of several parts may skip the middle row
+            columns = np.flatnonzero(self.points[row : row + 1, left:right][0] == point)
+            if len(columns):
+                return left + int(columns[len(columns) // 2]) + 0.5, row + 0.5
+        return left + 0.5, top + 0.5
+
     @cached_property
     def covered(self) -> PixelMap:
         return self.paint(np.ones(len(self), bool))
@@ -40,7 +61,10 @@ class Scene:
     @cached_property
     def diameters(self) -> np.ndarray:
         """Relative sizes of the points' markers."""
-        return np.clip((self.sizes / np.median(self.sizes)) ** 0.35, 0.6, 2.6).astype(np.float32)
+        # Few points are laid out so as not to touch, which large discs would undo.
+        largest = np.interp(len(self), (FEW_POINTS, 4 * FEW_POINTS), (1.2, 2.6))
+        relative = (self.sizes / np.median(self.sizes)) ** 0.35
+        return np.clip(relative, 0.6, largest).astype(np.float32)
 
     @cached_property
     def focus_bounds(self) -> Bounds:

@@ -4,6 +4,7 @@ from typing import Literal
 
 import numpy as np
 
+from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
 
@@ -15,6 +16,12 @@ class Stroke:
         self._marks, self._scene, self._mode = marks, scene, mode
         self._before = marks.selection
         self._touched: np.ndarray | None = None
+
+    def sweep(self, points: np.ndarray, *, keep: bool) -> None:
+        """What a shape covers. The faint context takes a click, or it would come along unseen."""
+        if self._mode != "remove":
+            points = points[self._scene.scope.roles[points] != CONTEXT]
+        self.touch(points, keep=keep)
 
     def touch(self, points: np.ndarray, *, keep: bool) -> None:
         """With ``keep`` the points join those touched so far, as under a brush."""

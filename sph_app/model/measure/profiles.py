@@ -34,6 +34,7 @@ class Profiles:
         self._selection = marks.selection
         self._class_count = len(marks.classes)
         self.hovered: np.ndarray | None = None
+        self.hovered_point = -1  # whose spectrum that is; it lags behind the pointer
         self._is_whole_due = False
         self._measured: dict[str, PixelMap] = {}
         self.changed, self.hover_changed = Signal(), Signal()
@@ -95,7 +96,7 @@ class Profiles:
         scene, point = self._explorer.scene, self._explorer.hovered
 
         def keep(means: np.ndarray | None) -> None:
-            self.hovered = means
+            self.hovered, self.hovered_point = means, point
             self.hover_changed.emit()
 
         def arrived(means: np.ndarray) -> None:

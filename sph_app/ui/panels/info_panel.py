@@ -5,8 +5,11 @@ from functools import partial
 
 import numpy as np
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QPushButton
+from PySide6.QtWidgets import QLineEdit, QPushButton
 
+from sph_app.engine.errors import AnalysisError
+from sph_app.io.export.members import members_of
+from sph_app.io.project.placement import entering_pixel_size
 from sph_app.model.display.treatments import VIEWS
 from sph_app.model.measure.units import length_text
 from sph_app.model.session.remedies import pixel_remedies, spectrum_remedies
@@ -15,12 +18,20 @@ from sph_app.study import Study, frames_of
 from sph_app.ui.controls import widgets as w
 from sph_app.windows import shape_of
 
+UNITS = {1.0: "m", 1e-3: "mm", 1e-6: "µm", 1e-9: "nm"}
+
 
 class InfoPanel(w.Part):
     def __init__(self) -> None:
         super().__init__()
         self.name = w.label(role="heading", wrap=True)
         self.facts, self.notes = w.label(wrap=True), w.label(wrap=True)
+        self.pixel_size = QLineEdit(placeholderText="unknown")
+        self.pixel_size.editingFinished.connect(self._enter_size)
+        w.explain(self.pixel_size, "The side of a pixel, for the scale bar and all exported areas")
+        self.unit = w.Choice(UNITS, "The pixel size's unit", lambda _: self._enter_size())
+        self._sizing = w.boxed(w.row(w.label("Pixel size"), self.pixel_size, self.unit))
+        self._shown_size: tuple[str, int] = ("", 0)
         self.notes_heading = w.label("Notes", "heading")
         self.view = w.Choice(
             VIEWS,
@@ -39,6 +50,7 @@ class InfoPanel(w.Part):
             w.column(
                 self.name,
                 self.facts,
+                self._sizing,
                 self.notes_heading,
                 self.notes,
                 self.preprocessing,
@@ -52,7 +64,31 @@ class InfoPanel(w.Part):
         super().bind(session)
         session.image_changed.connect(self._refresh)
         session.built.connect(self._refresh)
+        session.explorer.cells_changed.connect(self._refresh)
         session.appearance.display_changed.connect(self._show_view)
+
+    def _enter_size(self) -> None:
+        text, unit = self.pixel_size.text(), self.unit.currentIndex()
+        if (text, unit) == self._shown_size or not text:
+            return
+        try:
+            side = float(text.replace(",", ".")) * list(UNITS)[unit]
+        except ValueError:
+            side = math.nan
+        if 1e-12 < side < 1e7:
+            self.session.revise_image(
+                **entering_pixel_size(self.session.source_image, (side, side))
+            )
+        else:
+            self._show_size()
+            self.session.jobs.failed.emit(AnalysisError(f"{text} is no pixel size; try 0.5"))
+
+    def _show_size(self) -> None:
+        size = self.session.image.pixel_size
+        unit = next((each for each in UNITS if size and size[0] >= 0.0999 * each), 1e-6)
+        self.pixel_size.setText(f"{size[0] / unit:.6g}" if size else "")
+        self.unit.show_value(unit)
+        self._shown_size = self.pixel_size.text(), self.unit.currentIndex()
 
     def _show_view(self) -> None:
         self.view.show_value(self.session.appearance.view)
@@ -70,18 +106,27 @@ class InfoPanel(w.Part):
             facts.append(f"{low:.0f} to {high:.0f} nm")
         if axis := image.axis:
             facts.append(f"{axis.values.min():g} to {axis.values.max():g} {axis.unit}")
-        if image.pixel_size:
+        # Map coordinates fix the size, and exports must not contradict them.
+        is_fixed = any(
+            each.image.georeference and each.image.pixel_size for each in members_of(image)
+        )
+        self._sizing.setVisible(not is_fixed)
+        self._show_size()
+        if image.pixel_size and is_fixed:
             facts.append(f"Pixel size {length_text(image.pixel_size[0])}")
         if image.georeference:
             facts.append("Has map coordinates")
         hierarchy = self.session.hierarchy
         offered = sum(math.prod(shape_of(frame)) for frame in frames_of(image))
         if hierarchy and (left_out := offered - hierarchy.counts[0]):
-            facts.append(f"{left_out:,} pixels are left out")
+            facts.append(f"{hierarchy.counts[0]:,} pixels are analysed, {left_out:,} left out")
         self.name.setText(image.name)
         self.facts.setText("\n".join(facts))
-        self.notes.setText("\n\n".join(self.session.notes))
-        self.notes_heading.setVisible(bool(self.session.notes))
+        notes = list(self.session.notes)
+        if hierarchy and hierarchy.objects:
+            notes += [f"{hierarchy.objects.note}.", *self.session.explorer.cell_notes]
+        self.notes.setText("\n\n".join(notes))
+        self.notes_heading.setVisible(bool(notes))
         self._show_remedies()
 
     def _show_remedies(self) -> None:

@@ -23,17 +23,23 @@ class SpectrumPanel(w.Part):
         self.plot.channel_clicked.connect(
             lambda channel: self.session.appearance.color_by_channel(channel)
         )
-        self.plot.setStatusTip("Mean ± SD of each channel. Click to colour by a channel.")
+        self.plot.setStatusTip("The mean of each channel. Click to colour by a channel.")
         self.physical = w.check_box(
             "Physical values", "Apply the file's scale and offset to the plot", self._rescale
         )
         self.physical.hide()
+        self.one_scale = w.check_box(
+            "One scale",
+            "Plot the markers' own values, and not each up to its highest",
+            self._rescale,
+        )
         self.key = w.label()
         self.key.setTextFormat(Qt.TextFormat.RichText)  # it holds no names from the user
         self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.ranking = QListWidget()
         self.ranking.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.ranking.setFixedWidth(190)
+        self.ranking.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.ranking.itemClicked.connect(self._color_by)
         w.explain(
             self.ranking,
@@ -42,6 +48,7 @@ class SpectrumPanel(w.Part):
         )
         top = w.row(w.label("Spectrum", "heading"), spacing=16)
         top.addWidget(self.key, 1)
+        top.addWidget(self.one_scale)
         top.addWidget(self.physical)
         left = w.column(top, self.plot, spacing=2)
         self.subject = w.label(role="heading")
@@ -79,6 +86,18 @@ class SpectrumPanel(w.Part):
         )
         is_local = profiles.is_local or (profiles.shown and not profiles.subject)
         rest = (profiles.shown, "On show") if is_local else (profiles.whole, "Whole image")
+        rows = list(profiles.classes.means) if profiles.classes else []
+        pairs = zip(session.marks.classes, rows, strict=False)
+        classes = [pair for pair in pairs if not pair[0].hidden][:_MOST_CLASSES]
+        if self.plot.has_bars and profiles.subject:  # lines would hide the bars that are compared
+            classes = []
+        self.one_scale.setVisible(self.plot.has_bars)
+        what = "mean ± SD"
+        if self.plot.has_bars and (base := rest[0]) and not self.one_scale.isChecked():
+            # A marker in which nothing stands out must not be blown up to look as if it did.
+            tops = [base.means[0] + base.deviations[0] / 2, *(means for _, means in classes)]
+            self.plot.scale_each([*tops, *(profiles.subject.means if profiles.subject else ())])
+            what = "means, each marker on its own scale"
         for spectra, name, color, side in (
             (*rest, colors.faint, -bool(profiles.subject)),
             (profiles.subject, own[1], own[0], 1),
@@ -86,19 +105,17 @@ class SpectrumPanel(w.Part):
             if spectra:
                 self.plot.add_spread(spectra.means[0], spectra.deviations[0], QColor(color), side)
                 key.append(f'<span style="color:{color}">■</span> {name}')
-        if profiles.classes:
-            pairs = zip(session.marks.classes, profiles.classes.means, strict=False)
-            for each, means in [pair for pair in pairs if not pair[0].hidden][:_MOST_CLASSES]:
-                self.plot.add_mean(means, QColor(*each.color))
+        for each, means in classes:
+            self.plot.add_mean(means, QColor(*each.color))
         unit = "" if image.wavelengths is None else " over wavelength in nm"
         if image.axis:
             unit = f" over {html.escape(image.axis.unit)}"
-        key.append(f'<span style="color:{colors.faint}">mean ± SD{unit}</span>')
+        key.append(f'<span style="color:{colors.faint}">{what}{unit}</span>')
         self.key.setText(" &nbsp;&nbsp; ".join(key))
         self._show_hover()
         self._show_ranking()
 
-    def _rescale(self, _physical: bool) -> None:
+    def _rescale(self, _on: bool) -> None:
         self.refresh()
 
     def _focused_class(self) -> PixelClass | None:

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QMouseEvent, QPainter
+from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter
 
 from sph_app.image import Calibration, Image
+from sph_app.model.measure.naming import marker_name
 from sph_app.model.measure.statistics import curve_axis, is_spectral
 
-_SLANT = 50  # degrees
+_SLANT = 40  # degrees
+_LONGEST_NAME = 110  # logical pixels
 
 
 class _NameAxis(pg.AxisItem):
@@ -24,17 +26,25 @@ class _NameAxis(pg.AxisItem):
         metrics, last = painter.fontMetrics(), -np.inf
         for number, name in enumerate(self.names):
             x = (number - self.range[0]) / (self.range[1] - self.range[0]) * self.width()
-            if x - last >= 0.9 * metrics.height():
+            if x - last >= 1.1 * metrics.height():
                 last = x
                 painter.save()
                 painter.translate(x, 3)
                 painter.rotate(-_SLANT)
-                text = metrics.elidedText(name, Qt.TextElideMode.ElideRight, 56)
-                painter.drawText(QRectF(-60, -6, 60, 16), Qt.AlignmentFlag.AlignRight, text)
+                text = metrics.elidedText(name, Qt.TextElideMode.ElideMiddle, _LONGEST_NAME)
+                box = QRectF(-_LONGEST_NAME - 4, -6, _LONGEST_NAME + 4, 16)
+                painter.drawText(box, Qt.AlignmentFlag.AlignRight, text)
                 painter.restore()
 
     def boundingRect(self) -> QRectF:
-        return super().boundingRect().adjusted(-30, 0, 0, 0)
+        return super().boundingRect().adjusted(-_LONGEST_NAME, 0, 0, 0)
+
+
+def _short_names(channels: list[str]) -> tuple[str, ...]:
+    """Without metal tags, unless only those tell two channels apart."""
+    markers = [marker_name(name) for name in channels]
+    pairs = zip(markers, channels, strict=True)
+    return tuple(marker if markers.count(marker) == 1 else name for marker, name in pairs)
 
 
 def _curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
@@ -70,24 +80,33 @@ class SpectrumPlot(pg.PlotWidget):
         self._x: np.ndarray = np.empty(0)
         self._order: np.ndarray = np.empty(0, int)
         self._calibration: Calibration | None = None
+        self._heights: np.ndarray | None = None
+
+    @property
+    def has_bars(self) -> bool:
+        return not self._is_curve
 
     def start(self, image: Image, background: str, text: str, physical: bool = False) -> None:
         """Empty the plot and set its axes for an image. Values are always given as stored."""
         self._calibration = image.calibration if physical else None
+        self._heights = None
         self.clear()
         self.setBackground(background)
         self._is_curve = is_spectral(image) or bool(image.axis) or image.channel_count > 100
         count = image.channel_count
         self._x, self._order = _curve_axis(image) if self._is_curve else (np.arange(count),) * 2
-        self._axis.names = () if self._is_curve else tuple(image.channel_names)
+        self._axis.names = () if self._is_curve else _short_names(image.channel_names)
         ticks = list(zip(self._x, image.channel_names, strict=False)) if self._is_curve else []
         is_named = not self._is_curve or (
             image.wavelengths is None and not image.axis and count <= 16
         )
         self._axis.setTicks([ticks] if is_named else None)
-        self._axis.setHeight(22 if self._is_curve else 54)
         font = self.font()
         font.setPointSizeF(font.pointSizeF() * 0.9)
+        longest = max(map(QFontMetrics(font).horizontalAdvance, self._axis.names), default=0)
+        slanted = min(longest, _LONGEST_NAME) * np.sin(np.radians(_SLANT)) + 14
+        self._axis.setHeight(max(slanted, 22))
+        self.getAxis("left").setTicks(None)
         for axis in (self._axis, self.getAxis("left")):
             axis.setPen(text)
             axis.setTextPen(text)
@@ -96,6 +115,12 @@ class SpectrumPlot(pg.PlotWidget):
         self.setXRange(self._x.min() - margin, self._x.max() + margin, padding=0.015)
         self._hover.setZValue(10)
         self.addItem(self._hover, ignoreBounds=True)
+
+    def scale_each(self, tops: list[np.ndarray]) -> None:
+        """Draw each channel up to the greatest of its ``tops``, so that dim markers show."""
+        heights = np.nan_to_num(np.abs([self._values(each) for each in tops])).max(axis=0)
+        self._heights = np.where(heights > 0, heights, 1)
+        self.getAxis("left").setTicks([[(0, "0"), (1, "high")]])
 
     def add_spread(
         self, means: np.ndarray, deviations: np.ndarray, color: QColor, side: int
@@ -108,6 +133,8 @@ class SpectrumPlot(pg.PlotWidget):
             self.addItem(
                 pg.BarGraphItem(x=x, height=means, width=width, brush=color, pen=(0, 0, 0, 0))
             )
+            if self._heights is not None:  # the SD of sparse counts would dwarf their means
+                return
             # Counts cannot be negative, so a whisker stops at the axis.
             down = np.where(means >= 0, np.minimum(deviations, means), deviations)
             self.addItem(pg.ErrorBarItem(x=x, y=means, top=deviations, bottom=down, pen=color))
@@ -123,7 +150,7 @@ class SpectrumPlot(pg.PlotWidget):
         self.plot(self._x, means, antialias=True, **self._style(color, 1.8))
 
     def add_mean(self, means: np.ndarray, color: QColor) -> None:
-        self.plot(self._x, self._values(means), antialias=True, **self._style(color, 1))
+        self.plot(self._x, self._values(means), antialias=True, **self._style(color, 1.3))
 
     def show_hover(self, means: np.ndarray | None, color: QColor) -> None:
         self._hover.setVisible(means is not None)
@@ -141,10 +168,12 @@ class SpectrumPlot(pg.PlotWidget):
             scaled = per_channel * self._calibration.scales
             per_channel = np.abs(scaled) if spread else scaled + self._calibration.offsets
         values = per_channel[self._order]
+        if self._heights is not None:
+            values = np.clip(values / self._heights, -1, 1)
         return np.where((self._order >= 0) & np.isfinite(values), values, np.nan)
 
     def _style(self, color: QColor, width: float) -> dict[str, Any]:
-        if self._is_curve and len(self._x) > 1:
+        if len(self._x) > 1:
             return {"pen": pg.mkPen(color, width=width), "symbol": None, "connect": "finite"}
         return {
             "pen": None,

@@ -1,18 +1,24 @@
 """The level, the trail of refinements, and the controls for the next one."""
 
 import math
+from functools import partial
 
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QTabBar
+from PySide6.QtWidgets import QFileDialog, QTabBar
 
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import FOCUS
+from sph_app.io.reading.masks import MASK_SUFFIXES, read_objects
 from sph_app.model.session.session import Session
+from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.preferences import Preferences
 from sph_app.work import Step
 
 # The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
 _STEPS_PER_DECADE, _DECADES = 20, 3
+_LOAD_CELLS = -1  # in the list of levels
 
 
 def gamma_at(position: int) -> float:
@@ -38,13 +44,13 @@ class TrailBar(w.Part):
         self.gamma = w.slider(
             0,
             _STEPS_PER_DECADE * _DECADES + 1,
-            "Widens a refinement by superpixels that are closely tied to the selection, wherever "
-            "they lie. Further right adds more; they are hatched in the image.",
+            "Refine also takes what looks like the selection, wherever it lies (the method's γ). "
+            "Further right adds more; they are hatched in the image.",
             lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
             80,
         )
         self.added = w.label()
-        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.0025 adds 1,000"))
+        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("adds 1,000 alike"))
         self.context = w.check_box(
             "Keep context",
             "Keep the unselected superpixels in the refinement, subdued, to see where it sits",
@@ -65,7 +71,7 @@ class TrailBar(w.Part):
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
         layout = w.row(w.label("Start at"), self.level)
         layout.addWidget(self.crumbs, 1)
-        layout.addLayout(w.row(w.label("γ"), self.gamma, self.added, self.context))
+        layout.addLayout(w.row(w.label("Widen"), self.gamma, self.added, self.context))
         layout.addLayout(w.row(self.landing, self.refine, spacing=2))
         self.setLayout(layout)
         self.setContentsMargins(8, 0, 8, 0)
@@ -75,13 +81,28 @@ class TrailBar(w.Part):
         super().bind(session)
         explorer = session.explorer
         explorer.scene_changed.connect(self._show_trail)
+        explorer.cells_changed.connect(self._show_trail)
         for signal in (explorer.scene_changed, explorer.preview_changed, explorer.options_changed):
             signal.connect(self._show_refinement)
         self._show_trail()
         self._show_refinement()
 
+    def load_cells(self) -> None:
+        image, folder = self.session.source_image, Preferences().text("folder")
+        if isinstance(image, Study):
+            title = "Cells: a folder with a mask for each image, named like it"
+            name = QFileDialog.getExistingDirectory(self, title, folder)
+        else:
+            kinds = f"Masks ({' '.join('*' + suffix for suffix in MASK_SUFFIXES)});;All files (*)"
+            name = QFileDialog.getOpenFileName(self, "Cells: a segmenter's mask", folder, kinds)[0]
+        if name:
+            self.session.explorer.load_cells(partial(read_objects, name, image))
+
     def _choose_level(self, level: int) -> None:
-        self.session.explorer.show_level(level)
+        if level == _LOAD_CELLS:
+            self.load_cells()
+        else:
+            self.session.explorer.show_level(level)
         self._show_trail()  # the box names the level on show, until the new one is
 
     def _show_trail(self) -> None:
@@ -91,7 +112,12 @@ class TrailBar(w.Part):
             level: f"Level {level}: {count:,} {'super' if level else ''}pixel{'s' * (count > 1)}"
             for level, count in reversed(list(enumerate(counts)))
         }
+        if hierarchy := explorer.hierarchy:
+            if hierarchy.objects:
+                names = {OBJECTS: f"Cells: {len(hierarchy.objects):,}"} | names
+            names[_LOAD_CELLS] = "Cells from a mask…"
         self.level.set_options(names)
+        self.level.setMaxVisibleItems(len(names) + 1)
         self.level.setEnabled(bool(counts))
         self.level.show_value(explorer.place and explorer.place[0])
         with QSignalBlocker(self.crumbs):
@@ -109,13 +135,15 @@ class TrailBar(w.Part):
             w.set_quietly(self.gamma, position_of(gamma))
         self.context.setChecked(explorer.options.keep_context)
         added = len(explorer.refinement.added(gamma)) if explorer.refinement else 0
-        count = f" adds {added:,}" if explorer.refinement else " adds …" if selected else ""
-        self.added.setText("exact" if gamma >= 1 else f"{gamma:g}{count}")
+        text = "adds …" if selected else "needs a selection"
+        text = f"adds {added:,} alike" if explorer.refinement else text
+        self.added.setText("off" if gamma >= 1 else text)
+        w.explain(self.added, f"γ = {gamma:g}: the least affinity to the selection that is added")
         self.refine.setEnabled(bool(selected))
         self.refine.setText("Refine")
         landings = explorer.landings
         self.landing.set_options({
-            depth: f"Level {level}" if level else "Pixels"
+            depth: _level_name(level)
             for depth, (level, _) in enumerate(landings, 1)
         })  # fmt: skip
         self.landing.show_value(explorer.depth)
@@ -126,12 +154,18 @@ class TrailBar(w.Part):
 
 def _describe(step: Step) -> str:
     focus = step.scope.roles == FOCUS
-    return f"Level {step.scope.levels[focus].min()}"
+    if step.scope.is_objects:
+        return f"{focus.sum():,} cells"
+    return _level_name(int(step.scope.levels[focus].min()))
+
+
+def _level_name(level: int) -> str:
+    return {0: "Pixels", OBJECTS: "Cells"}.get(level, f"Level {level}")
 
 
 def _explain(step: Step) -> str:
     focus, added, context = np.bincount(step.scope.roles, minlength=3)
-    parts = [f"{focus:,} superpixels"]
+    parts = [f"{focus:,} {'cells' if step.scope.is_objects else 'superpixels'}"]
     parts += [f"{added:,} added by γ = {step.gamma:g} (diamonds)"] * bool(added)
     parts += [f"{context:,} as context (faint)"] * bool(context)
     return ", ".join(parts)

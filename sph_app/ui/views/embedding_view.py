@@ -1,6 +1,7 @@
 """The embedding: a point for each superpixel, or their density when they are many."""
 
 import numpy as np
+from PySide6.QtCore import QEvent
 from PySide6.QtGui import QColor, QPainter
 from vispy import gloo
 
@@ -8,6 +9,7 @@ from sph_app.model.display import style
 from sph_app.model.display.density import density_picture
 from sph_app.model.display.point_colors import (
     UNCLASSIFIED,
+    Legend,
     colormap_bounds,
     colormap_square,
     opaque,
@@ -63,6 +65,18 @@ class EmbeddingView(View):
             layout.positions, place, (self._diameter() + 5) / self.camera.scale
         )
 
+    def pixel_at(self, place: Point) -> Point | None:
+        scene, point = self.session.explorer.scene, self.session.explorer.hovered
+        return scene.place_of(point) if scene and point >= 0 else None
+
+    def legends(self) -> list[Legend]:
+        colors = self.session.appearance.colors
+        return [colors.legend] if colors and colors.legend else []
+
+    def changeEvent(self, event: QEvent) -> None:
+        if event.type() == QEvent.Type.PaletteChange:
+            self.refresh("points")
+
     def draw(self) -> None:
         layout, display = self.session.explorer.layout, self.session.appearance.display
         if not layout:
@@ -89,7 +103,7 @@ class EmbeddingView(View):
     def annotate(self, painter: QPainter) -> None:
         session, explorer = self.session, self.session.explorer
         if not (explorer.layout and explorer.scene):
-            is_working = {"build", "layout"} & set(session.jobs.running)
+            is_working = {"build", "layout", "cells"} & set(session.jobs.running)
             annotations.draw_message(
                 painter,
                 "Building the superpixel hierarchy.\nIts embedding will appear here."
@@ -97,8 +111,6 @@ class EmbeddingView(View):
                 else "Nothing to show yet.\nChoose Analyse ▸ Rebuild to start.",
             )
             return
-        if (colors := session.appearance.colors) and colors.legend:
-            annotations.draw_legends(painter, [colors.legend])
         if (point := explorer.hovered) >= 0:
             x, y = explorer.layout.positions[point]
             radius = self._diameter() * float(explorer.scene.diameters[point]) / 2 + 4
@@ -113,6 +125,8 @@ class EmbeddingView(View):
 
     def _follow_layout(self) -> None:
         if layout := self.session.explorer.layout:
+            if self.surface.underMouse():  # the point has moved from under the pointer
+                self.session.explorer.hover(-1)
             x, y = layout.positions.T
             self.camera.follow((float(x.min()), float(y.min()), float(x.max()), float(y.max())))
         # New colours are on their way then, and one frame for both is enough.
@@ -125,11 +139,13 @@ class EmbeddingView(View):
         scene, selected, bounds = explorer.scene, explorer.shares > 0, self.camera.bounds
         grey = np.broadcast_to(opaque(np.array(UNCLASSIFIED)), (len(scene), 4))
         colors = appearance.colors.points if appearance.colors else grey
+        on_dark = QColor(theme.current().canvas).lightnessF() < 0.5
         if style.shows_density(appearance.display, positions, bounds):
             width, height = self.camera.size
             cell = max((width * height / _DENSITY_CELLS) ** 0.5, 1)
             size = (int(width / cell) + 1, int(height / cell) + 1)
             picture = density_picture(positions, colors, selected, bounds, size)
+            picture = style.readable(picture.reshape(-1, 4), on_dark).reshape(picture.shape)
             self._density.upload("u_picture", picture, "linear")
             self._density_bounds = bounds
             return
@@ -145,13 +161,13 @@ class EmbeddingView(View):
             vertices = np.empty(len(shown), _VERTEX)
             vertices["a_position"], vertices["a_color"] = (
                 positions[shown],
-                colors[shown] / np.float32(255),
+                style.readable(colors[shown], on_dark) / np.float32(255),
             )
             styles = (scene.diameters, scene.scope.roles, explorer.shares)
             vertices["a_style"] = np.column_stack([style[shown] for style in styles])
             rims = 0 if appearance.class_rims is None else appearance.class_rims[shown] / 255
             # Yellow would be lost on the bright end of a colour bar.
-            has_bar = appearance.display.coloring in ("channel", "size")
+            has_bar = any(legend.ramp is not None for legend in self.legends())
             rim = QColor(theme.current().text if has_bar else theme.current().selection)
             vertices["a_rim"] = np.where(selected[shown, None], np.array(rim.getRgbF()), rims)
             self._vertices.set_data(vertices)

@@ -6,7 +6,7 @@ from PySide6.QtGui import QPainter
 
 from sph_app.model.display import style
 from sph_app.model.display.picture import Patch
-from sph_app.model.display.point_colors import class_table, look_up
+from sph_app.model.display.point_colors import Legend, class_table, look_up
 from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.session.session import Session
@@ -69,6 +69,17 @@ class ImageView(View):
         scene = self.session.explorer.scene
         return scene.point_at(place) if scene else -1
 
+    def pixel_at(self, place: Point) -> Point:
+        return place
+
+    def legends(self) -> list[Legend]:
+        session, appearance = self.session, self.session.appearance
+        state = session.marks.state
+        legends = style.image_legends(session.image, appearance.display, appearance.colors, state)
+        if own := appearance.view_legend:
+            return [own] if appearance.view == "changes" else [*legends, own]
+        return legends
+
     def draw(self) -> None:
         grid, picture = self._follow_camera(), self.session.appearance.picture
         for name in self.stale.intersection(_LAYERS):
@@ -99,7 +110,7 @@ class ImageView(View):
         return grid
 
     def annotate(self, painter: QPainter) -> None:
-        session, appearance = self.session, self.session.appearance
+        session = self.session
         for member in session.image.members if isinstance(session.image, Study) else ():
             rows, columns = member.frame
             corners = (columns.start, rows.start), (columns.stop, rows.stop)
@@ -108,11 +119,6 @@ class ImageView(View):
             )
         if session.image.pixel_size:
             annotations.draw_scale_bar(painter, session.image.pixel_size[0] / self.camera.scale)
-        state = session.marks.state
-        legends = style.image_legends(session.image, appearance.display, appearance.colors, state)
-        if own := appearance.view_legend:
-            legends = [own] if appearance.view == "changes" else [*legends, own]
-        annotations.draw_legends(painter, legends)
         if self._hover_ring and session.explorer.hovered >= 0 and not self.surface.underMouse():
             centre, radius = self._hover_ring
             if radius * self.camera.scale < 12:  # too small to find by its brightening alone

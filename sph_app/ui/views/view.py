@@ -15,6 +15,8 @@ from PySide6.QtGui import (
 from PySide6.QtWidgets import QGridLayout, QSizePolicy, QWidget
 from vispy import app, gloo
 
+from sph_app.model.display.point_colors import Legend
+from sph_app.model.display.readout import class_text, number_text, place_text
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.explore.stroke import Stroke
 from sph_app.model.session.session import Session
@@ -23,6 +25,7 @@ from sph_app.ui.controls.widgets import Part
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import CLICK_DISTANCE, Gesture, Tools, mode_for
 from sph_app.ui.views.camera import Camera
+from sph_app.ui.views.legend_strip import LegendStrip
 
 _Button = Qt.MouseButton
 
@@ -49,6 +52,10 @@ class View(Part):
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.canvas.native, 0, 0)
         layout.addWidget(self.surface, 0, 0)
+        self.strip = LegendStrip()
+        layout.addWidget(self.strip, 1, 0)
+        layout.setRowStretch(0, 1)
+        layout.setSpacing(0)
         self.setMinimumSize(200, 160)
         self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Expanding)
 
@@ -57,6 +64,37 @@ class View(Part):
         self.surface.abandon()
         self.camera.fit()
         session.explorer.scene_changed.connect(self.surface.abandon)
+        session.profiles.hover_changed.connect(self.surface.update)
+        for signal in (
+            session.appearance.colors_changed,
+            session.appearance.display_changed,
+            session.marks.classes_changed,
+            session.image_changed,
+        ):
+            signal.connect(lambda: self.strip.show_legends(self.legends()))
+        self.strip.show_legends(self.legends())
+
+    def legends(self) -> list[Legend]:
+        raise NotImplementedError
+
+    def pixel_at(self, place: Point) -> Point | None:
+        """The place in the image that a place in the view stands for."""
+        raise NotImplementedError
+
+    def readout(self, place: Point) -> list[str]:
+        """The class, the hovered point's mean in what is on show, and the coordinates."""
+        session, pixel = self.session, self.pixel_at(place)
+        if pixel is None or not (where := place_text(session.image, pixel)):
+            return []
+        point, colors = session.explorer.hovered, session.appearance.colors
+        display, means, values = session.appearance.display, session.profiles.hovered, []
+        if point >= 0 and colors and colors.legend and colors.values is not None:
+            values = [(colors.legend.title, colors.values[point])]
+        elif means is not None and session.profiles.hovered_point == point:
+            names = session.image.channel_names
+            values = [(names[each.channel], means[each.channel]) for each in display.layers]
+        known = [f"{name} {number_text(value)}" for name, value in values if np.isfinite(value)]
+        return [class_text(session.marks, pixel), "  ·  ".join(known), where]
 
     def draw(self) -> None:
         raise NotImplementedError
@@ -80,16 +118,14 @@ class View(Part):
         self.refresh("camera")
 
     def zoom(self, factor: float, place: QPointF | None = None) -> None:
-        self.camera.zoom_at(QPointF(self.rect().center()) if place is None else place, factor)
-        self.refresh("camera")
-
-    def resizeEvent(self, event: QResizeEvent) -> None:
-        self.camera.follow(size=(self.width(), self.height()))
+        self.camera.zoom_at(
+            QPointF(self.surface.rect().center()) if place is None else place, factor
+        )
         self.refresh("camera")
 
     def _draw(self, _: object) -> None:
         ratio = self.devicePixelRatioF()
-        gloo.set_viewport(0, 0, round(self.width() * ratio), round(self.height() * ratio))
+        gloo.set_viewport(0, 0, *(round(side * ratio) for side in self.camera.size))
         gloo.set_state(
             blend=True,
             depth_test=False,
@@ -122,10 +158,10 @@ class _Surface(QWidget):
         if self._gesture or self._pressed is not None:
             return
         self._pointer = place
+        view.session.explorer.hover(-1)  # a menu or a drag takes the moves that would end it
         if event.button() != _Button.LeftButton or view.tools.active == "pick":
             self._pressed = place
         elif stroke := self._stroke(event):
-            view.session.explorer.hover(-1)
             self._gesture = Gesture(stroke, view.tools, view.camera, place)
             self._extend(place)
 
@@ -169,7 +205,14 @@ class _Surface(QWidget):
         if isinstance(event, QNativeGestureEvent) and event.gestureType() == pinch:
             self._view.zoom(1 + event.value(), event.position())
             return True
+        is_left = event.type() in (QEvent.Type.WindowDeactivate, QEvent.Type.WindowBlocked)
+        if is_left and hasattr(self._view, "session"):
+            self.leaveEvent(event)
         return super().event(event)
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        self._view.camera.follow(size=(self.width(), self.height()))
+        self._view.refresh("camera")
 
     def leaveEvent(self, event: QEvent) -> None:
         self._pointer = None
@@ -183,6 +226,8 @@ class _Surface(QWidget):
         with QPainter(self) as painter:
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
             view.annotate(painter)
+            if self._pointer is not None and not self._gesture and self._pressed is None:
+                annotations.draw_readout(painter, view.readout(view.camera.to_data(self._pointer)))
             path = self._gesture.outline() if self._gesture else QPainterPath()
             if (
                 view.tools.active == "brush"
@@ -199,7 +244,7 @@ class _Surface(QWidget):
 
     def _extend(self, place: QPointF) -> None:
         if self._gesture and (shape := self._gesture.extend(place)):
-            self._gesture.stroke.touch(
+            self._gesture.stroke.sweep(
                 self._view.touched(shape), keep=self._gesture.tool == "brush"
             )
 

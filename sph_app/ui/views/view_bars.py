@@ -1,6 +1,7 @@
 """The controls above each view, and the colouring that they share."""
 
 from collections.abc import Callable
+from functools import partial
 
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QFormLayout, QMenu, QSizePolicy, QToolButton, QWidgetAction
@@ -11,6 +12,7 @@ from sph_app.model.session.session import Session
 from sph_app.study import Study
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.views.gate import Gate
 
 _BAR_HEIGHT = 34
 
@@ -49,26 +51,20 @@ class ColorBar(DisplayPart):
             "The channel whose mean is shown",
             lambda c: self.session.appearance.color_by_channel(c),
         ).at_least(11)
-        self.least = w.slider(
-            0,
-            100,
-            "Select the superpixels from this point of the colour bar upwards",
-            self._select,
-            110,
-        )
-        w.set_quietly(self.least, 100)
-        self.threshold = w.boxed(w.row(w.label("Select above"), self.least))
-        choices = (self.coloring, self.colormap, self.channel, self.threshold)
+        tip = "The ratio is (first − second) / (first + second); near infrared and red give NDVI"
+        self.pair = [w.Choice({}, tip, partial(self._pair, side)).at_least(5) for side in (0, 1)]
+        self.gate = Gate()
+        choices = (self.coloring, self.colormap, self.channel, *self.pair, self.gate)
         self.setLayout(w.row(w.label("Colour by"), *choices, None))
 
     def bind(self, session: Session) -> None:
         super().bind(session)
         session.marks.classes_changed.connect(self.refresh)
+        self.gate.bind(session)
 
-    def _select(self, percent: int) -> None:
-        if (colors := self.session.appearance.colors) and colors.legend:
-            low, high = colors.legend.ends
-            self.session.select_at_least(low + (high - low) * percent / 100, self)
+    def _pair(self, side: int, channel: int) -> None:
+        first, second = self.session.appearance.pair
+        self.configure(pair=(first, channel) if side else (channel, second), overlay=True)
 
     def refresh(self) -> None:
         display = self.session.appearance.display
@@ -79,7 +75,12 @@ class ColorBar(DisplayPart):
         self.channel.show_value(display.channel)
         self.colormap.setVisible(display.coloring == "position")
         self.channel.setVisible(display.coloring == "channel")
-        self.threshold.setVisible(display.coloring == "channel")
+        for choice, channel in zip(self.pair, self.session.appearance.pair, strict=True):
+            choice.set_options(dict(enumerate(self.session.image.channel_names)))
+            choice.show_value(channel)
+            choice.view().setMinimumWidth(choice.view().sizeHintForColumn(0) + 24)
+            choice.setVisible(display.coloring == "ratio")
+        self.gate.setVisible(display.coloring in ("channel", "ratio", "confidence"))
 
 
 class ImageBar(DisplayPart):
@@ -88,7 +89,7 @@ class ImageBar(DisplayPart):
         self.members = w.Choice({}, "Go to one of the study's images", show_member).at_least(9)
         self.overlay = w.check_box(
             "Overlay",
-            "Colour the image's superpixels as in the embedding (O)",
+            "Lay the embedding's colours and the classes over the image (O)",
             lambda on: self.configure(overlay=on),
         )
         self.opacity = w.slider(

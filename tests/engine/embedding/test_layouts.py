@@ -64,11 +64,14 @@ def test_a_layout_shows_frames_and_can_be_cancelled_and_continued(hierarchy, met
     assert finished.positions.std() > 1
 
 
-def test_a_layout_started_from_another_level_keeps_its_arrangement(hierarchy):
+def test_a_layout_started_from_another_level_keeps_its_arrangement(hierarchy, fields):
     coarse = sph.embed(hierarchy, 2, init="random")
     fine = sph.embed(hierarchy, 1, init=coarse)
     inherited = coarse.positions[hierarchy.parents[1]]
-    assert np.corrcoef(fine.positions.ravel(), inherited.ravel())[0, 1] > 0.8
+    assert np.corrcoef(fine.positions.ravel(), inherited.ravel())[0, 1] > 0.7
+    members = np.eye(3)[classes_of(hierarchy, 1, fields[1])].T
+    islands = [(members @ each).ravel() for each in (fine.positions, inherited)]
+    assert np.corrcoef(*islands)[0, 1] > 0.95
 
 
 def test_refinements_nest_down_to_pixels(hierarchy):

@@ -30,3 +30,15 @@ def test_physical_values_are_on_offer_without_the_layers_that_are_no_bands(qtbot
     }
     assert plotted(qtbot, **fields) == ([500, 600], [20, 30])
     assert plotted(qtbot, physical=True, **fields) == ([500, 600], [9, 8.5])
+
+
+def test_markers_keep_their_names_and_dim_ones_their_height(qtbot):
+    names = ["141Pr_HLA-DR", "191Ir_DNA", "193Ir_DNA"]
+    plot = SpectrumPlot()
+    qtbot.addWidget(plot)
+    plot.start(Image(np.ones((2, 2, 3)), names, np.ones((2, 2), bool), np.ones(3, bool)), "w", "k")
+    assert plot.getAxis("bottom").names == ("HLA-DR", *names[1:])
+    plot.scale_each([np.array([0.2, 900, 0])])
+    plot.add_mean(np.array([0.1, 450, 0]), QColor("red"))
+    line = plot.getPlotItem().items[-1]
+    assert (line.yData.tolist(), line.opts["symbol"]) == ([0.5, 0.5, 0], None)

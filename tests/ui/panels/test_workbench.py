@@ -73,7 +73,13 @@ def test_the_ranking_names_the_marker_which_then_colors_and_selects(analyst, fie
     legend = analyst.session.appearance.colors.legend
     assert legend.title == "CD45"
     assert legend.ends == pytest.approx((200, 1200), abs=50)
-    analyst.window.toolbar.colors.least.setValue(80)
+    gate = analyst.window.toolbar.colors.gate
+    assert gate.histogram.counts.sum() == len(analyst.explorer.scene)
+    analyst.qtbot.mouseClick(gate.histogram, Qt.MouseButton.LeftButton)
+    least, labels = float(gate.value.text()), analyst.session.hierarchy.labels(2)
+    assert least == pytest.approx(700, abs=50)
+    means = np.bincount(labels.ravel(), fields[0][..., 5].ravel()) / np.bincount(labels.ravel())
+    assert np.array_equal(analyst.selection, means[labels] >= least)
     assert (analyst.selection == (fields[1] == 2)).mean() > 0.98
 
 

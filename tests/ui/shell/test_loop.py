@@ -62,7 +62,7 @@ def test_the_whole_loop(user, fields, fields_file, tmp_path):
     user.wait()
     expected = sph.refine(hierarchy, 3, ids, user.explorer.options.gamma, iterations=1)
     assert expected.added.any()
-    assert trail.added.text().endswith(f"adds {expected.added.sum()}")
+    assert trail.added.text().startswith(f"adds {expected.added.sum()} ")
     user.click(trail.refine)
     assert np.array_equal(user.explorer.layout.ids, expected.ids)
     scene = user.explorer.scene

@@ -1,0 +1,47 @@
+"""What is under the pointer, in words."""
+
+import math
+
+import numpy as np
+
+from sph_app.image import Image
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.shapes import Point
+from sph_app.study import Member, Study
+from sph_app.windows import whole
+
+
+def number_text(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e7 else f"{value:.3g}"
+
+
+def class_text(marks: Marks, place: Point) -> str:
+    """Of a pixel of the image; empty while there are no classes."""
+    if not marks.classes:
+        return ""
+    pixel = np.array([math.floor(place[1]) * marks.grains.shape[1] + math.floor(place[0])])
+    if drawn := marks.state.class_map.at(pixel)[0]:
+        return marks.classes[drawn - 1].name
+    inferred = 0 if marks.inferred is None else marks.inferred.at(pixel)[0]
+    if not 0 < inferred <= len(marks.classes):
+        return "Unclassified"
+    trust = "" if marks.confidence is None else f", {marks.confidence.at(pixel)[0] / 255:.0%} sure"
+    return f"{marks.classes[inferred - 1].name} (inferred{trust})"
+
+
+def place_text(image: Image, place: Point) -> str:
+    """The pixel in its own file, from 0, and its centre on the map. Empty outside the images."""
+    members = image.members if isinstance(image, Study) else (Member(image, whole(image.shape)),)
+    for member in members:
+        own, (rows, columns) = member.image, member.frame
+        x, y = math.floor(place[0]) - columns.start, math.floor(place[1]) - rows.start
+        if 0 <= x < own.shape[1] and 0 <= y < own.shape[0]:
+            column, row = np.floor(np.multiply((x, y), own.step) + own.origin)
+            text = f"x {column:.0f}, y {row:.0f}"
+            if own.georeference:
+                matrix = np.reshape(own.georeference.transform, (2, 3))
+                east, north = matrix @ (x + 0.5, y + 0.5, 1)
+                digits = max(math.ceil(-math.log10(np.abs(matrix[:, :2]).max() / 2)), 0)
+                text += f"  ·  map {east:.{digits}f}, {north:.{digits}f}"
+            return text
+    return ""

@@ -1,0 +1,112 @@
+"""Select above: a histogram of the points' values, with a threshold to drag or type."""
+
+import math
+
+import numpy as np
+from PySide6.QtCore import QRectF, Qt, Signal
+from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
+from PySide6.QtWidgets import QLineEdit, QWidget
+
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.model.display.point_colors import Colors
+from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
+from sph_app.ui.controls import widgets as w
+
+_BINS, _BIN_WIDTH = 40, 3
+
+
+class Histogram(QWidget):
+    dragged = Signal(float)  # to a share of its width
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counts = np.zeros(_BINS, np.int64)
+        self.cut: float | None = None
+        self.setFixedSize(_BINS * _BIN_WIDTH, 26)
+        self.setCursor(Qt.CursorShape.SplitHCursor)
+
+    def mousePressEvent(self, event: QMouseEvent) -> None:
+        self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: QMouseEvent) -> None:
+        self.dragged.emit(min(max(event.position().x() / self.width(), 0), 1))
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        colors, tall = theme.current(), self.height()
+        # Roots, or the many negative points would flatten the few positive ones.
+        heights = np.sqrt(self.counts / max(self.counts.max(), 1)) * (tall - 2)
+        with QPainter(self) as painter:
+            painter.fillRect(self.rect(), QColor(colors.base))
+            for number, height in enumerate(heights.tolist()):
+                is_above = self.cut is not None and number + 0.5 >= self.cut * _BINS
+                bar = QRectF(number * _BIN_WIDTH, tall - height, _BIN_WIDTH, height)
+                painter.fillRect(bar, QColor(colors.selection if is_above else colors.faint))
+            if self.cut is not None:
+                x = min(max(self.cut, 0), 1) * (self.width() - 2)
+                painter.fillRect(QRectF(x, 0, 2, tall), QColor(colors.text))
+
+
+class Gate(w.Part):
+    """The value is on show for as long as the selection is the one that it made."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.histogram, self.value = Histogram(), QLineEdit(placeholderText="value")
+        self.histogram.dragged.connect(self._drag)
+        self.value.returnPressed.connect(self._type)
+        self.value.setFixedWidth(self.fontMetrics().horizontalAdvance("-0.0000") + 12)
+        w.explain(self.histogram, "How many points have each value. Drag to select those above.")
+        w.explain(self.value, "Points whose mean is at least this are selected. Type, then Enter.")
+        self.setLayout(w.row(w.label("Select above"), self.histogram, self.value))
+        self._colors: Colors | None = None
+        self._own: PixelMap | None = None
+
+    def bind(self, session: Session) -> None:
+        super().bind(session)
+        session.appearance.colors_changed.connect(self._follow_colors)
+        session.marks.selection_changed.connect(self._follow_selection)
+        self._follow_colors()
+
+    def _follow_colors(self) -> None:
+        if (colors := self.session.appearance.colors) is self._colors:
+            return
+        self._colors = colors
+        self.histogram.counts = np.zeros(_BINS, np.int64)
+        if colors and colors.legend and colors.values is not None:
+            ends, known = colors.legend.ends, colors.values[np.isfinite(colors.values)]
+            self.histogram.counts = np.histogram(known.clip(*ends), _BINS, ends)[0]
+        self._show(None)
+
+    def _follow_selection(self) -> None:
+        if self.session.marks.selection is not self._own:
+            self._show(None)
+
+    def _drag(self, share: float) -> None:
+        if self._colors and self._colors.legend:
+            low, high = self._colors.legend.ends
+            digits = 2 - math.floor(math.log10(high - low)) if high > low else 6
+            self._select(round(low + share * (high - low), digits))  # exactly what is shown
+
+    def _type(self) -> None:
+        try:
+            least = float(self.value.text().replace(",", ".").replace("−", "-"))
+        except ValueError:
+            least = math.nan
+        if math.isfinite(least):
+            self._select(least)
+        else:
+            self._show(None)
+
+    def _select(self, least: float) -> None:
+        self.session.select_at_least(least, self)
+        self._own = self.session.marks.selection
+        self._show(least)
+
+    def _show(self, least: float | None) -> None:
+        self.histogram.cut = None
+        if least is not None and self._colors and self._colors.legend:
+            low, high = self._colors.legend.ends
+            self.histogram.cut = (least - low) / ((high - low) or 1)
+        self.value.setText("" if least is None else f"{least:.12g}")
+        self.histogram.update()

@@ -1,0 +1,44 @@
+import numpy as np
+import tifffile
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QFileDialog
+
+
+def test_a_classified_image_is_revealed_explained_and_read_out(analyst):
+    session, view = analyst.session, analyst.image
+    session.appearance.configure(overlay=False)
+    bare = analyst.color_at(view, (5.5, 5.5))
+    stripes = np.broadcast_to(np.arange(64) // 4 + 1, (48, 64))
+    session.marks.import_classes(stripes, [(f"<b>kind {n}", None) for n in range(16)])
+    session.appearance.configure(coloring="class", overlay=True)
+    analyst.wait()
+    assert np.abs(analyst.color_at(view, (5.5, 5.5)) - bare).max() > 20
+    assert view.strip.toPlainText().count("<b>kind") == 16
+    assert view.strip.y() >= view.surface.geometry().bottom()
+    analyst.press(Qt.Key.Key_O)
+    assert np.array_equal(analyst.color_at(view, (5.5, 5.5)), bare)
+
+    place = view.camera.to_screen((5.5, 6.5)).toPoint()
+    analyst.qtbot.mouseMove(view.surface, place)
+    session.explorer.hover(view.point_at((5.5, 6.5)))
+    analyst.wait()
+    name, values, where = view.readout((5.5, 6.5))
+    assert (name, values[:4], where) == ("<b>kind 1", "DNA ", "x 5, y 6")
+    analyst.qtbot.mousePress(view.surface, Qt.MouseButton.MiddleButton, pos=place)
+    assert session.profiles.hovered is None
+    analyst.qtbot.mouseRelease(view.surface, Qt.MouseButton.MiddleButton, pos=place)
+
+
+def test_cells_and_a_pixel_size_are_entered_and_exported(analyst, tmp_path, monkeypatch):
+    tifffile.imwrite(tmp_path / "m.tif", np.kron(np.arange(48).reshape(6, 8), np.ones((8, 8))))
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "m.tif"), ""))
+    with analyst.hurried():
+        analyst.choose(analyst.bench.trail.level, "Cells from a mask")
+    assert analyst.bench.trail.level.currentText() == "Cells: 47"
+    size = analyst.bench.info.pixel_size
+    assert size.text() == "0.5"
+    size.setText("2")
+    size.editingFinished.emit()
+    analyst.do("export_table", tmp_path / "cells.csv")
+    headings, first, *rest = (tmp_path / "cells.csv").read_text("utf-8-sig").splitlines()
+    assert (headings.split(",")[3][:5], float(first.split(",")[3]), len(rest)) == ("area_", 256, 46)
