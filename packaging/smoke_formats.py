@@ -63,7 +63,7 @@ def check_map(sph: Callable[..., str], folder: Path, project: str) -> None:
     np.save(folder / "examples.npy", examples)
     sph("classify", project, "--examples", "examples.npy", "-o", "map.sph")
     sph("export", "map.sph", "--classes", "map.gpkg")
-    facts, _, shapes, _ = pyogrio.raw.read(folder / "map.gpkg")
+    facts, _, shapes, _ = pyogrio.raw.read(folder / "map.gpkg", layer="classes")
     require(facts["crs"] == PLACE["crs"], f"the GeoPackage is in {facts['crs']}")
     areas = np.sort(shapely.area(shapely.from_wkb(shapes)))[-2:] / METRES**2
     require(np.allclose(areas, FIELDS.size / 2, rtol=0.1), f"the classes cover {areas} pixels")
@@ -105,7 +105,8 @@ def write_mcd(folder: Path) -> Path:
         ValueBytes=4, MaxX=WIDTH, MaxY=HEIGHT,
     )  # fmt: skip
     for order, name in enumerate((*"XYZ", "Sm(152)", "Dy(162)", "Er(170)", "Ir(191)")):
-        xml += element("AcquisitionChannel", AcquisitionID=1, OrderNumber=order, ChannelName=name)
+        names = {"ChannelName": name, "ChannelLabel": name}
+        xml += element("AcquisitionChannel", AcquisitionID=1, OrderNumber=order, **names)
     path = folder / "slide.mcd"
     path.write_bytes(data + f"<MCDSchema>{xml}</MCDSchema>".encode("utf-16-le"))
     return path
