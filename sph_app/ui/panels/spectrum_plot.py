@@ -107,6 +107,7 @@ class SpectrumPlot(pg.PlotWidget):
         slanted = min(longest, _LONGEST_NAME) * np.sin(np.radians(_SLANT)) + 14
         self._axis.setHeight(max(slanted, 22))
         self.getAxis("left").setTicks(None)
+        self.getViewBox().enableAutoRange(y=True)
         for axis in (self._axis, self.getAxis("left")):
             axis.setPen(text)
             axis.setTextPen(text)
@@ -118,7 +119,9 @@ class SpectrumPlot(pg.PlotWidget):
 
     def scale_each(self, tops: list[np.ndarray]) -> None:
         """Draw each channel up to the greatest of its ``tops``, so that dim markers show."""
-        heights = np.nan_to_num(np.abs([self._values(each) for each in tops])).max(axis=0)
+        values = np.nan_to_num([self._values(each) for each in tops])
+        heights = np.abs(values).max(axis=0)
+        self.setYRange(-1 if (values < -0.1 * heights).any() else 0, 1, padding=0.1)
         self._heights = np.where(heights > 0, heights, 1)
         self.getAxis("left").setTicks([[(0, "0"), (1, "high")]])
 

@@ -42,3 +42,9 @@ def test_cells_and_a_pixel_size_are_entered_and_exported(analyst, tmp_path, monk
     analyst.do("export_table", tmp_path / "cells.csv")
     headings, first, *rest = (tmp_path / "cells.csv").read_text("utf-8-sig").splitlines()
     assert (headings.split(",")[3][:5], float(first.split(",")[3]), len(rest)) == ("area_", 256, 46)
+
+    with analyst.hurried():
+        analyst.session.set_region(np.broadcast_to(np.arange(64) >= 16, (48, 64)))
+        analyst.wait()
+    assert "2,304 pixels are analysed, 768 left out" in analyst.bench.info.facts.text()
+    assert analyst.bench.trail.level.currentText() == "Cells: 36"
