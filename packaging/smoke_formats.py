@@ -58,7 +58,7 @@ def check_study(sph: Callable[..., str], folder: Path) -> None:
 
 def check_map(sph: Callable[..., str], folder: Path, project: str) -> None:
     """From a patch of each field to both whole fields, as polygons."""
-    examples = np.zeros((HEIGHT, WIDTH), np.uint8)
+    examples: np.ndarray = np.zeros((HEIGHT, WIDTH), np.uint8)
     examples[4:20, 2:9], examples[4:20, 21:28] = 1, 2
     np.save(folder / "examples.npy", examples)
     sph("classify", project, "--examples", "examples.npy", "-o", "map.sph")
