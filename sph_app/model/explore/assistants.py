@@ -20,7 +20,7 @@ from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
 
 _NEAR_BEST = 0.8  # similarities run lower on fine levels, so the first threshold follows the best
-_RESOLUTION = 0.33  # of Louvain's method, where no number of clusters is given: about a dozen
+_RESOLUTION = 0.33  # of Louvain's method, where no number of clusters is given
 
 # Names for so many sets of pixels, counted from 1; none if the channels give none.
 Namer = Callable[[PixelMap, int, Progress], list[str]]

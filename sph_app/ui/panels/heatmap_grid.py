@@ -117,4 +117,4 @@ class HeatmapGrid(QWidget):
         )
 
     def _fitted(self, text: str, width: int) -> str:
-        return self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideMiddle, width)
+        return self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, width)

@@ -1,6 +1,8 @@
 """What each class is: a heatmap of classes and channels, or for spectra the classes' means."""
 
 from collections.abc import Callable
+from os.path import commonprefix
+from string import digits
 
 from PySide6.QtCore import QEvent
 from PySide6.QtGui import QAction, QColor, QShowEvent
@@ -17,6 +19,7 @@ from sph_app.ui.panels.heatmap_grid import HeatmapGrid
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 
 _JOB = "comparison"
+_SHORT_NAME = 12
 
 
 class HeatmapPanel(w.Part):
@@ -113,12 +116,14 @@ class HeatmapPanel(w.Part):
         classes = heatmap.classes
         if self._shows_shares and shares is not None:
             names = self.session.appearance.image_names
+            # Long names are cut, so what they all begin with goes first.
+            shared = len(commonprefix(names).rstrip(digits)) * (min(map(len, names)) > _SHORT_NAME)
             self.key.setText(
                 "In % of each image. Click a class to select it, a column to go there."
             )
             self.grid.show_values(
                 classes,
-                names,
+                [name[shared:] for name in names],
                 shares / shares.max(),
                 lambda row, at: f"{classes[row].name}: {shares[row, at]:.1%} of {names[at]}",
                 [[f"{100 * share:.0f}" for share in row] for row in shares],

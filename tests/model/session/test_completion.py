@@ -1,8 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import sph_app as sph
+from sph_app.engine.progress import Progress
+from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.jobs import Job
+from sph_app.model.measure.comparison import Comparison
+from sph_app.model.session.session import Opened
 
 
 def draw(session, index, top, left):
@@ -57,3 +63,18 @@ def test_a_save_right_after_a_stroke_holds_its_map_and_opens_the_same(desk, comp
         desk.wait()
         assert np.array_equal(again.marks.whole_map, whole)
         assert again.is_unsaved == (name == "r.sph")
+
+
+def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
+    np.save(tmp_path / "a.npy", fields[0][:24])
+    np.save(tmp_path / "b.npy", fields[0][24:, 16:])
+    study = sph.read_study([tmp_path / "a.npy", tmp_path / "b.npy"])
+    session = desk.start(replace(Opened.of(study), layout=LayoutOptions(iterations=5)))
+    desk.wait()
+    numbers = np.zeros(study.shape, np.uint16)
+    for member, own in zip(study.members, (fields[1][:24], fields[1][24:, 16:]), strict=True):
+        numbers[member.frame] = own
+    session.marks.import_classes(numbers, [("one", None), ("two", None)])
+    marks = session.marks
+    found = Comparison.of(study, session.sampler, marks.whole_map, marks.classes, Progress())
+    assert found.shares == pytest.approx(np.array([[1 / 2, 0], [0, 1 / 3]]))

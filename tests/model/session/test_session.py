@@ -127,9 +127,12 @@ def test_a_pending_region_outlasts_rebuild_and_more_background(desk, session, fi
     session.set_region(region)
     reseed(session)
     session.build()
+    told = []
+    session.background_marked.connect(lambda n: told.append((n, "build" in session.jobs.running)))
     session.mark_background(0, 0)
     session.mark_background(0, 1)
     desk.wait()
+    assert told == [(1, True)] * 2
     expected = region.copy()
     expected[0, :2] = False
     assert np.array_equal(session.hierarchy.valid, expected)
