@@ -55,6 +55,7 @@ COMMANDS = {
     "import_selection": _C("Mask or outlines as selection…", "Select the pixels inside a mask, or outlines from QuPath or a GIS"),
     "import_region": _C("Mask or outlines as region to analyse…", "Analyse only the pixels inside a mask or outlines"),
     "import_classes": _C("Classes…", "Add the classes of a label image, or of outlines from QuPath or a GIS"),
+    "import_cells": _C("Cells from a mask…", "Show a segmenter's objects as one more level", needs="scene"),
     "import_names": _C("Channel names…", "Name the channels from a markers.csv or panel.csv"),
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
@@ -120,7 +121,7 @@ MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),
         "choose_part", None, "save", "save_as", None,
-        ("Import", ["import_selection", "import_region", "import_classes", "import_names"]), ("Export", EXPORTS), None, "quit",
+        ("Import", ["import_selection", "import_region", "import_classes", "import_cells", "import_names"]), ("Export", EXPORTS), None, "quit",
     ],
     "&Select": [
         "undo", "redo", None, "pick", "brush", "lasso", "rectangle", "larger_brush", "smaller_brush", None,

@@ -31,6 +31,7 @@ class Advice:
         session.built.connect(self._tell_treatments)
         session.region_changed.connect(self._tell_region)
         session.background_marked.connect(self._tell_background)
+        session.explorer.cells_changed.connect(self._tell_cells)
         session.unmixed.connect(self._tell_unmixed)
         if not self._is_saved and not is_spectral(image):  # neighbouring bands are alike by nature
             session.jobs.start(
@@ -89,6 +90,10 @@ class Advice:
             f"That spectrum is in {count:,} pixel{'s' * (count != 1)}. The hierarchy is being "
             "built without it."
         )
+
+    def _tell_cells(self) -> None:
+        if notes := self._session.explorer.cell_notes:
+            self._banner.say(" ".join(notes))
 
     def _tell_unmixed(self) -> None:
         self._banner.add(

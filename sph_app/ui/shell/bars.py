@@ -95,16 +95,17 @@ class StatusLine(w.Part):
         session, explorer = self.session, self.session.explorer
         scene, point = explorer.scene, explorer.hovered
         if pixels := session.marks.state.selected_count:
-            text = f"Selected: {np.count_nonzero(explorer.shares):,} superpixels, {pixels:,} pixels"
+            noun = scene.noun if scene else "superpixel"
+            text = f"Selected: {np.count_nonzero(explorer.shares):,} {noun}s, {pixels:,} pixels"
             if size := session.image.pixel_size:
                 text += f", {area_text(pixels * size[0] * size[1])}"
-            hint = "Shift adds, Ctrl removes, Esc clears, N makes a class."
+            hint = "Shift adds, Ctrl removes, Esc clears, N makes a class, 1 to 9 add to one."
         else:
             text = "Drag in either view to select." if scene else ""
             hint = "The wheel zooms, the right button pans."
         if scene and point >= 0:
-            role = ("", ", added by γ", ", context")[scene.scope.roles[point]]
-            name = f"Superpixel {scene.scope.ids[point]} of level {scene.scope.levels[point]}"
+            role = ("", ", added by Widen", ", context")[scene.scope.roles[point]]
+            name = scene.name_of(point)
             if len(names := session.appearance.image_names) > 1:
                 name += f" in {names[scene.images[point]]}"
             hint = f"{name}: {scene.sizes[point]:,} pixels{role}"

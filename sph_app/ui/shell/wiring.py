@@ -100,6 +100,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "import_selection": transfers.import_selection,
         "import_region": transfers.import_region,
         "import_classes": transfers.import_classes,
+        "import_cells": lambda _: bench.trail.load_cells(),
         "import_names": transfers.import_channel_names,
         "export_mask": transfers.export_mask,
         "export_classes": transfers.export_classes,
