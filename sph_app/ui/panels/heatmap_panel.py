@@ -117,7 +117,8 @@ class HeatmapPanel(w.Part):
         if self._shows_shares and shares is not None:
             names = self.session.appearance.image_names
             # Long names are cut, so what they all begin with goes first.
-            shared = len(commonprefix(names).rstrip(digits)) * (min(map(len, names)) > _SHORT_NAME)
+            start = commonprefix(names).rstrip(digits)  # noqa: RUF071 (names, not paths)
+            shared = len(start) if min(map(len, names)) > max(_SHORT_NAME, len(start)) else 0
             self.key.setText(
                 "In % of each image. Click a class to select it, a column to go there."
             )

@@ -59,8 +59,11 @@ def test_from_three_strokes_to_the_maps_of_other_images(
     monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: folders.pop(0))
     user.do("apply")
     dialog = user.window.findChild(ApplyDialog)
-    for button in (dialog.folder, dialog.output, dialog.start):
-        user.click(button)
+    for button in (dialog.folder, dialog.output, dialog.start, dialog.cancel):
+        button.click()
+    user.window.documents.jobs.join()
+    assert dialog.summary.text().startswith("Stopped")
+    user.click(dialog.start)
     assert "Classified 1 of 2" in dialog.summary.text() and "broken" in dialog.log.toPlainText()
     (written,) = (tmp_path / "maps").glob("*.tif")
     assert (tifffile.imread(written) == truth).mean() > 0.9
