@@ -63,3 +63,12 @@ def test_a_study_s_cells_reach_csv_and_anndata(fields, tmp_path, monkeypatch, gr
         assert found == pytest.approx([own.sum(), *centre, means[1]])
         assert [*read.X[index], *read.obsm["spatial"][index]] == pytest.approx([*means, *centre])
         assert read.obs["class"].notna().iloc[index] == is_marked
+
+
+def test_objects_are_saved_when_every_pixel_is_analysed(fields, fields_file, tmp_path):
+    np.save(mask := tmp_path / "cells.npy", fields[1] * 7)
+    assert (
+        main(["build", str(fields_file), "--objects", str(mask), "-o", str(tmp_path / "x.sph")])
+        == 0
+    )
+    assert sph.load_project(tmp_path / "x.sph").hierarchy.objects.labels.tolist() == [7, 14]

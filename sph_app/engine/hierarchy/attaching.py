@@ -36,6 +36,7 @@ def with_objects(hierarchy: Hierarchy, masks: Masks, progress: Progress) -> Hier
     if not (count := sum(map(len, labels))):
         raise AnalysisError("the mask has no object in the analysed pixels")
     found = PixelMap.of(grains, numbers, progress.part(0.2, 0.4))
+    found.of_grain[-1] = -1  # has no vote if every pixel is in a grain
     del numbers
     owners, homes, sizes = _pieces(found, count, hierarchy.settings.seed)
     if grains.level:

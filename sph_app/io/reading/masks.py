@@ -205,8 +205,8 @@ def _choose(found: list[Series], image: Image) -> Series:
     if not fitting:
         wanted = ", or at full resolution ".join(f"{width} × {height}" for height, width in sizes)
         raise Refusal(f"it is {found[0].width} × {found[0].height} pixels; the image is {wanted}")
-    fitting = [series for series in fitting if not series.auxiliary] or fitting
-    series = min(fitting, key=lambda series: series.channels)
+    series = min(fitting, key=lambda series: (series.channels, series.auxiliary))
+    fitting = [other for other in fitting if other.auxiliary == series.auxiliary]
     colored = series.metadata.default_channels == (0, 1, 2) and series.channels <= 4
     plain = series.channels == 1 or series.metadata.alpha_channel == 1
     if series.planes > 1 or not (plain or colored):

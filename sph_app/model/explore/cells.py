@@ -19,7 +19,6 @@ def with_cells(hierarchy: Hierarchy, masks: list[np.ndarray], progress: Progress
     assert attached.objects is not None
     if len(attached.objects) <= len(masks):
         raise AnalysisError("the mask holds a single label; each cell needs a number of its own")
-    attached.objects.map.of_grain[-1] = -1  # is left 0 if no pixel lies outside the grains
     _ = attached.valid, attached.fingerprint  # or the window's thread would have to make them
     return attached
 
