@@ -1,5 +1,7 @@
 """The ``sph`` command. A refusal is one line on stderr and a non-zero exit."""
 
+import atexit
+import gc
 import logging
 import os
 import signal
@@ -22,6 +24,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command != "window" and threading.current_thread() is threading.main_thread():
         # Unwind as for Ctrl+C, so that temporary files and child processes go too.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if options.command != "window" and arguments is None:
+        # Collecting garbage among the libraries' objects, while they load and again on leaving,
+        # would take a fifth of a small build's time.
+        gc.set_threshold(500_000)
+        atexit.register(gc.freeze)
     try:
         # Each command has its own module, so that it loads only what it needs.
         return import_module(f"sph_app.cli.{options.command}").run(options) or 0
