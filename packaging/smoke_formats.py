@@ -16,6 +16,7 @@ import shapely
 import tifffile
 import zarr
 from smoke import require
+from zarr.codecs import BloscCodec
 
 HEIGHT, WIDTH, METRES = 24, 30, 10
 BANDS = ("B02", "B03", "B04", "B08")
@@ -118,7 +119,7 @@ def write_zarr(folder: Path) -> Path:
     group = zarr.open_group(path, zarr_format=3)
     array = group.create_array(
         "0", shape=PLANES.shape, dtype="uint16", chunks=(1, 12, 15), shards=(1, HEIGHT, WIDTH),
-        compressors=zarr.codecs.BloscCodec(),
+        compressors=BloscCodec(),
     )  # fmt: skip
     array[:] = PLANES
     axes = [{"name": name} for name in "cyx"]

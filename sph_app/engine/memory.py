@@ -20,7 +20,8 @@ _MOST_GRAINS = ((1, 125_000), (2, 250_000), (3, 250_000), (4, 1_500_000), (5, 1_
 _LEAST_GRAINS = 30
 _MOST_KEPT_PIXELS = 24_000_000  # a node for each of more would not fit into 24 GB
 _STUDY_SPECTRA = 300_000_000  # bytes
-_PROGRAM = 150_000_000
+_PROGRAM = 200_000_000
+_STUDY_READING = 400_000_000  # the cache of decoded members, and their headers
 
 
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -111,8 +112,12 @@ def build_bytes(
     ).for_grains().k
     each_grain = 4 * depth + max(4 * depth, links + 128) + 150  # spectrum, graph, table, merging
     each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, is_study))
-    sample = 16 * max(8000 * channels, min(pixels * channels, 6_000_000))
-    return int(_PROGRAM + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel))
+    sample = 11 * max(8000 * channels, min(pixels * channels, 6_000_000))
+    return int(
+        _PROGRAM
+        + _STUDY_READING * is_study
+        + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel)
+    )
 
 
 def least_project_bytes(pixels: int, channels: int, settings: Settings) -> int:

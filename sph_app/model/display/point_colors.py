@@ -14,8 +14,8 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
-from sph_app.model.explore.class_maps import leading_classes, whole_map
-from sph_app.model.explore.marks import State, distinct_color
+from sph_app.model.explore.class_maps import leading_classes
+from sph_app.model.explore.marks import State, distinct_color, drawn_over
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.measure.sampling import Sampler, group_means
@@ -185,7 +185,7 @@ def point_classes(scene: Scene, state: State, inferred: PixelMap | None = None) 
     """For each point the RGBA of the class of most of its pixels; transparent for none."""
     table = class_table(state)
     shown = np.where(table[:, 3] > 0, np.arange(len(table)), 0)
-    numbers = whole_map(state, inferred).apply(shown.take)
+    numbers = drawn_over(state, inferred).apply(shown.take)
     return table[leading_classes(scene.points, len(scene), numbers)]
 
 
@@ -194,7 +194,7 @@ def by_class(scene: Scene, state: State, inferred: PixelMap | None = None) -> Co
     points, table = point_classes(scene, state, inferred), class_table(state)
     points[points[:, 3] == 0] = (*UNCLASSIFIED, 255)
     faint = np.minimum(table, np.array([255, 255, 255, _INFERRED_ALPHA], np.uint8))
-    numbers = whole_map(state, inferred).combine(
+    numbers = drawn_over(state, inferred).combine(
         state.class_map, lambda number, drawn: np.where(drawn, number, number + len(table))
     )
     colors = Colors(points, numbers, np.concatenate([table, faint]), class_legend(state))

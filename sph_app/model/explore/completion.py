@@ -127,9 +127,9 @@ class Completer:
 
     def whole_map(self) -> Callable[[Progress], PixelMap]:
         """A function for any thread: the classes as they are now, drawn over inferred."""
-        drawn, lesson, threshold = self._marks.state.class_map, self.lesson, self.threshold
+        state, lesson, threshold = self._marks.state, self.lesson, self.threshold
         return lambda progress: drawn_over(
-            drawn, lesson.inferred(threshold, progress) if lesson else None
+            state, lesson.inferred(threshold, progress) if lesson else None
         )
 
     def go_to_doubt(self) -> None:

@@ -95,10 +95,14 @@ def analysed_pixels(grains: Grains) -> PixelMap:
     return PixelMap.of_grains(grains, np.ones(grains.count, bool), False)
 
 
-def drawn_over(drawn: PixelMap, inferred: PixelMap | None) -> PixelMap:
-    if inferred is None:
-        return drawn
-    return drawn.combine(inferred, lambda own, other: np.where(own > 0, own, other))
+def drawn_over(state: State, inferred: PixelMap | None) -> PixelMap:
+    """The drawn classes over the inferred ones, which may lag behind a deletion or a rebuild."""
+    if inferred is None or inferred.grains is not state.class_map.grains:
+        return state.class_map
+    count = len(state.classes)
+    return state.class_map.combine(
+        inferred, lambda drawn, other: np.where(drawn, drawn, other * (other <= count))
+    )
 
 
 def _rebased(marked: np.ndarray | PixelMap, grains: Grains) -> PixelMap:
@@ -141,7 +145,7 @@ class Marks:
     @property
     def whole_map(self) -> PixelMap:
         """The classes on show, drawn or inferred."""
-        return drawn_over(self.state.class_map, self.inferred)
+        return drawn_over(self.state, self.inferred)
 
     @property
     def undo_label(self) -> str:

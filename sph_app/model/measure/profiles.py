@@ -8,9 +8,8 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.image import Image
 from sph_app.model.events import Signal
-from sph_app.model.explore.class_maps import whole_map
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, analysed_pixels
+from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import Spectra, is_spectral, separation
@@ -131,7 +130,7 @@ class Profiles:
         if is_recounted or self._class_maps != (state.class_map, inferred):
             self._class_maps = state.class_map, inferred
             self._measured.pop("classes", None)
-            self._measure("classes", whole_map(state, inferred), len(state.classes))
+            self._measure("classes", drawn_over(state, inferred), len(state.classes))
             self._measure_inside()
 
     def _follow_scene(self) -> None:
@@ -149,7 +148,7 @@ class Profiles:
         if shown is None or shown.grains is not subject.grains:
             return
         if (index := self.focused) is not None:
-            classes = whole_map(self._marks.state, self._marks.inferred)
+            classes = drawn_over(self._marks.state, self._marks.inferred)
             subject = classes.apply(lambda numbers: numbers == index + 1)
         self._measure("_inside", subject & shown, 1)
 

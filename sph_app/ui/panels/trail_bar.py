@@ -66,7 +66,6 @@ class TrailBar(w.Part):
             "Refine",
             "Embed the selection on the chosen level, as this many superpixels (Ctrl+Enter)",
             lambda: self.session.explorer.refine(),
-            primary=True,
         )
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
         layout = w.row(w.label("Start at"), self.level)

@@ -6,7 +6,6 @@ from functools import partial
 
 from sph_app.engine.preprocessing.notes import NOISE
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
-from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
 from sph_app.study import frames_of
@@ -33,7 +32,7 @@ class Advice:
         session.background_marked.connect(self._tell_background)
         session.explorer.cells_changed.connect(self._tell_cells)
         session.unmixed.connect(self._tell_unmixed)
-        if not self._is_saved and not is_spectral(image):  # neighbouring bands are alike by nature
+        if not self._is_saved:
             session.jobs.start(
                 "redundancy", lambda job: redundant_channels(image, job.progress), self._tell_spare
             )

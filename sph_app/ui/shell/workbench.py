@@ -31,7 +31,6 @@ class Workbench(w.Part):
             [actions["fit_image"], actions["export_image"]], self.image_view.show_member
         )
         self.embedding_bar = EmbeddingBar([actions["fit_embedding"], actions["export_embedding"]])
-        self.trail.refine.setProperty("primary", False)  # the toolbar has the one primary button
         self.spectrum, self.hints = SpectrumPanel(), Hints()
         self.heatmap = HeatmapPanel(actions, self.image_view.show_member)
         self._lower = w.boxed(w.column(self.spectrum, self.heatmap))

@@ -164,7 +164,7 @@ def test_every_stage_reports_and_can_be_cancelled(fields, stage):
 
 def test_a_job_too_large_for_memory_is_refused_with_the_way_out(fields, monkeypatch):
     monkeypatch.setattr(memory, "free_memory", lambda: 10**6)
-    with pytest.raises(ValueError, match=r"needs about 1\d\d MB.*crop or bin"):
+    with pytest.raises(ValueError, match=r"needs about 2\d\d MB.*crop or bin"):
         sph.build_hierarchy(fields[0])
 
 
