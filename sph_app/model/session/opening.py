@@ -12,7 +12,7 @@ from sph_app.io.project.origin import Origin
 from sph_app.io.reading.images import read_surveyed
 from sph_app.io.reading.survey import Survey, survey
 from sph_app.io.studies.reading import open_study, study_of
-from sph_app.model.session.session import Opened
+from sph_app.model.session.opened import Opened
 from sph_app.work import Work
 
 

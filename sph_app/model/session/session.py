@@ -3,38 +3,34 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.image import Image, ImageError
+from sph_app.image import ImageError
 from sph_app.io.project.file import save_project
 from sph_app.io.project.origin import Origin
-from sph_app.io.project.placement import PLACEMENT_NOTE
-from sph_app.io.project.records import Damage
-from sph_app.io.project.watch import SourceWatch
 from sph_app.model.display.appearance import Appearance
-from sph_app.model.display.choices import Display
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
-from sph_app.model.explore.completion import Completer, on_grains_of
-from sph_app.model.explore.explorer import OPENING_COUNT, Confirm, Explorer, LayoutOptions, Trails
-from sph_app.model.explore.marks import Marks, State, analysed_pixels
+from sph_app.model.explore.completion import Completer
+from sph_app.model.explore.explorer import OPENING_COUNT, Confirm, Explorer, Trails
+from sph_app.model.explore.marks import Marks, analysed_pixels
 from sph_app.model.explore.mixing import HARDLY, mixing
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.naming import cluster_names
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import is_spectral, same_spectrum
+from sph_app.model.session.opened import Opened, prepare_for_window
 from sph_app.model.session.remedies import treatments_in
 from sph_app.work import Work
 
@@ -48,56 +44,6 @@ _REFINEMENTS_GO = (
     "The refinements belong to the present one and will be gone. The classes and the "
     "selection are kept."
 )
-
-
-@dataclass(frozen=True)
-class Opened:
-    """What a session starts from. Making it reads pixels, so that is done in the background."""
-
-    image: Image
-    work: Work
-    display: Display
-    layout: LayoutOptions
-    watch: SourceWatch
-    warnings: tuple[str, ...] = ()  # what is not as it was saved
-    hierarchy: Hierarchy | None = None
-    path: Path | None = None
-    is_unsaved: bool = False
-
-    def __post_init__(self) -> None:
-        if self.hierarchy:
-            object.__setattr__(self, "hierarchy", self.hierarchy.reading_from(self.image))
-            _prepare(self.hierarchy)
-        if self.hierarchy or self.is_unsaved:  # else a project's hierarchy may yet be added
-            state = self.marked()
-            work = replace(self.work, selection=state.selection, class_map=state.class_map)
-            if self.hierarchy and work.completion:
-                work.completion = on_grains_of(self.hierarchy, work.completion)
-            object.__setattr__(self, "work", work)
-
-    def marked(self) -> State:
-        return State.of(self.work, self.hierarchy.grains if self.hierarchy else None)
-
-    @classmethod
-    def of(cls, image: Image, work: Work | None = None) -> "Opened":
-        if work is None:
-            none = Grains.none(image.shape)
-            work = Work(
-                PixelMap.full(none, np.False_), PixelMap.full(none, np.uint16(0)), Settings()
-            )
-        warnings = [note for note in image.notes if note.startswith(PLACEMENT_NOTE)]
-        # Damaged preferences must not lock the user out of their classes.
-        try:
-            display = Display.restore(image, work.preferences.get("display"))
-        except Damage as damage:
-            display = Display.restore(image, None)
-            warnings.append(f"The saved display choices were reset: {damage.fault}.")
-        try:
-            layout = LayoutOptions.restore(work.preferences.get("layout", {}))
-        except Damage as damage:
-            layout = LayoutOptions()
-            warnings.append(f"The saved layout choices were reset: {damage.fault}.")
-        return cls(image, work, display, layout, SourceWatch(image, Progress()), tuple(warnings))
 
 
 class Session:
@@ -369,7 +315,7 @@ class Session:
             )
             has_changed = self._watch.files_have_changed(job.progress)
             self._watch.require_same_pixels(job.progress.silent())
-            _prepare(hierarchy)
+            prepare_for_window(hierarchy)
             return hierarchy, has_changed, self.marks.prepare_rebase(hierarchy.grains, job.progress)
 
         def done(result: tuple[Hierarchy, bool, dict[PixelMap, PixelMap]]) -> None:
@@ -466,11 +412,6 @@ class Session:
         self._edits += 1
         self.is_unsaved = True
         self.edited.emit()
-
-
-def _prepare(hierarchy: Hierarchy) -> None:
-    """Make what takes a pass over all pixels, so that the window's thread finds it cached."""
-    _ = hierarchy.valid, hierarchy.grains.boxes, hierarchy.fingerprint
 
 
 def _prepare_descent(hierarchy: Hierarchy) -> None:

@@ -15,9 +15,10 @@ from sph_app.io.reading.samples import load_sample
 from sph_app.io.reading.survey import Survey
 from sph_app.model.events import Signal
 from sph_app.model.jobs import Jobs
+from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject, open_as_study, open_image
 from sph_app.model.session.recovery import Autosave, abandoned
-from sph_app.model.session.session import Opened, Session
+from sph_app.model.session.session import Session
 from sph_app.study import Study
 from sph_app.ui.controls.preferences import Preferences, state_folder
 from sph_app.ui.dialogs import prompts

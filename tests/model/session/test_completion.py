@@ -8,7 +8,7 @@ from sph_app.engine.progress import Progress
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
-from sph_app.model.session.session import Opened
+from sph_app.model.session.opened import Opened
 
 
 def draw(session, index, top, left):

@@ -13,7 +13,7 @@ from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.explore.shapes import Rectangle
 from sph_app.model.jobs import Job
 from sph_app.model.measure import sampling
-from sph_app.model.session.session import Opened
+from sph_app.model.session.opened import Opened
 from sph_app.study import Member, Study
 from sph_app.work import Work
 
