@@ -23,7 +23,7 @@ ROWS_PER_CENTRE = 4
 CERTAIN = 255  # a confidence of 1, in a byte
 
 _RIDGE = 0.03  # for independent examples; the rows of one stroke share some of their weight
-_BROAD, _BROAD_RIDGE = 2.0, 0.1  # times the usual kernel's width, and the usual ridge
+_BROAD, _BROAD_RIDGE = 1.4, 0.3  # times the usual kernel's width, and the usual ridge
 _LEAST_ERROR = 0.01  # errors far below this all mean "right"
 _LEAST_WEIGHT = 0.1  # of the best view's; lighter ones cost time and change next to nothing
 _SHARPNESS = 6.0  # of the softmax: a lead of half the score's range is a confidence of 0.95
