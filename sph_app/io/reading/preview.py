@@ -12,6 +12,8 @@ from sph_app.io.reading.nodata import find_missing, representable
 _TRUE_COLOR_NANOMETRES = (640, 550, 460)
 _MOST_PROJECTED_PLANES = 8
 _BAND_VALUES = 2**22
+# Three rare markers show nothing of a tissue, so the brightest of some others take their place.
+_LEAST_LIT, _MOST_TRIED = 0.1, 16
 
 
 def render_preview(series: Series, planes: range, size: int, progress: Progress) -> np.ndarray:
@@ -23,16 +25,22 @@ def render_preview(series: Series, planes: range, size: int, progress: Progress)
     ]
     resolution = sharp_enough[-1] if sharp_enough else series.resolutions[0]
     stride = math.ceil(max(resolution.height, resolution.width) / size)
-    channels = _telling_channels(series)
     nodata = representable(series.metadata.nodata, series.dtype)
     planes = planes[:: math.ceil(len(planes) / _MOST_PROJECTED_PLANES)]
-    pictures = []
-    for index, plane in enumerate(planes):
-        part = progress.part(index / len(planes), (index + 1) / len(planes))
-        values = _sample(series, resolution, plane, stride, channels, part)
-        pictures.append(np.where(find_missing(values, nodata), np.nan, values.astype(float)))
-    picture = np.fmax.reduce(pictures)
-    return np.dstack([_stretch(picture[..., index]) for index in range(3)])
+
+    def stretched(channels: list[int]) -> np.ndarray:
+        pictures = []
+        for index, plane in enumerate(planes):
+            part = progress.part(index / len(planes), (index + 1) / len(planes))
+            values = _sample(series, resolution, plane, stride, channels, part)
+            pictures.append(np.where(find_missing(values, nodata), np.nan, values.astype(float)))
+        return np.dstack([_stretch(each) for each in np.fmax.reduce(pictures).transpose(2, 0, 1)])
+
+    picture = stretched(_telling_channels(series))
+    if series.channels > 3 and picture.any(axis=2).mean() < _LEAST_LIT:
+        others = stretched(list(range(0, series.channels, -(-series.channels // _MOST_TRIED))))
+        picture = others[..., np.argsort(others.sum(axis=(0, 1)), kind="stable")[-3:]]
+    return np.ascontiguousarray(picture)
 
 
 def _telling_channels(series: Series) -> list[int]:

@@ -120,3 +120,11 @@ def test_a_missing_sample_says_what_to_do(monkeypatch):
         samples.load_sample("pines")
     with pytest.raises(ImageError, match="pines or tissue"):
         samples.load_sample("oaks")
+
+
+def test_a_preview_of_rare_markers_shows_the_tissue(tmp_path):
+    cube = np.zeros((40, 40, 9), np.uint8)
+    cube[3, 3], cube[:, 20:, 4] = 9, 5
+    np.save(tmp_path / "rare.npy", cube)
+    lit = survey.survey(tmp_path / "rare.npy").preview().any(axis=2)
+    assert_array_equal(lit, cube.any(axis=2))
