@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from os.path import commonprefix
+from string import digits
 
 import numpy as np
 
@@ -20,6 +22,7 @@ _LEAST_FOLD = 1.5  # a smaller difference from the other clusters is no + or −
 _SECOND_SHARE = 0.5  # of the first marker's score, for a second to be named beside it
 _BRIGHT = 1 / 3  # of the highest cluster's mean; below it, the higher of namesakes is only "dim"
 _MOST_MARKERS = 4
+_SHORT_NAME = 12  # characters
 
 
 def marker_name(channel: str) -> str:
@@ -104,3 +107,10 @@ def _tell_apart(
                     words[cluster][marker] = sign if is_positive and is_bright else " dim"
                 else:
                     words[cluster][marker] = " dim" if is_positive else "−"
+
+
+def telling_parts(names: list[str]) -> list[str]:
+    """Long names will be cut, so they lose what they all begin with, but no part of a number."""
+    start = commonprefix(names).rstrip(digits)  # noqa: RUF071 (names, not paths)
+    shared = len(start) if min(map(len, names)) > max(_SHORT_NAME, len(start)) else 0
+    return [name[shared:] for name in names]

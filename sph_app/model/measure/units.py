@@ -1,8 +1,12 @@
-"""Lengths and areas in units that suit their size."""
+"""Counts, lengths and areas, in words and units that suit their size."""
 
 import math
 
 _UNITS = ((1e3, "km"), (1.0, "m"), (1e-3, "mm"), (1e-6, "µm"), (1e-9, "nm"))
+
+
+def count_text(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def round_length(metres: float) -> tuple[float, str]:

@@ -59,6 +59,7 @@ COMMANDS = {
     "import_names": _C("Channel names…", "Name the channels from a markers.csv or panel.csv"),
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
+    "export_class_table": _C("Table of classes…", "Export each class's area, share and mean spectrum, for each image", needs="classes"),
     "export_labels": _C("Superpixel map…", "Export the ids of the superpixels on show", needs="scene"),
     "export_table": _C("Table of superpixels or cells…", "Export sizes, positions and mean spectra", needs="scene"),
     "export_image": _C("Image as figure…", "Export the image view with legend and scale bar", "", "camera-outline"),
@@ -116,7 +117,7 @@ COMMANDS = {
 }
 
 # None is a separator; a pair is a submenu.
-EXPORTS = ["export_mask", "export_classes", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
+EXPORTS = ["export_mask", "export_classes", "export_class_table", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
 MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),

@@ -23,6 +23,7 @@ from PySide6.QtWidgets import (
 from sph_app.image import Color
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.handlers import guarded
 
 Item = QWidget | QLayout | None  # None is a stretch
 
@@ -129,6 +130,7 @@ class Choice(QComboBox):
         return self
 
 
+@guarded
 class _WheelFilter(QObject):
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         if event.type() != QEvent.Type.Wheel:

@@ -32,6 +32,7 @@ from sph_app.image import ImageError, ReadOptions, StudyOptions
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.lazy.cache import CACHE_BYTES
 from sph_app.io.reading.survey import Survey
+from sph_app.model.measure.units import count_text
 from sph_app.ui.dialogs.open_dialog_preview import CropPreview
 from sph_app.ui.dialogs.open_dialog_references import References
 from sph_app.ui.dialogs.open_dialog_study import StudyOffer
@@ -243,8 +244,9 @@ class OpenDialog(QDialog):
         self.open_button.setText("Open" if is_single else "Open Study")
         self.setWindowTitle("Open Image" if is_single else "Open Study")
         planes = f", {series.planes:,} planes" if series.planes > 1 else ""
+        channels = count_text(series.channels, "channel")
         self.summary_label.setText(
-            f"{_size(series)} pixels, {_channels(series.channels)} of {series.dtype.name}{planes}"
+            f"{_size(series)} pixels, {channels} of {series.dtype.name}{planes}"
         )
         self._set_crop(QRect(*options.crop) if options.crop else self._whole())
         self._change_plane()
@@ -334,7 +336,7 @@ class OpenDialog(QDialog):
             size = f"{len(self.study.members):,} images, {pixels:,} pixels"
         else:
             size = "{1:,} × {0:,}".format(*self._survey.shape(options))
-        self.result_label.setText(f"Opens as {size}, {_channels(channels)}")
+        self.result_label.setText(f"Opens as {size}, {count_text(channels, 'channel')}")
         self.memory_bar.setValue(round(1000 * min(needed / free, 1)))
         self.memory_label.setText(f"Needs {format_bytes(needed)} of the {format_bytes(free)} free")
         if needed > free:
@@ -413,7 +415,3 @@ def _combo_box() -> QComboBox:
 
 def _size(series: Series) -> str:
     return f"{series.width:,} × {series.height:,}"
-
-
-def _channels(count: int) -> str:
-    return "1 channel" if count == 1 else f"{count:,} channels"

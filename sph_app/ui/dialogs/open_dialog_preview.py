@@ -5,6 +5,8 @@ from PySide6.QtCore import QPointF, QRect, QRectF, QSize, QSizeF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPainterPath, QPaintEvent, QPen
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
+from sph_app.ui.controls.handlers import guarded
+
 _MARGIN = 8
 _GRIP = 7  # how near an edge the pointer must be to take it, in screen pixels
 _SHORTEST_DRAG = 3
@@ -25,6 +27,7 @@ _CURSORS = {
 _Grip = tuple[int, int] | None
 
 
+@guarded
 class CropPreview(QWidget):
     """Crops are in full-resolution pixels, whatever the size of the picture shown."""
 

@@ -10,6 +10,7 @@ from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.handlers import guarded
 from sph_app.work import PixelClass
 
 _LEAST_CELL, _LARGEST_CELL = 15, (60, 26)  # the least holds a line of text
@@ -18,6 +19,7 @@ _LONGEST_ROW_NAME, _LONGEST_COLUMN_NAME = 220, 110
 _SLANT = 0.71  # the column names stand at 45°
 
 
+@guarded
 class HeatmapGrid(QWidget):
     row_clicked, column_clicked = Signal(int), Signal(int)
 

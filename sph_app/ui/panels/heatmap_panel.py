@@ -1,27 +1,26 @@
 """What each class is: a heatmap of classes and channels, or for spectra the classes' means."""
 
 from collections.abc import Callable
-from os.path import commonprefix
-from string import digits
 
 from PySide6.QtCore import QEvent
 from PySide6.QtGui import QAction, QColor, QShowEvent
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QScrollArea, QSizePolicy
 
 from sph_app.model.measure.comparison import Comparison
-from sph_app.model.measure.naming import marker_name
+from sph_app.model.measure.naming import marker_name, telling_parts
 from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.session.session import Session
 from sph_app.study import Study
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.panels.heatmap_grid import HeatmapGrid
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 
 _JOB = "comparison"
-_SHORT_NAME = 12
 
 
+@guarded
 class HeatmapPanel(w.Part):
     def __init__(self, actions: dict[str, QAction], show_member: Callable[[int], None]) -> None:
         super().__init__()
@@ -47,8 +46,10 @@ class HeatmapPanel(w.Part):
         self._area.setWidget(self.grid)
         export = w.button(
             "Export…",
-            "As a figure or a table; the shares are in the classes' table",
-            lambda: actions["export_classes" if self._shows_shares else "export_heatmap"].trigger(),
+            "The heatmap as a figure or a table; the shares as a table",
+            lambda: actions[
+                "export_class_table" if self._shows_shares else "export_heatmap"
+            ].trigger(),
         )
         close = w.icon_button("close", "Back to the spectrum (H)", actions["heatmap"].trigger)
         top = w.row(w.label("Classes compared", "heading"), self.subject, self.key, export, close)
@@ -116,18 +117,15 @@ class HeatmapPanel(w.Part):
         classes = heatmap.classes
         if self._shows_shares and shares is not None:
             names = self.session.appearance.image_names
-            # Long names are cut, so what they all begin with goes first.
-            start = commonprefix(names).rstrip(digits)  # noqa: RUF071 (names, not paths)
-            shared = len(start) if min(map(len, names)) > max(_SHORT_NAME, len(start)) else 0
             self.key.setText(
                 "In % of each image. Click a class to select it, a column to go there."
             )
             self.grid.show_values(
                 classes,
-                [name[shared:] for name in names],
+                telling_parts(names),
                 shares / shares.max(),
                 lambda row, at: f"{classes[row].name}: {shares[row, at]:.1%} of {names[at]}",
-                [[f"{100 * share:.0f}" for share in row] for row in shares],
+                [[_percent(share) for share in row] for row in shares],
             )
         elif has_curves:
             self.key.setText("Click a class to select it, or the plot to colour by a band.")
@@ -173,3 +171,8 @@ class HeatmapPanel(w.Part):
         is_shown = display.coloring == "channel" and display.channel in channels
         self.grid.marked_column = channels.index(display.channel) if is_shown else None
         self.grid.update()
+
+
+def _percent(share: float) -> str:
+    """A rare class is a fraction of a percent, and an absent one is left blank."""
+    return f"{100 * share:.{int(share < 0.0995)}f}" if share else ""

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 from sph_app.work import PixelClass
 
@@ -16,6 +17,7 @@ _MOST_RANKED = 10
 _MOST_CLASSES = 30
 
 
+@guarded
 class SpectrumPanel(w.Part):
     def __init__(self) -> None:
         super().__init__()

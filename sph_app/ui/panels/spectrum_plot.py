@@ -11,6 +11,7 @@ from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter
 from sph_app.image import Calibration, Image
 from sph_app.model.measure.naming import marker_name
 from sph_app.model.measure.statistics import curve_axis, is_spectral
+from sph_app.ui.controls.handlers import guarded
 
 _SLANT = 40  # degrees
 _LONGEST_NAME = 110  # logical pixels
@@ -65,6 +66,7 @@ def _curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
     return x, np.where(order >= 0, shown[order], -1)
 
 
+@guarded
 class SpectrumPlot(pg.PlotWidget):
     channel_clicked = Signal(int)
 

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFileDialog, QTabBar
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import FOCUS
 from sph_app.io.reading.masks import MASK_SUFFIXES, read_objects
+from sph_app.model.measure.units import count_text
 from sph_app.model.session.session import Session
 from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
@@ -108,7 +109,7 @@ class TrailBar(w.Part):
         explorer = self.session.explorer
         counts = explorer.hierarchy.counts if explorer.hierarchy else []
         names = {
-            level: f"Level {level}: {count:,} {'super' if level else ''}pixel{'s' * (count > 1)}"
+            level: f"Level {level}: {count_text(count, 'superpixel' if level else 'pixel')}"
             for level, count in reversed(list(enumerate(counts)))
         }
         if hierarchy := explorer.hierarchy:
@@ -154,7 +155,7 @@ class TrailBar(w.Part):
 def _describe(step: Step) -> str:
     focus = step.scope.roles == FOCUS
     if step.scope.is_objects:
-        return f"{focus.sum():,} cells"
+        return count_text(focus.sum(), "cell")
     return _level_name(int(step.scope.levels[focus].min()))
 
 

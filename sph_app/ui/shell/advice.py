@@ -6,6 +6,7 @@ from functools import partial
 
 from sph_app.engine.preprocessing.notes import NOISE
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
+from sph_app.model.measure.units import count_text
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
 from sph_app.study import frames_of
@@ -86,7 +87,7 @@ class Advice:
 
     def _tell_background(self, count: int) -> None:
         self._banner.say(
-            f"That spectrum is in {count:,} pixel{'s' * (count != 1)}. The hierarchy is being "
+            f"That spectrum is in {count_text(count, 'pixel')}. The hierarchy is being "
             "built without it."
         )
 

@@ -16,6 +16,7 @@ from PySide6.QtWidgets import QApplication, QMessageBox
 from sph_app.assets import asset
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import ReadOptions
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.shell.failures import start_log
 from sph_app.ui.shell.main_window import MainWindow
 
@@ -25,6 +26,7 @@ _NO_OPENGL = (
 )
 
 
+@guarded
 class _Application(QApplication):
     window: MainWindow | None = None
 

@@ -5,7 +5,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QMenu, QMenuBar, QSizePolicy, QToolBar, QToolButton, QWidget
 
-from sph_app.model.measure.units import area_text
+from sph_app.model.measure.units import area_text, count_text
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import EXPORTS
@@ -96,7 +96,8 @@ class StatusLine(w.Part):
         scene, point = explorer.scene, explorer.hovered
         if pixels := session.marks.state.selected_count:
             noun = scene.noun if scene else "superpixel"
-            text = f"Selected: {np.count_nonzero(explorer.shares):,} {noun}s, {pixels:,} pixels"
+            points = count_text(int(np.count_nonzero(explorer.shares)), noun)
+            text = f"Selected: {points}, {count_text(pixels, 'pixel')}"
             if size := session.image.pixel_size:
                 text += f", {area_text(pixels * size[0] * size[1])}"
             hint = "Shift adds, Ctrl removes, Esc clears, N makes a class, 1 to 9 add to one."
@@ -108,5 +109,5 @@ class StatusLine(w.Part):
             name = scene.name_of(point)
             if len(names := session.appearance.image_names) > 1:
                 name += f" in {names[scene.images[point]]}"
-            hint = f"{name}: {scene.sizes[point]:,} pixels{role}"
+            hint = f"{name}: {count_text(scene.sizes[point], 'pixel')}{role}"
         self.text.setText(f"{text}      {hint}".strip())

@@ -13,6 +13,7 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
@@ -29,6 +30,7 @@ from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.view import View
 
 
+@guarded
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()

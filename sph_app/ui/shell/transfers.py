@@ -53,11 +53,12 @@ class Transfers:
         if path := self._choose(session, "selection", EXPORT_FORMATS):
             self._write_map(path, image, partial(export_mask, path, mask, image, "Selection"))
 
-    def export_classes(self, session: Session) -> None:
+    def export_classes(self, session: Session, maps: Mapping[str, str] = EXPORT_FORMATS) -> None:
+        """As a table, or in one of the formats of ``maps``."""
         state, image = session.marks.state, _analysed(session)
         whole_map = session.completer.whole_map()
         named = [(each.name, each.color) for each in state.classes]
-        path = self._choose(session, "classes", EXPORT_FORMATS | {".csv": "Areas and mean spectra"})
+        path = self._choose(session, "classes", {**maps, ".csv": "Areas and mean spectra"})
         if path and path.suffix.lower() in _CSV:
             self._write_table(
                 path,

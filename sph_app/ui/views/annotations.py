@@ -28,12 +28,14 @@ def draw_message(painter: QPainter, text: str) -> None:
     painter.drawText(area, _CENTRE | Qt.TextFlag.TextWordWrap, text)
 
 
-def draw_name(painter: QPainter, frame: QRectF, name: str) -> None:
+def draw_name(painter: QPainter, frame: QRectF, name: str, short: str) -> None:
     """In the top left corner of the part of a frame that is in sight, if there is room."""
     seen, metrics = frame.intersected(QRectF(painter.window())), painter.fontMetrics()
     if seen.width() < 28 or seen.height() < metrics.height():
         return
-    text = metrics.elidedText(name, Qt.TextElideMode.ElideLeft, int(seen.width()) - 6)
+    room = int(seen.width()) - 6
+    fits = metrics.horizontalAdvance(name) <= room
+    text = name if fits else metrics.elidedText(short, Qt.TextElideMode.ElideRight, room)
     box = QRectF(seen.left(), seen.top(), metrics.horizontalAdvance(text) + 6, metrics.height())
     painter.fillRect(box, QColor(0, 0, 0, 170))
     painter.setPen(QColor("white"))

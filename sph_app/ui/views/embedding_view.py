@@ -18,6 +18,7 @@ from sph_app.model.explore.scene import nearest_in_layout, touched_in_layout
 from sph_app.model.explore.shapes import Bounds, Point, Rectangle, Shape
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.shading import Quad, program, set_uniforms
@@ -29,6 +30,7 @@ _VERTEX = np.dtype(
 )
 
 
+@guarded
 class EmbeddingView(View):
     def __init__(self, tools: Tools) -> None:
         super().__init__(tools, margin=22)

@@ -12,10 +12,12 @@ from sph_app.model.display.point_colors import Colors
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.handlers import guarded
 
 _BINS, _BIN_WIDTH = 40, 3
 
 
+@guarded
 class Histogram(QWidget):
     dragged = Signal(float)  # to a share of its width
 

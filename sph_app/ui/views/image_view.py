@@ -9,6 +9,7 @@ from sph_app.model.display.picture import Patch
 from sph_app.model.display.point_colors import Legend, class_table, look_up
 from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
+from sph_app.model.measure.naming import telling_parts
 from sph_app.model.session.session import Session
 from sph_app.study import Study, frames_of
 from sph_app.ui.views import annotations
@@ -111,11 +112,14 @@ class ImageView(View):
 
     def annotate(self, painter: QPainter) -> None:
         session = self.session
-        for member in session.image.members if isinstance(session.image, Study) else ():
+        members = session.image.members if isinstance(session.image, Study) else ()
+        for member, short in zip(
+            members, telling_parts(session.appearance.image_names), strict=False
+        ):
             rows, columns = member.frame
             corners = (columns.start, rows.start), (columns.stop, rows.stop)
             annotations.draw_name(
-                painter, QRectF(*map(self.camera.to_screen, corners)), member.image.name
+                painter, QRectF(*map(self.camera.to_screen, corners)), member.image.name, short
             )
         if session.image.pixel_size:
             annotations.draw_scale_bar(painter, session.image.pixel_size[0] / self.camera.scale)

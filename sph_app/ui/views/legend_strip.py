@@ -10,11 +10,13 @@ from PySide6.QtWidgets import QFrame, QTextEdit
 from sph_app.model.display.point_colors import Legend
 from sph_app.model.display.readout import number_text
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.handlers import guarded
 
 _MOST_LINES = 4  # more are scrolled to
 _MARGIN = 4
 
 
+@guarded
 class LegendStrip(QTextEdit):
     def __init__(self) -> None:
         super().__init__()

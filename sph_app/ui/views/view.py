@@ -21,6 +21,7 @@ from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.explore.stroke import Stroke
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
+from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.widgets import Part
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import CLICK_DISTANCE, Gesture, Tools, mode_for
@@ -137,6 +138,7 @@ class View(Part):
             self.stale.clear()
 
 
+@guarded
 class _Surface(QWidget):
     def __init__(self, view: View) -> None:
         super().__init__(view, mouseTracking=True, focusPolicy=Qt.FocusPolicy.ClickFocus)

@@ -6,7 +6,7 @@ import pytest
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.model.display.heatmap_figure import heatmap_figure
 from sph_app.model.measure.heatmap import Heatmap
-from sph_app.model.measure.naming import cluster_names, marker_name
+from sph_app.model.measure.naming import cluster_names, marker_name, telling_parts
 from sph_app.model.measure.statistics import Spectra
 from sph_app.work import PixelClass
 
@@ -64,3 +64,9 @@ def test_a_heatmap_is_scaled_by_channel_and_keeps_the_like_together():
     bands = Heatmap.of(replace(image, wavelengths=np.arange(4.0)), classes, spectra)
     curves = [line.get_ydata() for line in heatmap_figure(bands).axes[0].lines]
     assert np.array_equal(curves, means[bands.rows])
+
+
+def test_long_image_names_keep_what_tells_them_apart():
+    assert telling_parts(["slide_north_ROI_101", "slide_north_ROI_102"]) == ["101", "102"]
+    assert telling_parts(["ROI_1", "ROI_2"]) == ["ROI_1", "ROI_2"]
+    assert telling_parts(["a_very_long_name", "a_very_long_name_2"])[0] == "a_very_long_name"

@@ -16,7 +16,8 @@ def test_imported_classes_are_one_step_and_follow_the_region(analyst, fields, tm
         return {"type": "Feature", "geometry": geometry, "properties": properties}
 
     def class_table():
-        user.do("export_classes", tmp_path / "classes.csv")
+        (tmp_path / "classes.csv").unlink(missing_ok=True)
+        user.do("export_class_table", tmp_path / "classes")
         with (tmp_path / "classes.csv").open(encoding="utf-8-sig") as file:
             return list(csv.DictReader(file))
 
