@@ -14,7 +14,7 @@ from sph_app.engine.progress import Progress
 
 def measure(scenes, _options):
     small = sph.build_hierarchy(scenes.image("tissue"), sph.Settings(grain_level=2))
-    for level in (1, 2, 4):  # loads the kernels
+    for level in (1, 2, 3, 4):  # loads the kernels
         sph.refine(small, level, range(500), 0.1, context=level == 2, iterations=3)
     seconds, project = timed(sph.load_project, scenes.project("tile"))
     hierarchy = project.hierarchy.reading_from(scenes.opened("tile"))
@@ -23,13 +23,13 @@ def measure(scenes, _options):
           "To level", "With", "Points", "Drawn s", "Moving s", "Settled s")  # fmt: skip
     opening = hierarchy.finest_level(6500)
     around = sph.embed(hierarchy, opening, iterations=50)
-    for number, level in enumerate((6, 4, 3, 2, 0)):
+    for number, level in enumerate((8, 6, 4, 2, 0)):
         above = max(level + 1, hierarchy.grains.level)
         order = hierarchy.partition(above).groups.walking_order
-        for turn, (extra, gamma) in enumerate((("", 1), ("γ = 0.03 and context", 0.03))):
+        for turn, extra in enumerate(("", "γ and context")):
             ids = np.roll(order, (2 * number + turn + 1) * len(order) // 11)
             selected = Scope.of(above, ids[: int(3000 / 3.1 ** (above - level))], FOCUS)
-            times = refinement_times(hierarchy, selected, above - level, gamma, around)
+            times = refinement_times(hierarchy, selected, above - level, bool(extra), around)
             row(level, extra, *times)
 
     table("Longest wait for Cancel", "Build of", "Seconds in all", "Longest wait s", "In stage")
@@ -38,15 +38,21 @@ def measure(scenes, _options):
         row(name, *longest_silence(lambda p, image=image: sph.build_hierarchy(image, progress=p)))
 
 
-def refinement_times(hierarchy, selected, depth, gamma, around):
+def refinement_times(hierarchy, selected, depth, widens, around):
     """From the press of Refine; what γ adds has been counted by then, while its slider moved."""
-    refinement, frames = Refinement.of(hierarchy, selected, gamma < 1, Progress(), depth), []
+    refinement, frames = Refinement.of(hierarchy, selected, widens, Progress(), depth), []
+    gamma = gamma_adding_a_third(refinement) if widens else 1
     started = time.perf_counter()
-    scope = refinement.scope(hierarchy, gamma, around.scope if gamma < 1 else None)
+    scope = refinement.scope(hierarchy, gamma, around.scope if widens else None)
     start = begin(hierarchy, scope, "tsne", around, None, Progress())
     drawn = time.perf_counter()
     settle(hierarchy, start, Progress(), lambda _: frames.append(time.perf_counter()))
     return len(start.ids), *(at - started for at in (drawn, frames[0], time.perf_counter()))
+
+
+def gamma_adding_a_third(refinement):
+    """The tile repeats one scene, so a fixed γ may add each superpixel's many copies."""
+    return float(np.sort(np.append(refinement.reach, 0))[-len(refinement.children) // 3 :][0])
 
 
 def longest_silence(job):

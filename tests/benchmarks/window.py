@@ -1,4 +1,4 @@
-"""The real window: start-up, stalls of the event loop, hovering, brushing and refining.
+"""The real window: start-up, stalls of the event loop, hovering, brushing, refining, correcting.
 
 For one image or project of any size: python tests/benchmarks/window.py --measure PATH
 
@@ -33,7 +33,6 @@ def measure(scenes, _options):
     runs["Pines, median of 3"] = sorted(
         (run("--sample", "pines") for _ in range(3)), key=lambda r: r["settled"]
     )[1]
-    runs["large"] = run(scenes.path("large"))
     for name, result in runs.items():
         row(
             name,
@@ -42,7 +41,11 @@ def measure(scenes, _options):
             round(result["stall"]),
             round(result["own_stall"]),
         )
-    show_responses("the large scene", runs["large"])
+    table("Opening the tile's file, which has no pyramid", "Window s", "Overview s")
+    result = run(scenes.path("tile"), ONLY_OVERVIEW="1")
+    row(result["shown"], result["overview"])
+    show_responses("Sentinel-2", run(scenes.path("sentinel")))
+    show_responses("the tile's project", run(scenes.project("tile")))
 
 
 def show_responses(name, result):
@@ -53,10 +56,12 @@ def show_responses(name, result):
           "Move", "Median ms", "Longest ms", "Rasterising, median ms")  # fmt: skip
     for stroke, figures in result["strokes"].items():
         row(stroke, *map(round, figures))
-    table("Refining one superpixel as deep as offered, with γ and context, down to pixels",
-          "To level", "Points", "Moving s", "Settled s")  # fmt: skip
+    table("Refining one superpixel to at most 5,000, and again, down to pixels",
+          "To level", "With", "Points", "Moving s", "Settled s")  # fmt: skip
     for figures in result["refinements"]:
         row(*figures)
+    table("A map of five classes, until it is on show", "Completing s", "Median of 3 corrections s")
+    row(*result["completions"])
 
 
 def drive(arguments):
@@ -104,6 +109,9 @@ def drive(arguments):
                 result["own_stall"] = max(result["own_stall"], stall - rasterising)
             if self.session and self.session.appearance.picture.overview:
                 result.setdefault("overview", since_launch())
+                if os.environ.get("ONLY_OVERVIEW"):
+                    answer(**result)
+                    os._exit(0)
             self.last = now if self.session and self.session.appearance.picture.overview else None
             if self.session and self.session.explorer.layout and not self.session.jobs.running:
                 self.timer.stop()
@@ -117,6 +125,8 @@ def drive(arguments):
                             view, tool != "hover"
                         )
                 result["refinements"] = list(self.refinements())
+                first, *later = self.completions()
+                result["completions"] = first, sorted(later)[1]
                 answer(**result)
                 os._exit(0)
 
@@ -127,22 +137,48 @@ def drive(arguments):
 
         def refinements(self):
             import numpy as np
+            from responses import gamma_adding_a_third
 
             session, explorer = self.session, self.session.explorer
-            while explorer.scene.scope.levels[0]:
-                scene = explorer.scene
-                focus = np.flatnonzero(scene.scope.roles == 0)
-                point = focus[np.argsort(scene.sizes[focus])[len(focus) * 3 // 4]]
-                session.marks.select(scene.paint(np.arange(len(scene)) == point))
-                explorer.set_depth(len(explorer.landings))
-                start = time.perf_counter()
-                explorer.configure(gamma=0.05, keep_context=True)
-                explorer.refine()
-                self.wait(lambda old=scene: explorer.scene is not old and explorer.layout.done)
-                moving = time.perf_counter() - start
-                self.wait(lambda: not explorer.is_laying_out)
-                level = int(explorer.scene.scope.levels[0])
-                yield level, len(explorer.scene), moving, time.perf_counter() - start
+            for widens in (False, True):
+                while explorer.scene.scope.levels[0]:
+                    scene = explorer.scene
+                    focus = np.flatnonzero(scene.scope.roles == 0)
+                    point = focus[np.argsort(scene.sizes[focus])[len(focus) * 3 // 4]]
+                    session.marks.select(scene.paint(np.arange(len(scene)) == point))
+                    explorer.set_depth(sum(count <= 5000 for _, count in explorer.landings))
+                    explorer.configure(gamma=0.5 if widens else 1, keep_context=widens)
+                    self.wait(lambda: not session.jobs.running)
+                    if widens:
+                        explorer.configure(gamma=gamma_adding_a_third(explorer.refinement))
+                    start = time.perf_counter()
+                    explorer.refine()
+                    self.wait(lambda old=scene: explorer.scene is not old and explorer.layout.done)
+                    moving = time.perf_counter() - start
+                    self.wait(lambda: not explorer.is_laying_out)
+                    level, extra = int(explorer.scene.scope.levels[0]), "γ and context" * widens
+                    yield level, extra, len(explorer.scene), moving, time.perf_counter() - start
+                explorer.show_step(0)
+                self.wait(lambda: not session.jobs.running)
+
+        def completions(self):
+            import numpy as np
+
+            session, marks = self.session, self.session.marks
+            scene, positions = session.explorer.scene, session.explorer.layout.positions
+            for turn, point in enumerate(np.random.default_rng(0).integers(len(scene), size=8)):
+                distances = np.linalg.norm(positions - positions[point], axis=1)
+                marks.select(scene.paint(distances <= np.sort(distances)[10]))
+                self.wait(lambda: not session.jobs.running)
+                start, before = time.perf_counter(), marks.inferred
+                session.put_in_class(turn % 5)
+                if turn == 4:
+                    session.complete_map()
+                if turn >= 4:
+                    self.wait(lambda old=before: marks.inferred is not old)
+                    self.wait(lambda: "colors" not in session.jobs.running)
+                    self.repaint()
+                    yield time.perf_counter() - start
 
         def stroke(self, view, presses):
             import numpy as np

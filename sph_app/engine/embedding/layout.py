@@ -8,7 +8,7 @@ import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.spacing import FEW_POINTS, gathered, parted
-from sph_app.engine.embedding.tsne import ITERATIONS, run_tsne
+from sph_app.engine.embedding.tsne import ITERATIONS, early_iterations, run_tsne
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
@@ -19,7 +19,8 @@ from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
 from sph_app.engine.preprocessing.axes import principal_axes
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.affinities import METHODS, symmetrise
+from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
+from sph_app.engine.similarity.draft import draft_affinities
 
 INITS = ("pca", "random")
 _FRAME_SECONDS = 0.1
@@ -27,6 +28,9 @@ _RIM, _RIM_SPACING = 1.1, 0.06  # in the layout's radii, and radians: clear of i
 _LEAST_TIES = 0.05  # of the median point's summed affinities; less does not hold a point in place
 _MOST_GATHERED = 1000  # points; t-SNE of more leaves no wide gaps
 _SPACING_FROM = 0.7  # of the iterations: from here on the spacing is eased in
+_LAYING_OUT = {"tsne": "Laying out t-SNE", "umap": "Laying out UMAP"}
+_DRAFTED_POINTS = range(500, 50_000)  # fewer are compared at once; more take minutes anyway
+_DRAFTED_SHARE = 0.8  # of the early iterations; the final KL divergence is the same up to here
 _JITTER = 0.01  # of the spread
 
 
@@ -73,7 +77,37 @@ def settle(
     if len(start.scope) < 3:
         return replace(start, done=start.planned)
     comparing = progress.part(0, 0.25, "Comparing superpixels")
-    affinities = scope_affinities(hierarchy, start.scope, start.method, comparing)
+    source, ids = locate(hierarchy, start.scope, comparing.part(0, 0.2))
+    current = start
+    if drafted := _drafted_iterations(hierarchy, source, start):
+        draft = draft_affinities(source.partition, ids, comparing.silent())
+        current = _run(draft, start, start, drafted, 0, comparing.part(0.2, 0.3), show)
+    affinities = _sliced(source, ids, start.method, comparing.part(0.3, 1))
+    seed, running = hierarchy.settings.seed, progress.part(0.25, 1, _LAYING_OUT[start.method])
+    return _run(affinities, start, current, start.planned, seed, running, show)
+
+
+def _drafted_iterations(hierarchy: Hierarchy, source: Affinities, start: Embedding) -> int:
+    """A large image's refinement takes seconds to compare, so it gathers on a draft first."""
+    scope, partition = start.scope, source.partition
+    is_whole = not scope.is_mixed and len(scope) == partition.count
+    is_walked = partition.settings.similarity == "walks" and partition.count < len(partition.labels)
+    is_slow = hierarchy.grains.level and is_walked and len(scope) in _DRAFTED_POINTS
+    if is_slow and start.method == "tsne" and not (start.done or is_whole):
+        return int(_DRAFTED_SHARE * early_iterations(start.planned))
+    return 0
+
+
+def _run(
+    affinities: Rows,
+    start: Embedding,
+    current: Embedding,
+    until: int,
+    seed: int,
+    progress: Progress,
+    show: Callable[[Embedding], None] | None,
+) -> Embedding:
+    """Go on from ``current``. Frames are turned like ``start``."""
     ties = np.bincount(affinities.owners(), affinities.values, affinities.size)
     next_frame, is_linked = 0.0, ties > _LEAST_TIES * np.median(ties)
 
@@ -94,21 +128,21 @@ def settle(
             show(frame(positions, done))
             next_frame = time.monotonic() + _FRAME_SECONDS + len(positions) * 2e-6
 
-    steps = range(start.done, start.planned)
+    steps = range(current.done, until)
     if start.method == "umap":
-        running = progress.part(0.25, 1, "Laying out UMAP")
-        seed = hierarchy.settings.seed
-        positions = run_umap(affinities, start.positions, steps, seed, watch, running)
+        positions = run_umap(affinities, current.positions, steps, seed, watch, progress)
     else:
-        running = progress.part(0.25, 1, "Laying out t-SNE")
-        positions = run_tsne(affinities, start.positions, steps, watch, running)
-    return frame(positions, start.planned)
+        positions = run_tsne(affinities, current.positions, steps, watch, progress, start.planned)
+    return frame(positions, until)
 
 
 def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: Progress) -> Rows:
     """The scope's slice of its partition's affinities; for t-SNE, with its rows renormalised."""
-    source, ids = locate(hierarchy, scope, progress.part(0, 0.3))
-    rows = source.among(ids, method, progress.part(0.3, 1))
+    return _sliced(*locate(hierarchy, scope, progress.part(0, 0.3)), method, progress.part(0.3, 1))
+
+
+def _sliced(source: Affinities, ids: np.ndarray, method: str, progress: Progress) -> Rows:
+    rows = source.among(ids, method, progress)
     if method == "umap" or len(ids) == source.partition.count:
         return rows
     owners = rows.owners()

@@ -20,10 +20,23 @@ _POINTS_PER_EXAGGERATION = 50  # few points that all know each other would be pu
 Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
 
 
+def early_iterations(planned: int) -> int:
+    """How many exaggerate the attraction, and so only gather the clusters."""
+    return min(int(planned * _EARLY_SHARE), _MOST_EARLY)
+
+
 def run_tsne(
-    affinities: Rows, start: np.ndarray, steps: range, watch: Watcher, progress: Progress
+    affinities: Rows,
+    start: np.ndarray,
+    steps: range,
+    watch: Watcher,
+    progress: Progress,
+    planned: int | None = None,
 ) -> np.ndarray:
-    """Do the iterations in ``steps``. Those from 0 begin afresh; later ones continue a layout."""
+    """Do the iterations in ``steps``. Those from 0 begin afresh; later ones continue a layout.
+
+    ``planned`` is the length of the whole run, if that goes on after these steps.
+    """
     from openTSNE import TSNEEmbedding  # a second's import, through scikit-learn
     from openTSNE.affinity import PrecomputedAffinities
 
@@ -48,7 +61,7 @@ def run_tsne(
         callbacks=each_iteration,
         callbacks_every_iters=1,
     )
-    early = max(min(int(steps.stop * _EARLY_SHARE), _MOST_EARLY) - done, 0)
+    early = max(min(early_iterations(planned or steps.stop), steps.stop) - done, 0)
     exaggeration = float(np.clip(count / _POINTS_PER_EXAGGERATION, 1, _EXAGGERATION))
     layout.optimize(early, exaggeration=exaggeration, inplace=True)
     layout.optimize(len(steps) - early, inplace=True)

@@ -22,7 +22,7 @@ _WALKS_BY_ROOT = 100_000
 _MOST_WALKS = 10_000  # BC hardly moves beyond this
 _LEVEL_WALKS = 33e6  # for a whole level at most: a few seconds on two cores
 _ROW_BY_ROOT, _LEAST_ROW = 2 * _WALKS_BY_ROOT, 256  # entries that a row of T is thinned to
-_SIZE_POWER = 0.25  # large superpixels are visited for their size alone, so √T is divided by this
+SIZE_POWER = 0.25  # large superpixels are visited for their size alone, so √T is divided by this
 _BATCH = 6000  # rows whose features are held at a time
 
 
@@ -52,7 +52,7 @@ def most_similar(partition: Partition, ids: np.ndarray, progress: Progress) -> R
     parts = []
     for number, batch in enumerate(batches):
         part = progress.part(number / len(batches), (number + 1) / len(batches))
-        parts.append(_nearest(_by_walks(partition, ids[batch], wanted, part), wanted))
+        parts.append(nearest_of(_by_walks(partition, ids[batch], wanted, part), wanted))
     return stack(parts, progress).take(np.argsort(order), progress)
 
 
@@ -112,7 +112,7 @@ def _candidates(
     order = partition.groups.walking_order
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
-    size_weights = (partition.groups.sizes**_SIZE_POWER).astype(np.float32)
+    size_weights = (partition.groups.sizes**SIZE_POWER).astype(np.float32)
 
     def choose(start: int, stop: int) -> Rows:
         own = ids[start:stop].astype(np.int64)
@@ -128,7 +128,7 @@ def _by_geodesics(partition: Partition, ids: np.ndarray, wanted: int, progress: 
     def nearest(start: int, stop: int) -> Rows:
         distances = partition.geodesics.to_all(samples, ids[start:stop], progress)
         rows = everyone(stop - start, partition.count)._replace(values=distances.ravel())
-        return _nearest(_without_self(rows, ids[start:stop]), wanted)
+        return nearest_of(_without_self(rows, ids[start:stop]), wanted)
 
     return stack(map_chunks(nearest, len(ids), 32, progress), progress)
 
@@ -137,7 +137,7 @@ def _without_self(rows: Rows, ids: np.ndarray) -> Rows:
     return rows.keep(rows.columns != ids[rows.owners()])
 
 
-def _nearest(distances: Rows, wanted: int) -> Rows:
+def nearest_of(distances: Rows, wanted: int) -> Rows:
     """Overwrites ``distances``."""
     starts = starts_of(np.minimum(np.diff(distances.starts), wanted))
     _keep_nearest(*distances, starts)

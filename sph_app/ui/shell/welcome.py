@@ -31,7 +31,8 @@ class Welcome(QWidget):
         font.setPointSizeF(font.pointSizeF() * 1.9)
         title.setFont(font)
         formats = w.label(
-            "ENVI, a TIFF stack, a folder with a file per channel, or an SPH project", "faint"
+            "An image, a product's or instrument's folder, a folder of images, or an SPH project",
+            "faint",
         )
         self.samples = {
             key: w.button(name, tip, partial(open_sample, key))

@@ -3,7 +3,7 @@ import pytest
 from scipy.spatial import KDTree
 
 import sph_app as sph
-from sph_app.engine.embedding import umap
+from sph_app.engine.embedding import layout, umap
 from sph_app.engine.embedding.clusters import find_clusters
 from sph_app.engine.embedding.layout import begin, scope_affinities, settle
 from sph_app.engine.embedding.tsne import Gradient
@@ -148,3 +148,24 @@ def test_the_first_third_of_t_sne_is_exaggerated(hierarchy, progress, monkeypatc
     assert rows.size > 600
     sph.embed(hierarchy, 1, iterations=9)
     np.testing.assert_allclose(sums[:9], [12] * 3 + [1] * 6, rtol=1e-3)
+
+
+def test_a_refinement_above_grains_moves_before_bc_is_known_and_ends_as_well(fields, monkeypatch):
+    cube = np.tile(fields[0], (3, 2, 1)) + np.random.default_rng(0).normal(0, 20, (144, 128, 6))
+    grained = sph.build_hierarchy(cube, sph.Settings(grain_level=1))
+    scope, events, sliced = Scope.whole(grained, 2)[np.arange(900)], [], layout._sliced
+    joint = scope_affinities(grained, scope, "tsne", Progress()).matrix(900).toarray()
+    joint /= joint.sum()
+
+    def divergence(embedding):
+        offsets = embedding.positions[:, None] - embedding.positions
+        weights = 1 / (1 + np.square(offsets).sum(axis=2)) - np.eye(900)
+        return joint[joint > 0] @ np.log(joint[joint > 0] * weights.sum() / weights[joint > 0])
+
+    start = begin(grained, scope, "tsne", "pca", None, Progress())
+    monkeypatch.setattr(layout, "_sliced", lambda *given: events.append("BC") or sliced(*given))
+    drafted = settle(grained, start, Progress(), lambda frame: events.append(frame.done))
+    assert events[0] == 1 and drafted.done == 750
+    assert np.array_equal(settle(grained, start, Progress()).positions, drafted.positions)
+    monkeypatch.setattr(layout, "_DRAFTED_POINTS", ())
+    assert divergence(drafted) < 1.1 * divergence(settle(grained, start, Progress()))
