@@ -165,6 +165,7 @@ def drive(arguments):
             import numpy as np
 
             session, marks = self.session, self.session.marks
+            session.explorer.configure(gamma=1)
             scene, positions = session.explorer.scene, session.explorer.layout.positions
             for turn, point in enumerate(np.random.default_rng(0).integers(len(scene), size=8)):
                 distances = np.linalg.norm(positions - positions[point], axis=1)

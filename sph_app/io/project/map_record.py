@@ -18,6 +18,8 @@ def write_map(
         arrays |= {
             f"{name}/{part}": getattr(values, part) for part in ("of_grain", "places", "values")
         }
+    elif isinstance(values, PixelMap) and not values.any():  # spares looking up every pixel
+        arrays[name] = np.broadcast_to(values.dtype.type(0), values.shape)
     else:
         arrays[name] = values
 

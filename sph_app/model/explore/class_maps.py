@@ -4,10 +4,17 @@ import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
 
+_MOST_VOTES = 4_000_000  # points times classes; beyond, sorting takes less memory than a table
+
 
 def leading_classes(points: PixelMap, count: int, class_map: PixelMap) -> np.ndarray:
     """The value that most pixels of each point have; of equals, the highest."""
     points, class_map = points.aligned(class_map)
+    numbers = int(class_map.entries.max()) + 1
+    if count * numbers <= _MOST_VOTES:
+        cells = (points.entries.astype(np.intp) + 1) * numbers + class_map.entries
+        votes = np.bincount(cells, points.weights, (count + 1) * numbers)[numbers:]
+        return numbers - 1 - votes.reshape(count, numbers)[:, ::-1].argmax(axis=1)
     inside = points.entries >= 0
     keys = points.entries[inside].astype(np.int64) << 16 | class_map.entries[inside]
     keys, pair = np.unique(keys, return_inverse=True)

@@ -6,6 +6,7 @@ Its name holds the process that owns it, so a second window does not offer work 
 
 import re
 import secrets
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import psutil
 from sph_app.model.events import Signal
 from sph_app.model.jobs import Job
 from sph_app.model.session.session import Session
+
+_REST = 8  # times as long as a write took: a whole tile's would else keep the processor busy
 
 
 def _owner(process: psutil.Process) -> str:
@@ -40,6 +43,7 @@ class Autosave:
         self._path = folder / f"{_owner(psutil.Process())}-{secrets.token_hex(3)}-{name}.sph"
         self._is_due = session.is_unsaved
         self._is_wanted = False  # tells a write that ends after discard() to remove its file
+        self._rests_until = 0.0
         self.failed = Signal()  # (exception)
         session.edited.connect(self._note_edit)
         session.explorer.moved.connect(self._note_edit)
@@ -51,6 +55,8 @@ class Autosave:
         session = self._session
         if not (self._is_due and session.is_unsaved) or "autosave" in session.jobs.running:
             return
+        if (started := time.monotonic()) < self._rests_until:
+            return
         self._is_due, write = False, session.writer(with_hierarchy=False)
 
         def work(job: Job) -> None:
@@ -58,6 +64,7 @@ class Autosave:
             try:
                 write(self._path, job)
             finally:
+                self._rests_until = time.monotonic() + _REST * (time.monotonic() - started)
                 if job.progress.cancelled and not self._is_wanted:
                     _remove(self._path)
 

@@ -4,9 +4,10 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.model.display import style
 from sph_app.model.display.picture import Patch
-from sph_app.model.display.point_colors import Legend, class_table, look_up
+from sph_app.model.display.point_colors import Colors, Legend, class_table, look_up
 from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.measure.naming import telling_parts
@@ -32,6 +33,7 @@ class ImageView(View):
         self._quad = Quad("image.frag")
         self._grid: Window | None = None
         self._uploaded: dict[str, Patch | None] = {}
+        self._numbers: tuple[PixelMap, Window, np.ndarray] | None = None
         self._hover_ring: tuple[Point, float] | None = None
 
     def bind(self, session: Session) -> None:
@@ -51,7 +53,7 @@ class ImageView(View):
         explorer.scene_changed.connect(self._follow_scene)
         explorer.refined.connect(self.fit)
         self.camera.follow((0, 0, *session.image.shape[::-1]))
-        self._grid = None
+        self._grid = self._numbers = None
         self._uploaded.clear()
         self.refresh()
 
@@ -99,6 +101,12 @@ class ImageView(View):
                 uniforms[f"{name}_at"] = (*size / extent, *(corner - own[:2]) / extent)
         self._quad.draw(self.camera, bounds, u_step=1 / (self.camera.scale * size), **uniforms)
 
+    def _overlay(self, colors: Colors, grid: Window) -> np.ndarray:
+        """While points move, only the table of colours changes."""
+        if not (self._numbers and self._numbers[:2] == (colors.numbers, grid)):
+            self._numbers = colors.numbers, grid, colors.numbers[grid]
+        return look_up(colors.table, self._numbers[2])
+
     def _follow_camera(self) -> Window:
         bounds, shape = self.camera.bounds, self.session.image.shape
         step = max(int(1 / (self.camera.scale * self.devicePixelRatioF()) + 0.5), 1)
@@ -132,7 +140,11 @@ class ImageView(View):
         session = self.session
         scene, state = session.explorer.scene, session.marks.state
         if name == "u_overlay":
-            return session.appearance.colors.pixels(grid) if session.appearance.colors else None
+            return (
+                self._overlay(session.appearance.colors, grid)
+                if session.appearance.colors
+                else None
+            )
         if name == "u_classes":
             return look_up(class_table(state), state.class_map[grid]) if state.classes else None
         if name == "u_marks":
