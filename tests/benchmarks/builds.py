@@ -74,14 +74,15 @@ def build(tree, arguments, output):
 
 
 def estimated(scenes, name):
-    """The GB that the check before a build expects, with the image; and the grain level."""
+    """The GB that the check before a build expects, with that for reading; and the grain level."""
     from sph_app.engine.memory import build_bytes, grain_level_for
     from sph_app.engine.settings import Settings
+    from sph_app.io.reading.survey import survey
 
     image = scenes.opened(name)
     frames = getattr(image, "members", ())
     area = image.shape[0] * image.shape[1]
     pixels = sum(np.prod(each.image.shape) for each in frames) or area
-    held = image.data.nbytes if isinstance(image.data, np.ndarray) else 0
+    held = 0 if frames else survey(scenes.path(name)).memory_needed()
     needed = build_bytes(pixels, image.channel_count, Settings(), area, is_study=bool(frames))
     return (held + needed) / 1e9, grain_level_for(pixels, image.channel_count, Settings())

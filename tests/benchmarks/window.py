@@ -41,9 +41,10 @@ def measure(scenes, _options):
             round(result["stall"]),
             round(result["own_stall"]),
         )
-    table("Opening the tile's file, which has no pyramid", "Window s", "Overview s")
-    result = run(scenes.path("tile"), ONLY_OVERVIEW="1")
-    row(result["shown"], result["overview"])
+    table("Opening the tile's file, which has no pyramid", "Run", "Window s", "Overview s")
+    for turn in ("first", "again"):
+        result = run(scenes.path("tile"), ONLY_OVERVIEW="1")
+        row(turn, result["shown"], result["overview"])
     show_responses("Sentinel-2", run(scenes.path("sentinel")))
     show_responses("the tile's project", run(scenes.project("tile")))
 

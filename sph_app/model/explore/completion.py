@@ -21,6 +21,8 @@ from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
 from sph_app.model.jobs import Jobs
 
 _JOB = "completion"
+_PREPARING = "learner"
+_PREPARED_AHEAD = 200_000  # grains; their learner takes seconds, which no stroke should wait for
 
 
 class _Preparation:
@@ -108,6 +110,7 @@ class Completer:
         self, hierarchy: Hierarchy, saved: Completion | None, classifier: Classifier | None
     ) -> None:
         """The marks must be on the hierarchy's grains."""
+        self._jobs.cancel(_PREPARING)
         self._preparation, self._seen = _Preparation(hierarchy), None
         self._follow_marks(saved, classifier)
 
@@ -176,6 +179,11 @@ class Completer:
         else:
             self._jobs.cancel(_JOB)
             self._marks.infer(None, None)
+        preparation, is_large = self._preparation, self._marks.grains.count > _PREPARED_AHEAD
+        if self.can_complete and is_large and _PREPARING not in self._jobs.running:
+            self._jobs.start(
+                _PREPARING, lambda job: preparation.learner(job.progress), lambda _: None
+            )
         self.changed.emit()
 
     def _update(self) -> None:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
-from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter
+from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPainterPath
+from PySide6.QtWidgets import QGraphicsPathItem
 
 from sph_app.image import Calibration, Image
 from sph_app.model.measure.naming import marker_name
@@ -146,12 +147,15 @@ class SpectrumPlot(pg.PlotWidget):
             return
         tint = QColor(color)
         tint.setAlpha(55)
-        known = np.flatnonzero(np.isfinite(means + deviations))
+        # One item for all runs of bands: each takes the window's thread some milliseconds.
+        outline, known = QPainterPath(), np.flatnonzero(np.isfinite(means + deviations))
         for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1) if len(known) else ():
-            low, high = (
-                pg.PlotCurveItem(self._x[run], (means + s * deviations)[run]) for s in (-1, 1)
-            )
-            self.addItem(pg.FillBetweenItem(low, high, brush=tint))
+            y = np.append((means + deviations)[run], (means - deviations)[run[::-1]])
+            outline.addPath(pg.arrayToQPath(self._x[np.append(run, run[::-1])], y))
+        band = QGraphicsPathItem(outline)
+        band.setPen(pg.mkPen(None))
+        band.setBrush(tint)
+        self.addItem(band, ignoreBounds=not len(known))
         self.plot(self._x, means, antialias=True, **self._style(color, 1.8))
 
     def add_mean(self, means: np.ndarray, color: QColor) -> None:

@@ -5,6 +5,7 @@ import pytest
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
+from sph_app.model.explore import completion
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
@@ -78,3 +79,15 @@ def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
     marks = session.marks
     found = Comparison.of(study, session.sampler, marks.whole_map, marks.classes, Progress())
     assert found.shares == pytest.approx(np.array([[1 / 2, 0], [0, 1 / 3]]))
+
+
+def test_a_large_image_s_learner_is_ready_before_it_is_asked(desk, session, monkeypatch):
+    monkeypatch.setattr(completion, "_PREPARED_AHEAD", 0)
+    draw(session, 0, 6, 6)
+    draw(session, 1, 6, 44)
+    desk.wait()
+    assert session.marks.inferred is None
+    monkeypatch.setattr(completion, "Learner", None)
+    session.complete_map()
+    desk.wait()
+    assert np.asarray(session.marks.whole_map).all()

@@ -53,8 +53,14 @@ def suits_windows(plan: ReadPlan) -> bool:
 def memory_needed(plan: ReadPlan) -> int:
     """The most bytes that the window and the command line use for the pixels."""
     if is_large(plan) and suits_windows(plan):
-        return min(cache.CACHE_BYTES, pixels.loaded_bytes(plan)) + plan.shape[0] * plan.shape[1]
+        kept = 0 if _is_raw(plan) else cache.CACHE_BYTES
+        return min(kept, pixels.loaded_bytes(plan)) + plan.shape[0] * plan.shape[1]
     return pixels.memory_needed(plan)
+
+
+def _is_raw(plan: ReadPlan) -> bool:
+    stored = windowed(plan.resolution, plan.series.channels)
+    return stored.chunk == (1, 1) and plan.binning == 1 and len(plan.planes) == 1
 
 
 class FilePixels(LazyArray):
@@ -69,7 +75,7 @@ class FilePixels(LazyArray):
         self._mapped: MappedPixels | None = None
         stored = windowed(plan.resolution, plan.series.channels)
         is_derived = plan.binning > 1 or len(plan.planes) > 1
-        self.is_raw = stored.chunk == (1, 1) and not is_derived
+        self.is_raw = _is_raw(plan)
         self.is_quickly_read = self.is_raw and pixels.loaded_bytes(plan) <= _QUICKLY_READ
         self._groups: list[Callable[[slice, slice], np.ndarray]]
         if is_derived:
