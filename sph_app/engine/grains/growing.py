@@ -26,7 +26,7 @@ from sph_app.study import frames_of
 from sph_app.windows import Window, overlap, tiles_of, whole, widened, within
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
-_MARGIN = 3.5  # times the side of a mean grain; hardly one in a hundred reaches farther
+_MARGIN = 7.5  # times the side of a mean grain; the large grains of calm areas reach that far
 _SAMPLE_GRAINS, _LEAST_SAMPLE = 2500, 40_000  # for the thresholds; the second in pixels
 
 

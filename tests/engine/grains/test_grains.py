@@ -81,6 +81,16 @@ def test_tiles_leave_no_seams():
             assert borders.max() < borders.mean() + 4.5 * borders.std()
 
 
+def test_the_large_grains_of_calm_water_are_not_cut_at_a_margin():
+    rng = np.random.default_rng(0)
+    data = ndimage.gaussian_filter(rng.normal(size=(384, 768, 4)), (3, 2, 0)) + 1
+    data[:, :192] = 50 * rng.random((384, 192, 4))  # land, which sets the thresholds
+    data[:, 576:] = 50 * rng.random((384, 192, 4))
+    labels = build(data, side=128, grain_level=3).labels(3)[:, 200:568]
+    borders = (labels[1:] != labels[:-1]).mean(axis=1)
+    assert borders.max() < 2.2 * np.median(borders)
+
+
 def test_the_threads_do_not_change_the_result(holed, monkeypatch):
     for threads in (1, 5):
         monkeypatch.setattr("sph_app.engine.kernels.parallel.thread_count", lambda n=threads: n)
