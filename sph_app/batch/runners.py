@@ -19,7 +19,7 @@ from sph_app.image import ImageError
 
 _JOB_TILES = 4  # about a second's work, which is what a lost worker costs
 _AHEAD = 8  # jobs for each thread of the cluster that are under way or waiting to be fetched
-_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.2
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.02
 
 
 class Runner(Protocol):
@@ -101,7 +101,7 @@ class _Cluster:
             if len(self._sent) <= _AHEAD * self._threads // 2:
                 while not (threads := sum(self._client.nthreads().values())):
                     progress.part(0, 0, "Waiting for a worker")
-                    time.sleep(_POLL_SECONDS)
+                    time.sleep(10 * _POLL_SECONDS)
                 self._threads = threads
                 for job in islice(self._unsent, max(_AHEAD * threads - len(self._sent), 0)):
                     self._count += 1
@@ -115,15 +115,16 @@ class _Cluster:
         from distributed import KilledWorker
 
         with self._connected():
-            while True:
+            # Not result(timeout): one that runs out during a transfer breaks Dask's next fetch.
+            while not future.done():
                 progress.check()
-                try:
-                    return future.result(timeout=_POLL_SECONDS)
-                except TimeoutError:
-                    if self._client.status != "running":
-                        raise
-                except KilledWorker:
-                    return f"{target.name}: the workers that tried it died; they may lack memory"
+                if self._client.status != "running":
+                    raise ConnectionError("the scheduler is gone")
+                time.sleep(_POLL_SECONDS)
+            try:
+                return future.result()
+            except KilledWorker:
+                return f"{target.name}: the workers that tried it died; they may lack memory"
 
     @contextmanager
     def _connected(self) -> Iterator[None]:

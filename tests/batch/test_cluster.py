@@ -1,3 +1,4 @@
+import asyncio
 import subprocess
 import sys
 import time
@@ -73,3 +74,17 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_files(
     assert len(files) == 2 * 13 + 1
     for name in files:
         assert (tmp_path / "there" / name).read_bytes() == (tmp_path / "here" / name).read_bytes()
+
+
+def test_a_slow_transfer_is_waited_for(trained, fields, tmp_path, write, cluster, monkeypatch):
+    fetch = distributed.Client._gather_remote
+
+    async def slowly(*arguments):
+        await asyncio.sleep(0.5)
+        return await fetch(*arguments)
+
+    monkeypatch.setattr(distributed.Client, "_gather_remote", slowly)
+    project, paths = sph.load_project(trained), [write(tmp_path / "a.tif", fields[0])]
+    recipe = Recipe(project.classifier, project.work.classes, 0, match_images=False)
+    (outcome,) = apply_to_images(recipe, paths, tmp_path / "maps", cluster[0].scheduler_address)
+    assert not outcome.error and (tmp_path / "maps" / "a_classes.tif").exists()
