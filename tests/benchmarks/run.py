@@ -1,7 +1,7 @@
 """Measure speed, memory and quality beside the peers: python tests/benchmarks/run.py [PART ...]
 
 Needs the extra "benchmark" and an otherwise idle Linux or macOS machine. All parts take about
-45 minutes on two cores.
+an hour on two cores.
 """
 
 import argparse
