@@ -164,7 +164,8 @@ def test_refining_goes_down_to_pixels_with_gamma_and_context(holed, stored):
 
     seed = PixelMap.of(hierarchy.grains, points == np.flatnonzero(chosen)[len(skipped.ids) // 4])
     scores = np.asarray(likeness(hierarchy, embedding.scope, seed, Progress()))
-    assert set(truth[scores > 0.3]) == set(truth[np.asarray(seed)])
+    alike = np.unique(points[scores > 0.3])  # whole superpixels, each with its commonest class
+    assert {np.bincount(truth[points == p]).argmax() for p in alike} == set(truth[np.asarray(seed)])
 
 
 @pytest.mark.parametrize("level", [0, 1, 2])
