@@ -45,12 +45,14 @@ class TrailBar(w.Part):
         self.gamma = w.slider(
             0,
             _STEPS_PER_DECADE * _DECADES + 1,
-            "Refine also takes what looks like the selection, wherever it lies (the method's γ). "
+            "Refine also takes what looks like the selection, wherever it lies. "
             "Further right adds more; they are hatched in the image.",
             lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
             80,
         )
-        self.added = w.label()
+        self.gamma_value, self.added = w.label(), w.label()
+        self.gamma_value.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00089"))
+        w.explain(self.gamma_value, "γ: the least affinity to the selection that is added")
         self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("adds 1,000 alike"))
         self.context = w.check_box(
             "Keep context",
@@ -71,7 +73,9 @@ class TrailBar(w.Part):
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
         layout = w.row(w.label("Start at"), self.level)
         layout.addWidget(self.crumbs, 1)
-        layout.addLayout(w.row(w.label("Widen"), self.gamma, self.added, self.context))
+        layout.addLayout(
+            w.row(w.label("γ"), self.gamma, self.gamma_value, self.added, self.context)
+        )
         layout.addLayout(w.row(self.landing, self.refine, spacing=2))
         self.setLayout(layout)
         self.setContentsMargins(8, 0, 8, 0)
@@ -137,8 +141,8 @@ class TrailBar(w.Part):
         added = len(explorer.refinement.added(gamma)) if explorer.refinement else 0
         text = "adds …" if selected else "needs a selection"
         text = f"adds {added:,} alike" if explorer.refinement else text
-        self.added.setText("off" if gamma >= 1 else text)
-        w.explain(self.added, f"γ = {gamma:g}: the least affinity to the selection that is added")
+        self.added.setText("adds nothing" if gamma >= 1 else text)
+        self.gamma_value.setText(f"{gamma:g}")
         self.refine.setEnabled(bool(selected))
         self.refine.setText("Refine")
         landings = explorer.landings

@@ -105,7 +105,7 @@ class StatusLine(w.Part):
             text = "Drag in either view to select." if scene else ""
             hint = "The wheel zooms, the right button pans."
         if scene and point >= 0:
-            role = ("", ", added by Widen", ", context")[scene.scope.roles[point]]
+            role = ("", ", added by γ", ", context")[scene.scope.roles[point]]
             name = scene.name_of(point)
             if len(names := session.appearance.image_names) > 1:
                 name += f" in {names[scene.images[point]]}"

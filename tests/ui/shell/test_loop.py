@@ -63,6 +63,8 @@ def test_the_whole_loop(user, fields, fields_file, tmp_path):
     expected = sph.refine(hierarchy, 3, ids, user.explorer.options.gamma, iterations=1)
     assert expected.added.any()
     assert trail.added.text().startswith(f"adds {expected.added.sum()} ")
+    assert float(trail.gamma_value.text()) == user.explorer.options.gamma < 1
+    assert "γ" in [label.text() for label in trail.findChildren(type(trail.added))]
     user.click(trail.refine)
     assert np.array_equal(user.explorer.layout.ids, expected.ids)
     scene = user.explorer.scene
