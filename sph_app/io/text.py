@@ -1,4 +1,4 @@
-"""Reading small text files in whichever encoding they were saved."""
+"""Reading small text files in whichever encoding they have, and making names fit to write."""
 
 import codecs
 import locale
@@ -26,6 +26,12 @@ _CODE_PAGES = {
 # The byte pairs of each script's punctuation and everyday characters.
 _COMMON_PAIRS = {"gbk": rb"[\xa1-\xa6\xb0-\xd7][\xa1-\xfe]", "cp932": rb"[\x81-\x83\x88-\x98]."}
 _JUDGED_LINES = 500
+_UNWRITABLE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
+
+def writable(text: str) -> str:
+    """What XML, UTF-8, C strings or fonts cannot hold is spelt out, so that names stay distinct."""
+    return _UNWRITABLE.sub(lambda found: " " if found[0].isspace() else ascii(found[0])[1:-1], text)
 
 
 def read_text(path: Path, notes: list[str] | None = None) -> str:

@@ -14,7 +14,6 @@ from sph_app.image import Color, Image
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap
 from sph_app.io.export.outlines import trace
-from sph_app.io.export.sidecars import xml_text
 from sph_app.io.export.tables import area_column
 
 _LAYERS = {"mask": "selection", "classes": "classes", "labels": "superpixels"}
@@ -59,7 +58,7 @@ def write_geopackage(path: Path, labels: LabelMap, progress: Progress) -> list[s
 def _names(labels: LabelMap, values: np.ndarray) -> dict[str, np.ndarray]:
     if labels.kind == "labels":
         return {"id": values, "name": values.astype(str).astype(object)}
-    names = np.array([xml_text(name) for name, _ in labels.legend], object)
+    names = np.array([name for name, _ in labels.legend], object)
     colors = np.array(["#{:02x}{:02x}{:02x}".format(*color) for _, color in labels.legend], object)
     return {"value": values, "name": names[values], "color": colors[values]}
 
@@ -93,8 +92,8 @@ def _style(labels: LabelMap) -> str:
     else:
         renderer.attrib |= {"type": "categorizedSymbol", "attr": "value"}
         categories = SubElement(renderer, "categories")
-        for number, (name, color) in enumerate(labels.classes):
-            category = {"value": str(number + 1), "symbol": str(number), "label": xml_text(name)}
+        for number, (name, color) in enumerate(labels.legend[1:]):
+            category = {"value": str(number + 1), "symbol": str(number), "label": name}
             SubElement(categories, "category", category, render="true")
             add_symbol(number, color, "solid", "no")
     return tostring(root, "unicode")

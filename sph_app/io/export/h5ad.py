@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sph_app.io.atomic import atomic_path
+from sph_app.io.text import writable
 
 _VERSIONS = {"anndata": "0.1.0", "dict": "0.1.0"}  # of the encodings; the others are at 0.2.0
 
@@ -71,8 +72,7 @@ def _texts(texts: Iterable[str]) -> np.ndarray:
     """HDF5's strings are UTF-8, and end at a NUL."""
     import h5py
 
-    clean = [text.replace("\0", " ").encode(errors="replace").decode() for text in texts]
-    return np.array(clean, h5py.string_dtype())
+    return np.array([writable(text) for text in texts], h5py.string_dtype())
 
 
 def _mark(element: Any, kind: str) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import FineLabels
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
+from sph_app.io.text import writable
 
 UNCLASSIFIED: tuple[str, Color] = ("Unclassified", (0, 0, 0))
 _BAND_PIXELS = 1 << 18
@@ -36,10 +38,10 @@ class LabelMap:
     def background(self) -> int:
         return -1 if self.kind == "labels" else 0
 
-    @property
+    @cached_property
     def legend(self) -> list[tuple[str, Color]]:
-        """The name and colour of each value from 0."""
-        return [UNCLASSIFIED, *self.classes]
+        """The name, as any format can hold it, and colour of each value from 0."""
+        return [UNCLASSIFIED, *((writable(name), color) for name, color in self.classes)]
 
     @property
     def dtype(self) -> np.dtype:

@@ -1,6 +1,5 @@
 """The files that GIS programs keep beside a map, and that outrank what is in it."""
 
-import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -8,17 +7,12 @@ from sph_app.io.export.label_map import LabelMap
 
 _OF_RASTERS = (".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".vat.dbf", ".vat.cpg")
 _OF_DATABASES = ("-wal", "-shm", "-journal")
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def stale_sidecars(path: Path) -> list[Path]:
     """Those that would go on showing an earlier file's labels, statistics or edits."""
     endings = _OF_DATABASES if path.suffix.lower() == ".gpkg" else _OF_RASTERS
     return [path.with_name(path.name + ending) for ending in endings]
-
-
-def xml_text(text: str) -> str:
-    return _NOT_IN_XML.sub(" ", text)
 
 
 def legend_xml(labels: LabelMap) -> bytes:
@@ -30,7 +24,7 @@ def legend_xml(labels: LabelMap) -> bytes:
     band = SubElement(dataset, "PAMRasterBand", band="1")
     names, palette = SubElement(band, "CategoryNames"), SubElement(band, "ColorTable")
     for value, (name, color) in enumerate(labels.legend):
-        SubElement(names, "Category").text = xml_text(name)
+        SubElement(names, "Category").text = name
         parts = enumerate((*color, 255 if value else 0), 1)
         SubElement(palette, "Entry", {f"c{index}": str(part) for index, part in parts})
     indent(dataset)

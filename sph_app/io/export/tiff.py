@@ -17,7 +17,7 @@ from sph_app.engine.progress import Progress
 from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.members import with_data
 from sph_app.io.export.rasters import SELECTED
-from sph_app.io.export.sidecars import legend_xml, xml_text
+from sph_app.io.export.sidecars import legend_xml
 from sph_app.io.georeferencing import quiet_rasterio
 
 _GDAL_TAGS = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113)
@@ -108,8 +108,7 @@ def _gdal_tags(labels: LabelMap) -> list[tuple[Any, ...]]:
             transform=rasterio.Affine(*place.transform) if place else None,
         ) as dataset:
             if labels.kind == "classes":
-                legend = enumerate(labels.legend)
-                dataset.update_tags(**{f"CLASS_{value}": xml_text(n) for value, (n, _) in legend})
+                dataset.update_tags(**{f"CLASS_{i}": n for i, (n, _) in enumerate(labels.legend)})
         content = memory.read()
     with tifffile.TiffFile(io.BytesIO(content)) as template:
         tags = [tag.astuple() for tag in template.pages.first.tags if tag.code in _GDAL_TAGS]

@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from sph_app.engine.embedding.embedding import Embedding
@@ -20,6 +21,7 @@ from sph_app.engine.scoring.metrics import Scores
 from sph_app.image import Image
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import file_error
+from sph_app.io.text import writable
 from sph_app.model.display import style
 from sph_app.model.display.choices import Display
 from sph_app.model.display.density import density_picture
@@ -66,6 +68,8 @@ def save_figure(figure: Figure, path: Path, protected: Iterable[Path] = ()) -> l
     """Returns what the user should be told."""
     if path.suffix.lower() not in (".png", ".svg"):
         raise file_error(path, "a figure's name must end in .png or .svg")
+    for text in figure.findobj(Text):
+        text.set_text(writable(text.get_text()))
     missing = add_fallback_fonts(figure)
     with atomic_path(path, protected) as temporary, warnings.catch_warnings():
         if missing:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from sph_app.io.errors import file_error
 from sph_app.io.export.tables import export_table
+from sph_app.io.text import writable
 from sph_app.model.display.figures import save_figure
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
 from sph_app.model.measure.naming import marker_name
@@ -75,4 +76,5 @@ def _curves(heatmap: Heatmap) -> Figure:
 
 
 def _short(name: str) -> str:
+    name = writable(name)  # ticks are labelled anew in drawing, so saving cannot mend them
     return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
