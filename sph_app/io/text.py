@@ -3,6 +3,7 @@
 import codecs
 import locale
 import re
+import unicodedata
 from pathlib import Path
 
 from sph_app.io.errors import Refusal
@@ -22,9 +23,22 @@ _CODE_PAGES = {
     "cp1251": "Cyrillic (Windows-1251)",
     "gbk": "Chinese (GBK)",
     "cp932": "Japanese (Shift JIS)",
+    "cp949": "Korean (CP949)",
+    "cp950": "Traditional Chinese (Big5)",
 }
-# The byte pairs of each script's punctuation and everyday characters.
-_COMMON_PAIRS = {"gbk": rb"[\xa1-\xa6\xb0-\xd7][\xa1-\xfe]", "cp932": rb"[\x81-\x83\x88-\x98]."}
+# The byte pairs of each script's punctuation and everyday characters. Of equal fits the first wins:
+# all Hangul passes for Chinese, but little Chinese passes for everyday Hangul.
+_COMMON_PAIRS = {
+    "cp949": rb"[\xa1-\xa3\xa5\xa7\xb0-\xc8][\xa1-\xfe]",
+    "gbk": rb"[\xa1-\xa3\xb0-\xd7][\xa1-\xfe]|\xa6[\xa1-\xd8]",
+    "cp932": rb"[\x81-\x83\x88-\x98].",
+    "cp950": rb"[\xa1-\xc6].",
+}
+# In a decomposed syllable: a doubled consonant, an uncommon vowel or an uncommon ending.
+_RARE_HANGUL = re.compile(
+    "[\u1101\u1104\u1108\u110a\u110d\u1164\u1168\u116b\u1170"
+    "\u11a9\u11aa\u11ac-\u11ae\u11b0-\u11b6\u11b9-\u11bb\u11bd-\u11bf\u11c2]"
+)
 _JUDGED_LINES = 500
 _UNWRITABLE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
@@ -40,12 +54,20 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
         content = file.read(LARGEST_TEXT + 1)
     if len(content) > LARGEST_TEXT:
         raise Refusal(f"{path.name} is larger than the 8 MiB limit for headers and name lists")
-    if notes is not None and not (encoding := encoding_of(content)).startswith("utf"):
-        notes.append(
-            f"{path.name} does not name its encoding, so {_CODE_PAGES.get(encoding, encoding)} "
-            "is a guess. If its text looks wrong, save it as UTF-8."
-        )
+    if notes is not None:
+        notes += guess_notes(path.name, content)
     return decode_text(content)
+
+
+def guess_notes(name: str, content: bytes) -> list[str]:
+    """Only a byte-order mark or flawless UTF-8 is no guess."""
+    encoding = encoding_of(content)
+    if encoding in ("utf-16", "utf-32") or (encoding == "utf-8" and _decodes(content, encoding)):
+        return []
+    return [
+        f"{name} does not name its encoding, so {_CODE_PAGES.get(encoding, encoding.upper())} "
+        "is a guess. If its text looks wrong, save it as UTF-8."
+    ]
 
 
 def decode_text(content: bytes) -> str:
@@ -99,13 +121,20 @@ def _by_script(content: bytes) -> str | None:
     # A single Chinese character often passes for two Cyrillic letters.
     if letters > 0.8 * foreign and letters > 2:
         return "cp1251"
-    for encoding, common in _COMMON_PAIRS.items():
-        if _decodes(sample, encoding):
-            decoded = sample.decode(encoding)
-            pairs = [each.encode(encoding, "replace") for each in decoded if not each.isascii()]
-            usual = sum(bool(re.fullmatch(common, pair, re.S)) for pair in pairs)
-            wordlike = re.search(r"[^\0-\x7f]{2}|(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])", decoded)
-            by_pairs = encoding == "gbk" or re.search(r"[^\0-\x7f]{2}", decoded)
-            if usual > 0.6 * len(pairs) and wordlike and by_pairs:
-                return encoding
+    fits = {encoding: _fit(sample, encoding) for encoding in _COMMON_PAIRS}
+    if fits[best := max(fits, key=fits.__getitem__)] > 0.6:
+        return best
     return "cp1251" if letters > 0.5 * foreign else None
+
+
+def _fit(sample: bytes, encoding: str) -> float:
+    """The share of everyday characters, or 0 if they make no words."""
+    text = sample.decode(encoding) if _decodes(sample, encoding) else ""
+    # Elsewhere than in GBK, a Western sign and the letter after it make a character, as µm does.
+    alone = r"|(?<![A-Za-z])[^\0-\x7f](?![A-Za-z])" if encoding == "gbk" else ""
+    if not re.search(r"[^\0-\x7f]{2}" + alone, text):
+        return 0
+    pairs = [each.encode(encoding, "replace") for each in text if not each.isascii()]
+    if len(_RARE_HANGUL.findall(unicodedata.normalize("NFD", text))) > len(pairs) / 5:
+        return 0
+    return sum(bool(re.fullmatch(_COMMON_PAIRS[encoding], p, re.S)) for p in pairs) / len(pairs)

@@ -14,7 +14,7 @@ from sph_app.image import Source
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.reading.annotations.layers import Layer
 from sph_app.io.reading.annotations.planes import plane_position
-from sph_app.io.text import decode_text
+from sph_app.io.text import decode_text, guess_notes
 
 _MEMORY_PER_BYTE = 15  # Python's lists and floats, for each byte of text
 _QUPATH_KEYS = ("objectType", "object_type", "isLocked")
@@ -24,9 +24,9 @@ def read_geojson(path: Path, source: Source) -> list[Layer]:
     import shapely
 
     require_memory(path.stat().st_size * _MEMORY_PER_BYTE, "export fewer shapes")
-    document = json.loads(decode_text(path.read_bytes()))
+    document = json.loads(decode_text(content := path.read_bytes()))
     features = [feature for feature in _features(document) if feature.get("geometry")]
-    notes: list[str] = []
+    notes = guess_notes(path.name, content)
     features = _on_the_plane(features, source, notes)
     outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
     rows = [_flatten(feature.get("properties") or {}) for feature in features]

@@ -11,15 +11,19 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.formats.envi_header import find_files
 from sph_app.io.reading.annotations.layers import Layer
+from sph_app.io.text import encoding_of, guess_notes
 
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3\0"}
 # A GeoPackage that is open in QGIS has its latest edits in the -wal file.
 _PARTS = {".shp": (".shp", ".shx", ".dbf", ".prj", ".cpg"), ".gpkg": (".gpkg", ".gpkg-wal")}
+_BYTES = "ISO-8859-1"  # gives each byte a character, so that it can be decoded later
 _MEMORY_PER_BYTE = 6
 _ADVICE = "clip it to the image in a GIS"
 
@@ -71,11 +75,13 @@ def _read(path: Path, stem: str) -> Iterator[Layer]:
         raise Refusal(f"{stem}.shx is missing; a shapefile needs it beside the .shp")
     else:
         _require_whole(path)
+    encoding = _BYTES if is_shapefile and _lacks_encoding(path) else None
+    options = {"encoding": encoding, "force_2d": True, "datetime_as_string": True}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="pyogrio")  # such as of dropped M values
             names = [name for name, kind in pyogrio.list_layers(path) if kind]
-            tables = [read(path, layer=n, force_2d=True, datetime_as_string=True) for n in names]
+            tables = [read(path, layer=name, **options) for name in names]
     except RuntimeError as error:
         detail = str(error).replace(str(path.with_suffix("")), stem).split(";")[0]
         raise Refusal(f"the file is damaged or not supported ({detail})") from error
@@ -83,9 +89,28 @@ def _read(path: Path, stem: str) -> Iterator[Layer]:
         shapes = shapely.from_wkb(outlines)
         attributes = {key: c.tolist() for key, c in zip(facts["fields"], columns, strict=True)}
         crs = facts["crs"] if "Undefined " not in (facts["crs"] or "")[:30] else None
-        yield Layer(
+        layer = Layer(
             stem if is_shapefile else name, shapes, attributes, "map" if crs else "unstated", crs
         )
+        yield _decoded(layer) if encoding else layer
+
+
+def _lacks_encoding(path: Path) -> bool:
+    """Without a .cpg, a byte of the .dbf may name it; 0x57 is just "the system's"."""
+    table, page = path.with_suffix(".dbf"), path.with_suffix(".cpg")
+    if not table.exists() or (page.exists() and page.read_bytes().strip()):
+        return False
+    with table.open("rb") as file:
+        return file.read(30)[29:] in (b"\0", b"\x57")
+
+
+def _decoded(layer: Layer) -> Layer:
+    cells = (cell for key, column in layer.attributes.items() for cell in (key, *column))
+    texts = dict.fromkeys(cell for cell in cells if isinstance(cell, str))
+    encoding = encoding_of(content := "\n".join(texts).encode(_BYTES))
+    own: dict[Any, str] = {text: text.encode(_BYTES).decode(encoding, "replace") for text in texts}
+    columns = {own[key]: [own.get(c, c) for c in cells] for key, cells in layer.attributes.items()}
+    return replace(layer, attributes=columns, notes=guess_notes(f"{layer.name}.dbf", content))
 
 
 def _require_whole(path: Path) -> None:

@@ -236,3 +236,35 @@ def test_another_program_s_proj_data_does_not_lose_the_crs(tmp_path):
     environment = os.environ | dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(tmp_path))
     said = subprocess.check_output([sys.executable, "-c", script, path], env=environment, text=True)
     assert said.strip() == "EPSG:27700"
+
+
+@pytest.mark.parametrize(
+    ("encoding", "page", "driver", "is_guess"),
+    [
+        ("cp949", None, 0, True),
+        ("cp949", None, 0x57, True),
+        ("cp949", "", 0, True),
+        ("cp949", "CP949", 0, False),
+        ("cp949", None, 0x4E, False),  # dBASE's number for Korean
+        ("utf-8", None, 0, False),
+    ],
+)
+def test_the_encoding_of_a_shapefile(tmp_path, mapped, encoding, page, driver, is_guess):
+    path = save_layer(tmp_path / "a.shp", [on_map(BOX)], name=["x" * 12])
+    table = bytearray(path.with_suffix(".dbf").read_bytes())
+    table[29], name = driver, "침엽수림".encode(encoding).ljust(12)
+    path.with_suffix(".dbf").write_bytes(table.replace(b"x" * 12, name))
+    path.with_suffix(".cpg").unlink()
+    if page is not None:
+        path.with_suffix(".cpg").write_text(page)
+    found = read_classes(path, mapped)
+    assert found.classes == [("침엽수림", None)]
+    assert any("a.dbf" in note and "Korean" in note for note in found.notes) == is_guess
+
+
+def test_the_encoding_of_geojson_is_noted(tmp_path, plain):
+    text = json.dumps(feature(BOX, name="침엽수림"), ensure_ascii=False)
+    (tmp_path / "a.geojson").write_text(text, "cp949")
+    found = read_classes(tmp_path / "a.geojson", plain)
+    assert found.classes == [("침엽수림", None)]
+    assert any("a.geojson" in note and "Korean" in note for note in found.notes)
