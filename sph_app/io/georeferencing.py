@@ -4,7 +4,7 @@ import math
 import os
 import uuid
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from sph_app.image import Georeference
 
 ENVI_MAP_KEYS = ("map info", "projection info", "coordinate system string")
 _EARTH_RADIUS = 6_378_137.0
+_FARTHEST = 1e12  # the Earth measures 4e10 even in millimetres
 _SETTINGS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # no /vsicurl/, /vsis3/ and so on
     # Said outright, since settings made in the main thread reach all others.
@@ -73,6 +74,8 @@ def from_envi_header(header: Mapping[str, str]) -> Georeference | None:
         rasterio.MemoryFile(bytes(16), dirname=folder, filename="map.img") as data,
         data.open(driver="ENVI") as dataset,
     ):
+        if not is_sound(dataset.transform[:6]):
+            raise ValueError("map info has a number that is not finite or is out of range")
         return from_dataset(dataset)
 
 
@@ -90,12 +93,17 @@ def _tidy_map_info(value: str) -> str:
     return ", ".join(fields)
 
 
+def is_sound(transform: Sequence[float]) -> bool:
+    """Whether pixels have an area, and no number is infinite, NaN or beyond any map."""
+    a, b, _, d, e, _ = transform
+    return math.hypot(*transform) < _FARTHEST and a * e != b * d
+
+
 def from_dataset(dataset: Any) -> Georeference | None:
-    a, b, c, d, e, f = dataset.transform[:6]
     unmapped = dataset.transform.is_identity and not dataset.crs
-    if unmapped or a * e == b * d or not math.isfinite(a + b + c + d + e + f):
+    if unmapped or not is_sound(transform := dataset.transform[:6]):
         return None
-    return Georeference((a, b, c, d, e, f), dataset.crs.to_wkt() if dataset.crs else None)
+    return Georeference(transform, dataset.crs.to_wkt() if dataset.crs else None)
 
 
 def same_crs(first: Georeference, second: Georeference) -> bool:

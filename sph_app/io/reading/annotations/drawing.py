@@ -13,6 +13,7 @@ from sph_app.io.reading.annotations.placing import footprint, no_overlap, parse_
 _LONGITUDE_LATITUDE = "EPSG:4326"
 _EDGE_STEPS = 100  # across the image: a straight edge bends in another projection
 _FAR = 2.0**30  # pixels; GDAL draws with 32-bit integers
+_ABSURD = 1e30  # as a coordinate; a polar projection puts the other pole at 4e23
 _FEWEST_PIXELS = 2  # shapes that together span less than this are in degrees, not pixels
 
 
@@ -25,6 +26,8 @@ def draw_layers(
     layers = [layer for layer in layers if (shapely.get_num_coordinates(layer.shapes) > 0).any()]
     if not layers:
         raise Refusal("it holds no shapes")
+    if not all((np.abs(shapely.get_coordinates(each.shapes)) < _ABSURD).all() for each in layers):
+        raise Refusal("a shape has a coordinate that is infinite, NaN or absurdly large")
     placed, refusals = [], []
     for layer in layers:
         try:
@@ -59,13 +62,17 @@ def _place(layer: Layer, image: Image) -> np.ndarray:
     points = shapely.get_coordinates(layer.shapes)
     span = float(np.ptp(points, axis=0).max())
     could_be_degrees = bool((np.abs(points) <= (360, 90)).all())
+    lost = 0  # shapes that may be on the image but cannot be drawn, in the placing tried last
 
     def moved(shapes: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
+        nonlocal lost
         moved_points = np.nan_to_num(move(shapely.get_coordinates(shapes)), nan=np.inf)
         shapes = shapely.set_coordinates(shapes.copy(), moved_points.clip(-_FAR, _FAR))
         left, top, right, bottom = bounds = shapely.bounds(shapes).T
         near = (right >= 0) & (bottom >= 0) & (left < width) & (top < height)
+        lost = int(near.sum())
         near &= (np.abs(bounds) < _FAR).all(axis=0)
+        lost -= int(near.sum())
         return np.where(near, shapes, np.array(None)) if near.any() else None
 
     def as_pixels(down: int = 1) -> np.ndarray | None:
@@ -99,8 +106,11 @@ def _place(layer: Layer, image: Image) -> np.ndarray:
             else:
                 found, how = as_pixels(), "in map coordinates or in pixels"
                 layer.notes.append("Its coordinates were taken for pixels.")
+    cause = "shapes that reach absurdly far from the image, or beyond its projection"
     if found is None:
-        raise no_overlap(how)
+        raise Refusal(f"on the image it has only {cause}") if lost else no_overlap(how)
+    if lost:
+        layer.notes.append(f"{layer.name} has {cause}: {lost:,} left out.")
     return found
 
 

@@ -15,6 +15,8 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
+
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.formats.envi_header import find_files
 from sph_app.io.reading.annotations.layers import Layer
@@ -86,7 +88,8 @@ def _read(path: Path, stem: str) -> Iterator[Layer]:
         detail = str(error).replace(str(path.with_suffix("")), stem).split(";")[0]
         raise Refusal(f"the file is damaged or not supported ({detail})") from error
     for name, (facts, _, outlines, columns) in zip(names, tables, strict=True):
-        shapes = shapely.from_wkb(outlines)
+        with np.errstate(invalid="ignore"):  # NaN is refused later
+            shapes = shapely.from_wkb(outlines)
         attributes = {key: c.tolist() for key, c in zip(facts["fields"], columns, strict=True)}
         crs = facts["crs"] if "Undefined " not in (facts["crs"] or "")[:30] else None
         layer = Layer(

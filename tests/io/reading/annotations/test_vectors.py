@@ -16,9 +16,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from pyogrio.raw import write
+from rasterio.crs import CRS
 from rasterio.warp import transform
 
-from sph_app.image import ImageError
+from sph_app.image import Georeference, ImageError
 from sph_app.io.reading.masks import read_classes, read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not provided")
@@ -268,3 +269,46 @@ def test_the_encoding_of_geojson_is_noted(tmp_path, plain):
     found = read_classes(tmp_path / "a.geojson", plain)
     assert found.classes == [("침엽수림", None)]
     assert any("a.geojson" in note and "Korean" in note for note in found.notes)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("ring", ["[5,2],[X,2],[12,8],[5,2]", "[5,X],[5,2],[12,8],[5,X]"])
+@pytest.mark.parametrize("number", ["Infinity", "-Infinity", "NaN", "1e999", "1e300"])
+def test_geojson_with_a_senseless_coordinate_is_refused(tmp_path, plain, ring, number):
+    wrong = f'{{"type": "Polygon", "coordinates": [[{ring.replace("X", number)}]]}}'
+    (tmp_path / "a.geojson").write_text(f"[{json.dumps(feature(BOX))}, {wrong}]")
+    with pytest.raises(ImageError, match=r"^a\.geojson: .*infinite, NaN or absurdly large$"):
+        read_labels(tmp_path / "a.geojson", plain)
+
+
+def test_a_measurement_may_be_nan(geojson, plain):
+    assert_array_equal(read_labels(geojson(feature(BOX, value=np.nan)), plain), INSIDE)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("number", [np.inf, np.nan, -1e300])
+@pytest.mark.parametrize("suffix", [".gpkg", ".shp"])
+def test_a_gis_file_with_a_senseless_coordinate_is_refused(tmp_path, mapped, suffix, number):
+    triangle = shapely.Polygon([(15, 45.15), (15.002, 45.152), (15.004, 45.149)])
+    path = save_layer(tmp_path / f"a{suffix}", [triangle], "EPSG:4326")
+    path.write_bytes(
+        path.read_bytes().replace(*(np.float64(x).tobytes() for x in (15.002, number)))
+    )
+    with pytest.raises(ImageError, match=rf"^a\{suffix}: .*infinite, NaN or absurdly large$"):
+        read_labels(path, mapped)
+
+
+def test_a_shape_that_cannot_be_drawn_is_not_dropped_in_silence(geojson, plain):
+    far = feature(shapely.box(1, 1, 1e15, 3))
+    found = read_classes(geojson(feature(BOX), far), plain)
+    assert_array_equal(found.values, INSIDE)
+    assert "drawn has shapes that reach absurdly far" in found.notes[0]
+    with pytest.raises(ImageError, match=r"drawn\.geojson: .*absurdly far"):
+        read_labels(geojson(far), plain)
+
+
+def test_a_shape_beyond_the_horizon_of_a_projection_is_refused(geojson, plain):
+    place = Georeference((4e5, 0, -6e6, 0, -6e5, 6e6), CRS.from_proj4("+proj=ortho").to_wkt())
+    path = geojson(feature(shapely.box(60, 0, 100, 20)), crs="EPSG:4326")
+    with pytest.raises(ImageError, match="beyond its projection"):
+        read_labels(path, replace(plain, georeference=place))
