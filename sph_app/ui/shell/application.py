@@ -116,4 +116,3 @@ def _warm_up() -> None:
         import_module("openTSNE")
     finally:
         gc.freeze()  # or each full collection would stall the window while it visits all modules
-        gc.enable()

@@ -1,5 +1,6 @@
 """Opening, saving and closing. The open work stays until its successor has loaded."""
 
+import gc
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +26,13 @@ from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.open_dialog import OpenDialog
 from sph_app.ui.shell.worker import PatientMailbox
 
-_AUTOSAVE_MILLISECONDS = 5000
+_AUTOSAVE_MILLISECONDS, _COLLECT_MILLISECONDS = 5000, 500
+
+
+def _collect_garbage() -> None:
+    counts, limits = gc.get_count(), gc.get_threshold()
+    if counts[0] > limits[0]:
+        gc.collect(max(age for age in range(3) if counts[age] > limits[age]))
 
 
 class Documents:
@@ -43,6 +50,12 @@ class Documents:
         timer = QTimer(window, interval=_AUTOSAVE_MILLISECONDS)
         timer.timeout.connect(lambda: self.autosave.tick() if self.autosave else None)
         timer.start()
+        # Python collects on whichever thread allocates, and a job that destroys Qt's objects can
+        # deadlock with the window. So until ``join``, only the window's thread collects.
+        gc.disable()
+        collector = QTimer(window, interval=_COLLECT_MILLISECONDS)
+        collector.timeout.connect(_collect_garbage)
+        collector.start()
 
     def browse(self) -> None:
         kinds = ("Images and projects", (*OPEN_SUFFIXES, ".sph"))
@@ -113,6 +126,7 @@ class Documents:
         """Wait for the cancelled threads, so that none is cut off in mid-write."""
         for jobs in (self.jobs, *self._ended):
             jobs.join()
+        gc.enable()
 
     def _is_writing(self) -> bool:
         return self._is_exporting() or bool(self.session and self.session.is_saving)

@@ -335,6 +335,23 @@ def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
     assert all(len(trail) == 1 for trail in worked.explorer.trails.values())
 
 
+def test_no_job_destroys_what_belongs_to_the_window(user, qtbot):
+    """A job that did, while the window was in a slot, waited for it for ever."""
+    left_over, threads = [QTimer()], []
+    weakref.finalize(left_over[0], lambda: threads.append(threading.current_thread()))
+
+    def work(_):
+        cycle = [left_over.pop()]
+        cycle.append(cycle)
+        del cycle
+        return [[] for _ in range(3 * gc.get_threshold()[0])]  # enough to set off a collection
+
+    user.window.documents.jobs.start("litter", work, (kept := []).append)
+    user.wait()
+    qtbot.waitUntil(lambda: bool(threads), timeout=60_000)
+    assert kept and threads == [threading.main_thread()]
+
+
 def test_a_replaced_session_is_let_go(worked, fields_file):
     hierarchy = weakref.ref(worked.session.hierarchy)
     worked.answers = ["Discard"]
