@@ -23,7 +23,7 @@ WINDOW = """
 import os, sys
 from pathlib import Path
 from PySide6.QtCore import QTimer
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 from sph_app.cli import main
 from sph_app.ui.shell import application
 

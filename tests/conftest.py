@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ import tifffile
 from hypothesis import HealthCheck, settings
 
 import sph_app as sph
+from sph_app.engine.hierarchy.inputs import as_image
 
 settings.register_profile(
     "seeded",
@@ -50,6 +52,25 @@ def fields():
     truth = np.array([[0, 1], [2, 0]]).repeat(24, axis=0).repeat(32, axis=1)
     spectra = np.array([[9, 7, 5, 3, 2, 2], [2, 3, 5, 7, 9, 2], [4, 4, 5, 4, 4, 12]]) * 100.0
     return (spectra[truth] + rng.normal(0, 20, (48, 64, 6))).astype(np.float32), truth
+
+
+@pytest.fixture(scope="session")
+def described():
+    """An array or an image, with a list of values for each of some fields of its channels."""
+
+    def describe(image, **columns):
+        image = as_image(image)
+        rows = zip(image.channels, zip(*columns.values(), strict=True), strict=True)
+        own = (replace(each, **dict(zip(columns, row, strict=True))) for each, row in rows)
+        return replace(image, channels=tuple(own))
+
+    return describe
+
+
+@pytest.fixture(scope="session")
+def gaps_of():
+    """The pixels that are not valid only for lacking some values."""
+    return lambda image: image.present(np.s_[:, :]) & ~np.asarray(image.valid)
 
 
 @pytest.fixture(scope="session")

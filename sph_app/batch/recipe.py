@@ -5,15 +5,14 @@ import json
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from sph_app import __version__
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.image import Image, ReadOptions
+from sph_app.image import ReadOptions, Source
 from sph_app.io.project.archive import Contents
 from sph_app.io.project.classifier_record import write_classifier
-from sph_app.work import PixelClass
-
-_AS_STORED = ReadOptions()
+from sph_app.io.project.work import PixelClass
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +21,18 @@ class Recipe:
 
     classifier: Classifier
     classes: tuple[PixelClass, ...]
+    learnt_on: Source  # others are read as it was
     threshold: float = 0.0
     match_images: bool | None = None  # None is as the hierarchy was built
-    options: ReadOptions = _AS_STORED
+    choices: dict[str, Any] = field(default_factory=dict)  # of ReadOptions, that outrank its own
     channel_names: Path | None = None  # a list or panel that names each image's channels
+
+    @property
+    def options(self) -> ReadOptions:
+        own = self.learnt_on.options
+        plane = own.plane if own.plane == "max" else None
+        alike = ReadOptions(None, plane, own.resolution, own.binning, raw=own.raw)
+        return replace(alike, **self.choices)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -41,15 +48,6 @@ class Recipe:
         return digest.hexdigest()
 
 
-def options_like(image: Image) -> ReadOptions:
-    """Of the choices that an image was read with, those that other images need too."""
-    own = image.source.options
-    plane = own.plane if own.plane == "max" else None
-    return replace(
-        _AS_STORED, binning=own.binning, resolution=own.resolution, raw=own.raw, plane=plane
-    )
-
-
 @dataclass(frozen=True)
 class Tally:
     pixels: list[int]  # with data: those left unclassified, then those of each class
@@ -59,19 +57,20 @@ class Tally:
 
 @dataclass(frozen=True)
 class Outcome:
-    """Either an ``error`` of one line, or a map and its tally."""
+    """An ``error`` of one line, or a map and its tally, or else only a ``note``."""
 
     name: str
     error: str | None = None
     path: Path | None = None
     tally: Tally | None = field(default=None, repr=False)
+    note: str = ""
     was_finished: bool = False  # by an earlier run
 
     def __str__(self) -> str:
         if self.tally is None or self.path is None:
-            return self.error or self.name
+            return self.error or f"{self.name}: {self.note}"
         text = f"{self.path.name}: {'unchanged' if self.was_finished else 'written'}"
         if count := self.tally.unfamiliar:
             share = count / sum(self.tally.pixels)
             text += f"; {count:,} pixels ({share:.1%}) are unlike anything that was learnt"
-        return text
+        return f"{text}. {self.note}" if self.note else text

@@ -46,7 +46,7 @@ def _channels(text: str, names: list[str]) -> list[int]:
         raise AnalysisError(
             f"--channels: {text!r} is not a channel's name or within 1-{len(names)}"
         )
-    numbered = [number - 1 for number in number_list(text, "--channels", allowed, {})]
+    numbered = [number - 1 for number in number_list(text, "--channels", allowed)]
     if not kind and (named or all(end in names for end in ends.groups() if end)):
         meant = named or [names.index(end) for end in ends.groups()]
         if (meant[0], meant[-1]) != (numbered[0], numbered[-1]):
@@ -66,7 +66,7 @@ def region_from(options: Namespace, image: Image) -> np.ndarray | None:
         if row >= image.shape[0] or column >= image.shape[1]:
             size = f"{image.shape[1]} × {image.shape[0]}"
             raise AnalysisError(f"--background {column},{row} is outside the image of {size}")
-        rest = ~same_spectrum(image, image.data[row, column], Progress())
+        rest = ~same_spectrum(image, row, column, Progress())
         region = rest if region is None else region & rest
     if options.skip_empty is not None:
         from sph_app.engine.preprocessing.background import find_background
@@ -79,16 +79,13 @@ def region_from(options: Namespace, image: Image) -> np.ndarray | None:
     return region
 
 
-def number_list(text: str, flag: str, allowed: range, names: dict[str, int]) -> list[int]:
-    """Numbers, ranges such as 3-7, and names, separated by commas."""
+def number_list(text: str, flag: str, allowed: range) -> list[int]:
+    """Numbers, and ranges such as 3-7, separated by commas."""
     numbers: list[int] = []
     for part in map(str.strip, text.split(",")):
         match = re.fullmatch(r"(\d{1,18})(?:-(\d{1,18}))?", part)
-        first, last = (
-            (int(match[1]), int(match[2] or match[1])) if match else (names.get(part, -1),) * 2
-        )
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (-1, -1)
         if first not in allowed or last not in allowed or last < first:
-            known = "a channel's name or " if names else ""
-            raise AnalysisError(f"{flag}: {part!r} is not {known}within {allowed[0]}-{allowed[-1]}")
+            raise AnalysisError(f"{flag}: {part!r} is not within {allowed[0]}-{allowed[-1]}")
         numbers += range(first, last + 1)
     return numbers

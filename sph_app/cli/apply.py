@@ -2,15 +2,13 @@
 
 import sys
 from argparse import Namespace
-from dataclasses import replace
 
 from tqdm import tqdm
 
 from sph_app.batch.applying import TABLE_NAME, apply_to_images
-from sph_app.batch.recipe import Outcome, Recipe, options_like
+from sph_app.batch.recipe import Outcome, Recipe
 from sph_app.cli.bar import progress_bar
 from sph_app.io.errors import file_error
-from sph_app.io.export.members import members_of
 from sph_app.io.project.file import load_project
 
 
@@ -20,11 +18,10 @@ def run(options: Namespace) -> int:
         outcomes = apply_to_images(
             recipe, options.images, options.output, options.scheduler, progress, _tell
         )
-    failed = sum(bool(each.error) for each in outcomes)
-    if failed < len(outcomes):
-        done = len(outcomes) - failed
+    failed, done = (sum(bool(getattr(each, k)) for each in outcomes) for k in ("error", "tally"))
+    if done:
         print(
-            f"Classified {done} of {len(outcomes)}; the areas are in {options.output / TABLE_NAME}"
+            f"Classified {done} of {done + failed}; the areas are in {options.output / TABLE_NAME}"
         )
     return 1 if failed else 0
 
@@ -37,13 +34,13 @@ def _recipe(options: Namespace) -> Recipe:
             options.project, "it has no classifier; complete its map with sph classify"
         )
     given = {name: getattr(options, name) for name in ("series", "plane", "resolution", "binning")}
-    reading = options_like(members_of(project.origin.outline)[0].image)
     return Recipe(
         project.classifier,
         project.work.classes,
+        project.origin.outline.members[0].image.source,
         project.work.threshold if options.threshold is None else options.threshold,
         options.match_images,
-        replace(reading, **{name: each for name, each in given.items() if each is not None}),
+        {name: each for name, each in given.items() if each is not None},
         options.channel_names and options.channel_names.absolute(),
     )
 

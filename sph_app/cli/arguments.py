@@ -54,9 +54,7 @@ def _info(parser: argparse.ArgumentParser) -> None:
 def _build(parser: argparse.ArgumentParser) -> None:
     add_reading(parser, "an image or a folder of channels")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.sph")
-    objects = "a label mask of cells or other objects; for a study, a folder of them"
-    parser.add_argument("--objects", type=Path, metavar="MASK", help=objects)
-    add_analysis(parser)
+    add_analysis(parser, objects=True)
 
 
 def _evaluate(parser: argparse.ArgumentParser) -> None:

@@ -8,7 +8,7 @@ from sph_app.cli import inputs
 from sph_app.cli.analysis_inputs import overrides_from, region_from, settings_from
 from sph_app.cli.bar import progress_bar
 from sph_app.engine.classification.accuracy import Accuracy, against_truth
-from sph_app.engine.classification.learner import Learner
+from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.progress import Progress
@@ -32,7 +32,7 @@ from sph_app.model.measure.truth import read_truth
 
 def run(options: Namespace) -> None:
     if options.plot:
-        require_writable(options.plot, ())
+        require_writable([options.plot], ())
     with progress_bar() as progress:
         project = load_project(options.paths[0]) if inputs.is_project(options) else None
         if project and (overrides_from(options) or options.preset != "auto"):
@@ -46,10 +46,7 @@ def run(options: Namespace) -> None:
         if project:
             hierarchy = project.hierarchy
         else:
-            settings, region = (
-                settings_from(options, image),
-                region_from(options, image),
-            )
+            settings, region = (settings_from(options, image), region_from(options, image))
             building = progress.part(0, 0.3)
             hierarchy = build_hierarchy(image, settings, region=region, progress=building)
         scoring = progress.part(0.3, 1)
@@ -74,12 +71,12 @@ def _accuracy(
 ) -> tuple[Accuracy, list[str]] | None:
     """With the names of the classes. A sample's own truth knows nothing of the user's classes."""
     work = project.work
-    if not work.completion:
+    if not work.prediction:
         return None
     if options.truth:
         truth, names = read_truth(options.truth, image, work.classes)
         return against_truth(work.whole_map(), truth, work.class_map, progress), names
-    estimate = Learner(project.hierarchy, progress).estimate(work.class_map, progress)
+    estimate = Trainer(project.hierarchy, progress).estimate(work.class_map, progress)
     return estimate, [each.name for each in work.classes]
 
 

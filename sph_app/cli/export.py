@@ -1,7 +1,6 @@
 """``sph export``."""
 
 import os
-import sys
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -18,20 +17,20 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
 from sph_app.engine.hierarchy.scope import FOCUS, Scope
+from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
-from sph_app.io.atomic import require_writable
+from sph_app.io.atomic import file_identity, require_writable
 from sph_app.io.errors import file_error
 from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_files
-from sph_app.io.export.members import as_analysed, member_paths
+from sph_app.io.export.members import member_paths
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
 from sph_app.model.explore.explorer import OPENING_COUNT
 from sph_app.model.measure import tables
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
-from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table
-from sph_app.model.measure.statistics import measure
+from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table, save_objects
 
 _MAPS = ("labels", "mask", "classes")
 _TABLES = ("table", "class_table", "object_table")
@@ -46,15 +45,14 @@ def run(options: Namespace) -> None:
     with progress_bar() as progress:
         project = load_project(options.project, progress=progress.part(0, 0.1))
         # Asked for once, so that every file of this run has the same coordinates.
-        outline = as_analysed(project.origin.for_export(), project.hierarchy)
+        outline = project.hierarchy.analysed(project.origin.for_export(progress))
         files = {
             name: member_paths(path, outline) if name in _MAPS else [path]
             for name, path in paths.items()
         }
         _require_distinct(files, options.select)
         written = [path for each in files.values() for path in each]
-        for path in written:
-            require_writable(path, (*project.origin.files, options.project))
+        require_writable(written, (*project.origin.files, options.project))
         notes = _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
@@ -82,18 +80,14 @@ def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
 def _require_distinct(paths: dict[str, list[Path]], select: Path | None) -> None:
     """Also through links, the two names of an ENVI pair, and letter case where it is ignored."""
 
-    def identity(path: Path) -> str:
-        real = os.path.realpath(path)
-        return real.casefold() if sys.platform in ("win32", "darwin") else real
-
-    uses = {identity(select): "the mask given to --select"} if select else {}
+    uses = {file_identity(select): "the mask given to --select"} if select else {}
     if select and os.path.isdir(select):  # noqa: PTH112 (Path.is_dir raises for a long name)
-        uses |= {identity(file): "a mask given to --select" for file in select.glob("*")}
+        uses |= {file_identity(file): "a mask given to --select" for file in select.glob("*")}
     for name, own in paths.items():
         for file in (file for path in own for file in map_files(path)) if name in _MAPS else own:
-            if identity(file) in uses:
-                raise AnalysisError(f"{file} is {uses[identity(file)]}; choose another name")
-            uses[identity(file)] = f"also written by {_flag(name)}"
+            if file_identity(file) in uses:
+                raise AnalysisError(f"{file} is {uses[file_identity(file)]}; choose another name")
+            uses[file_identity(file)] = f"also written by {_flag(name)}"
 
 
 def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:
@@ -110,7 +104,7 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
     if any(getattr(options, name) for name in (*_TABLES, "heatmap")):  # only means need the pixels
         if options.table and scope is None:
             scope = Scope.whole(hierarchy, level)
-        notes += _write_means(project, _with_pixels(outline, project), scope, options, progress)
+        notes += _write_means(project, scope, options, progress)
     if options.labels:
         labels = tables.scope_labels(hierarchy, scope) if scope else hierarchy.label_map(level)
         notes += export_labels(options.labels, labels, outline, progress)
@@ -125,12 +119,14 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
 
 
 def _write_means(
-    project: Project, image: Image, scope: Scope | None, options: Namespace, progress: Progress
+    project: Project, scope: Scope | None, options: Namespace, progress: Progress
 ) -> list[str]:
     hierarchy, protected, physical = project.hierarchy, project.origin.files, options.physical
     class_map, classes = project.work.whole_map(), project.classes
+    image = hierarchy.analysed(project.origin.read(progress.silent(), lazily=True))
     if physical and not tables.has_calibration(image):
         raise AnalysisError("--physical: the image has no scale or offset to apply")
+    notes = tables.unscaled_note(image) if physical else []
     if options.table and scope:
         layout = _layout(project, scope, options, progress.part(0, 0.6))
         positions, part = layout.positions if layout else None, progress.part(0.6, 0.9, "Averaging")
@@ -140,31 +136,25 @@ def _write_means(
         layout = _layout(project, Scope.whole(hierarchy, OBJECTS), options, progress.part(0, 0.6))
         part = progress.part(0.6, 0.9, "Averaging")
         table = object_table(image, hierarchy, class_map, classes, layout, part, physical)
-        table.save(options.object_table, protected, progress.part(0.9, 1))
+        save_objects(options.object_table, table, protected, progress.part(0.9, 1))
     if options.class_table:
         part = progress.part(0, 1, "Averaging")
         columns = tables.class_table(image, class_map, classes, part, physical)
         export_table(options.class_table, columns, protected)
     if not options.heatmap:
-        return []
+        return notes
     from sph_app.model.display.heatmap_figure import save_heatmap
 
     spectra = measure(image, class_map, len(classes), progress.part(0, 1, "Averaging"), first=1)
-    return save_heatmap(Heatmap.of(image, classes, spectra), options.heatmap, protected)
-
-
-def _with_pixels(outline: Image, project: Project) -> Image:
-    """The source's values, with the outline's coordinates and analysed pixels."""
-    kept = ("valid", "gappy", "georeference", "pixel_size", "origin", "step")
-    return replace(project.read_image(), **{name: getattr(outline, name) for name in kept})
+    return notes + save_heatmap(Heatmap.of(image, classes, spectra), options.heatmap, protected)
 
 
 def _level(project: Project, options: Namespace) -> int:
     if options.level is not None:
         replace(project.hierarchy, objects=None).require_level(options.level)
         return options.level
-    if project.work.place and project.work.place[0] != OBJECTS:
-        return project.work.place[0]
+    if project.work.current and project.work.current[0] != OBJECTS:
+        return project.work.current[0]
     return project.hierarchy.finest_level(OPENING_COUNT)
 
 
@@ -173,7 +163,7 @@ def _selection(
 ) -> PixelMap:
     hierarchy = project.hierarchy
     if options.ids is not None:
-        ids = np.array(number_list(options.ids, "--ids", range(hierarchy.counts[level]), {}))
+        ids = np.array(number_list(options.ids, "--ids", range(hierarchy.counts[level])))
         return Scope.of(level, ids, FOCUS).points(hierarchy).apply(lambda points: points >= 0)
     if options.select:
         return PixelMap.of(hierarchy.grains, read_labels(options.select, outline, notes) > 0)

@@ -11,7 +11,6 @@ from sph_app.cli.inputs import image_from, is_project
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.reading.survey import survey
-from sph_app.study import Study
 
 
 def run(options: Namespace) -> None:
@@ -40,23 +39,19 @@ def _numbers(values: np.ndarray) -> list[float | None]:
 
 
 def _outline(image: Image) -> dict[str, Any]:
-    facts = {
+    return {
         "name": image.name,
-        "shape": image.data.shape,
+        "shape": image.pixels.shape,
         "width": image.shape[1],
         "height": image.shape[0],
         "channels": image.channel_count,
         "channel_names": image.channel_names,
         "pixel_size_m": image.pixel_size,
         "georeference": image.georeference and asdict(image.georeference),
-    }
-    if not isinstance(image, Study):
-        return facts
-    return facts | {
         "images": [
             {"name": each.image.name, "width": each.image.shape[1], "height": each.image.shape[0]}
             for each in image.members
-        ]
+        ],
     }
 
 
@@ -73,7 +68,7 @@ def _of_image(options: Namespace) -> dict[str, Any]:
         for number, each in enumerate(found)
     ]
     return _outline(image) | {
-        "dtype": image.data.dtype.name,
+        "dtype": image.pixels.dtype.name,
         "wavelengths": None if image.wavelengths is None else _numbers(image.wavelengths),
         "axis": image.axis and {"unit": image.axis.unit, "values": _numbers(image.axis.values)},
         "calibration": image.calibration

@@ -14,7 +14,7 @@ def run(options: Namespace) -> int:
     for path in options.paths:
         if not os.path.lexists(path):
             raise ImageError(f"{path}: there is no such file or command (see sph --help)")
-    gc.disable()  # until everything is imported: collecting meanwhile costs a fifth of the time
+    gc.disable()  # collecting during the imports costs a fifth of the time; the window takes over
     try:
         from sph_app.ui.shell.application import run_window
     except (ImportError, OSError) as error:

@@ -11,6 +11,7 @@ import psutil
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.settings import SHRINK, Settings
+from sph_app.image import Image
 
 MAX_DIMENSIONS = 64  # keeps about 97% of the true neighbours of 200-band spectra
 _SMALL_IMAGE = 150_000  # pixels; up to here a node for each takes about two seconds
@@ -21,7 +22,7 @@ _LEAST_GRAINS = 30
 _MOST_KEPT_PIXELS = 24_000_000  # a node for each of more would not fit into 24 GB
 _STUDY_SPECTRA = 300_000_000  # bytes
 _PROGRAM = 200_000_000
-_STUDY_READING = 400_000_000  # the cache of decoded members, and their headers
+_DECODING = 400_000_000  # the cache of decoded chunks, and the files' headers
 
 
 _OWN_GROUPS, _GROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -91,9 +92,11 @@ def grain_level_for(pixels: int, channels: int, settings: Settings) -> int:
     return next((level for level, most in _MOST_GRAINS if pixels / SHRINK**level <= most), 6)
 
 
-def keeps_pixel_spectra(area: int, dimensions: int, is_study: bool) -> bool:
+def keeps_pixel_spectra(area: int, dimensions: int, image: Image | None) -> bool:
     """Whether a project holds them, so that it refines to pixels without its source."""
-    return area * dimensions * 2 <= _STUDY_SPECTRA if is_study else area <= _MOST_KEPT_PIXELS
+    if image and image.is_study:
+        return area * dimensions * 2 <= _STUDY_SPECTRA
+    return area <= _MOST_KEPT_PIXELS
 
 
 def build_bytes(
@@ -101,8 +104,7 @@ def build_bytes(
     channels: int,
     settings: Settings | None = None,
     area: int | None = None,
-    *,
-    is_study: bool = False,
+    image: Image | None = None,
 ) -> int:
     """The peak of a build, beyond the image itself. ``area`` includes the pixels left out."""
     settings, area = settings or Settings(), area or pixels
@@ -111,11 +113,11 @@ def build_bytes(
         settings, grain_level=level
     ).for_grains().k
     each_grain = 4 * depth + max(4 * depth, links + 128) + 150  # spectrum, graph, table, merging
-    each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, is_study))
+    each_pixel = 8 + 2 * depth * bool(level and keeps_pixel_spectra(area, depth, image))
     sample = 11 * max(8000 * channels, min(pixels * channels, 6_000_000))
     return int(
         _PROGRAM
-        + _STUDY_READING * is_study
+        + _DECODING * bool(image and not image.pixels.is_quick)
         + max(sample, pixels / SHRINK**level * each_grain + area * each_pixel)
     )
 

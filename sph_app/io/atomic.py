@@ -5,6 +5,7 @@ import os
 import platform
 import secrets
 import shutil
+import sys
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -46,14 +47,13 @@ def atomic_paths(
 
     The ``stale`` files describe the earlier ones, and go if and when those are replaced.
     """
-    protected = tuple(protected)
     temporaries: list[Path] = []
     try:
-        for path in paths:
-            require_writable(path, protected)
+        spared = require_writable(paths, protected) | set(map(file_identity, paths))
         targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
+        for folder in {target.parent for target in targets}:
+            _sweep(folder)
         for target in targets:
-            _sweep(target.parent)
             temporary = _beside(target, f"{_host()}-{os.getpid()}-")
             temporary.touch(exist_ok=False)  # unlike mkstemp, this honours the umask
             temporaries.append(temporary)
@@ -63,9 +63,8 @@ def atomic_paths(
                 os.fsync(file.fileno())
             with suppress(OSError):
                 shutil.copymode(target, temporary)
-        spared = (*paths, *protected)
         doomed = [path for path in stale if os.path.isfile(path)]  # noqa: PTH113
-        with _removing([path for path in doomed if not any(_same_file(path, s) for s in spared)]):
+        with _removing([path for path in doomed if file_identity(path) not in spared]):
             _replace_all(temporaries, targets)
     except OSError as error:
         cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
@@ -75,12 +74,19 @@ def atomic_paths(
             _discard(temporary)
 
 
-def require_writable(path: Path, protected: Iterable[Path]) -> None:
-    """Refuse a target that is sure to fail or must be spared."""
-    if "\0" in str(path):
-        raise file_error(path, "cannot be written: this is not a valid file name")
-    if any(_same_file(path, other) for other in protected):
-        raise file_error(path, "this file is part of the source image; choose another name")
+def require_writable(paths: Iterable[Path], protected: Iterable[Path]) -> set[object]:
+    """Refuse targets that are sure to fail or must be spared. Returns the latter's identities."""
+    spared = set(map(file_identity, protected))
+    for path in paths:
+        if "\0" in str(path):
+            raise file_error(path, "cannot be written: this is not a valid file name")
+        if file_identity(path) in spared:
+            raise file_error(path, "this file is part of the source image; choose another name")
+        _require_access(path)
+    return spared
+
+
+def _require_access(path: Path) -> None:
     if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises for a long name)
         raise file_error(path, f"cannot be written: {_CAUSES[errno.ENOENT]}")
     if not os.path.exists(path):  # noqa: PTH110
@@ -93,11 +99,14 @@ def require_writable(path: Path, protected: Iterable[Path]) -> None:
         raise file_error(path, "cannot be written: it is read-only")
 
 
-def _same_file(path: Path, other: Path) -> bool:
-    try:
-        return path.samefile(other)
-    except OSError:
-        return os.path.realpath(path) == os.path.realpath(other)
+def file_identity(path: Path) -> object:
+    """The same through every link, and in any letter case where that is ignored.
+    Some network drives number no file."""
+    with suppress(OSError):
+        if (state := path.stat()).st_ino:
+            return state.st_dev, state.st_ino
+    real = os.path.realpath(path)
+    return real.casefold() if sys.platform in ("win32", "darwin") else real
 
 
 def _host() -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import platformdirs
 
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import file_error
 

@@ -43,6 +43,12 @@ _JUDGED_LINES = 500
 _UNWRITABLE = re.compile(r"[\0-\t\v-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
+def natural_order(name: str) -> list[str | int]:
+    """A key by which 2 comes before 10."""
+    pieces = re.split(r"(\d{1,18})", name.casefold())
+    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
+
+
 def writable(text: str) -> str:
     """What XML, UTF-8, C strings or fonts cannot hold is spelt out, so that names stay distinct."""
     return _UNWRITABLE.sub(lambda found: " " if found[0].isspace() else ascii(found[0])[1:-1], text)

@@ -20,10 +20,12 @@ def test_the_project_keeps_drawn_and_inferred_apart(trained, fields, tmp_path, c
     assert np.mean(project.class_map == fields[1] + 1) > 0.97
     command("classify", trained, "--threshold", 1, "-o", tmp_path / "sure.sph")
     sure, drawn = sph.load_project(tmp_path / "sure.sph"), project.work.class_map > 0
-    assert np.array_equal(sure.class_map > 0, drawn | (project.work.completion.confidence == 255))
+    assert np.array_equal(sure.class_map > 0, drawn | (project.work.prediction.confidence == 255))
 
     work = replace(project.work, classifier=None)
-    save_project(tmp_path / "early.sph", project.hierarchy, project.origin, work, Progress())
+    save_project(
+        tmp_path / "early.sph", project.hierarchy, project.origin.outline, work, Progress()
+    )
     learnt, kept = (
         p.classifier.apply(fields[0]) for p in (sph.load_project(tmp_path / "early.sph"), project)
     )

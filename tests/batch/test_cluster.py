@@ -1,4 +1,5 @@
 import asyncio
+import signal
 import subprocess
 import sys
 import time
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 
 import sph_app as sph
+from sph_app.batch import runners
 from sph_app.batch.applying import apply_to_images
 from sph_app.batch.recipe import Recipe
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
 
 distributed = pytest.importorskip("distributed")
@@ -49,7 +52,13 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_files(
     trained, fields, tmp_path, write, cluster
 ):
     (local, workers), project = cluster, sph.load_project(trained)
-    recipe = Recipe(project.classifier, project.work.classes, 0.9, match_images=True)
+    recipe = Recipe(
+        project.classifier,
+        project.work.classes,
+        project.origin.outline.source,
+        0.9,
+        match_images=True,
+    )
     cube = np.tile(fields[0], (2, 200, 1)) + np.random.default_rng(0).normal(0, 90, (96, 12800, 6))
     paths = [write(tmp_path / "large.tif", cube.astype(np.float32))]
     paths.append(write(tmp_path / "short.tif", fields[0][..., :2], ["B1", "B2"]))
@@ -69,7 +78,7 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_files(
         recipe, paths, tmp_path / "there", local.scheduler_address, Progress(kill)
     )
     assert lost and workers["doomed"].poll() is not None
-    assert list(map(str, there)) == list(map(str, here)) and "lacks" in there[1].error
+    assert list(map(str, there)) == list(map(str, here)) and "lacks" in there[0].error
     files = sorted(path.name for path in (tmp_path / "here").glob("[!.]*"))
     assert len(files) == 2 * 13 + 1
     for name in files:
@@ -85,6 +94,31 @@ def test_a_slow_transfer_is_waited_for(trained, fields, tmp_path, write, cluster
 
     monkeypatch.setattr(distributed.Client, "_gather_remote", slowly)
     project, paths = sph.load_project(trained), [write(tmp_path / "a.tif", fields[0])]
-    recipe = Recipe(project.classifier, project.work.classes, 0, match_images=False)
+    recipe = Recipe(
+        project.classifier,
+        project.work.classes,
+        project.origin.outline.source,
+        0,
+        match_images=False,
+    )
     (outcome,) = apply_to_images(recipe, paths, tmp_path / "maps", cluster[0].scheduler_address)
     assert not outcome.error and (tmp_path / "maps" / "a_classes.tif").exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be frozen by a signal")
+def test_a_silent_cluster_is_named_and_finished_maps_stay(
+    trained, fields, tmp_path, write, read_table, cluster, monkeypatch
+):
+    monkeypatch.setattr(runners, "_SILENT_SECONDS", 4)
+    (local, workers), project = cluster, sph.load_project(trained)
+    recipe = Recipe(project.classifier, project.classes, project.origin.outline.source, 0, False)
+    paths = [write(tmp_path / f"{n:02}.tif", fields[0]) for n in range(24)]
+
+    def freeze(_outcome):
+        for worker in workers.values():
+            worker.send_signal(signal.SIGSTOP)
+
+    with pytest.raises(AnalysisError, match=f"{local.scheduler_address}.*silent"):
+        apply_to_images(recipe, paths, tmp_path / "maps", local.scheduler_address, None, freeze)
+    maps = {path.name[:2] for path in (tmp_path / "maps").glob("*.tif")}
+    assert "00" in maps and {row["image"] for row in read_table(tmp_path / "maps")} == maps

@@ -10,11 +10,11 @@ from report import answer, child, row, table, timed
 
 import sph_app as sph
 from sph_app.cli import main
-from sph_app.engine.classification.learner import Learner
+from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.progress import Progress
 from sph_app.io.project.file import save_project
-from sph_app.work import PixelClass
+from sph_app.io.project.work import PixelClass
 
 SMALL, LARGE = "tenth of a tile", "tile"
 
@@ -24,17 +24,17 @@ def measure(scenes, _options):
     for name in ("sentinel", LARGE, SMALL):
         project = sph.load_project(scenes.project(name))
         hierarchy, drawn = project.hierarchy, strokes(project.hierarchy.grains)
-        preparing, learner = timed(Learner, hierarchy)
-        learner.complete(drawn)
-        learning, completion = timed(learner.complete, drawn)
-        teaching, classifier = timed(learner.classifier, project.read_image(), drawn)
+        preparing, trainer = timed(Trainer, hierarchy)
+        trainer.predict(drawn)
+        learning, prediction = timed(trainer.predict, drawn)
+        teaching, classifier = timed(trainer.classifier, project.read_image(), drawn)
         row(name, f"{hierarchy.grains.count:,}", preparing, learning, teaching)
     classes = tuple(PixelClass(f"Class {n}", (50 * n, 0, 0)) for n in range(1, 6))
     work = replace(
-        project.work, classes=classes, class_map=drawn, completion=completion, classifier=classifier
+        project.work, classes=classes, class_map=drawn, prediction=prediction, classifier=classifier
     )
     saved = scenes.scratch / "classified.sph"
-    save_project(saved, hierarchy, project.origin, work, Progress())
+    save_project(saved, hierarchy, project.origin.outline, work, Progress())
 
     table("Applying", "Scene", "Where", "Seconds", "Peak GB of the command")
     for name in (SMALL, LARGE):

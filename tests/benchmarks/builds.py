@@ -1,16 +1,17 @@
-"""`sph build` from launch to saved project, beside release 0.1.0 in the same run."""
+"""`sph build` from launch to saved project, beside the last release in the same run."""
 
 import json
 import os
 import subprocess
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from report import row, table
 
-ROOT, RELEASE = Path(__file__).parents[2], "a23d912"
+ROOT, RELEASE = Path(__file__).parents[2], "446885d"
 CHILD = """
 import sys
 sys.path.insert(1, {benchmarks!r})
@@ -19,17 +20,13 @@ from sph_app.cli import main
 assert main(sys.argv[1:]) == 0
 answer()
 """
-# For each scene: how often it is built, and how often by the release, which cannot do the largest.
+# For each scene: how often it is built, and how often by the release.
 RUNS = {
-    "sentinel": (3, 3), "large": (1, 1), "mibi": (1, 1), "580": (1, 0), "400 channels": (1, 0),
-    "4096 channels": (1, 0), "tenth of a tile": (1, 0), "tile": (1, 0), "24 fields": (1, 0),
+    "sentinel": (5, 5), "large": (1, 0), "mibi": (1, 0), "580": (1, 0), "400 channels": (1, 0),
+    "4096 channels": (1, 0), "tenth of a tile": (1, 0), "tile": (1, 1), "24 fields": (3, 3),
     "79 fields": (1, 0),
 }  # fmt: skip
-RATIOS = (
-    ("sentinel", "sentinel", True), ("large", "large", True), ("tile", "sentinel", True),
-    ("24 fields", "mibi", True), ("79 fields", "mibi", True), ("tile", "tenth of a tile", False),
-    ("4096 channels", "400 channels", False),
-)  # fmt: skip
+GROWTH = (("tile", "tenth of a tile"), ("4096 channels", "400 channels"))
 
 
 def measure(scenes, _options):
@@ -39,12 +36,11 @@ def measure(scenes, _options):
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
     warm = scenes.scratch / "warm.sph"  # these fill the caches of compiled kernels
-    build(release, ["--sample", "pines"], warm)
-    for level in "02":
-        build(ROOT, ["--sample", "pines", "--grain-level", level], warm)
+    for tree, level in product((release, ROOT), "02"):
+        build(tree, ["--sample", "pines", "--grain-level", level], warm)
 
     table("Builds", "Scene", "Seconds", "Peak GB", "Estimate GB", "Project MB", "Grain level",
-          "Release s", "Release GB")  # fmt: skip
+          "Time to the release's", "Peak to the release's")  # fmt: skip
     seconds = {}
     for name, (own, theirs) in RUNS.items():
         arguments, runs = scenes.arguments(name), {ROOT: [], release: []}
@@ -52,17 +48,15 @@ def measure(scenes, _options):
             runs[ROOT].append(build(ROOT, arguments, scenes.project_path(name)))
             if turn < theirs:
                 runs[release].append(build(release, arguments, warm))
-        now, then = (
-            np.median(each, axis=0).tolist() if each else ["", ""] for each in runs.values()
-        )
-        seconds[name, False], seconds[name, True] = now[0], then[0]
+        now = np.median(runs[ROOT], axis=0)
+        ratios = (now / np.median(runs[release], axis=0)).tolist() if theirs else ["", ""]
+        seconds[name] = now[0]
         size = round(scenes.project_path(name).stat().st_size / 1e6)
         estimate, level = estimated(scenes, name)
-        row(name, *now, estimate, size, level, *then)
+        row(name, *now.tolist(), estimate, size, level, *ratios)
     table("Ratios of times", "Scene", "To", "Ratio")
-    for name, other, is_release in RATIOS:
-        to = f"{other}{' by the release' * is_release}"
-        row(name, to, seconds[name, False] / seconds[other, is_release])
+    for name, other in GROWTH:
+        row(name, other, seconds[name] / seconds[other])
 
 
 def build(tree, arguments, output):
@@ -80,9 +74,8 @@ def estimated(scenes, name):
     from sph_app.io.reading.survey import survey
 
     image = scenes.opened(name)
-    frames = getattr(image, "members", ())
     area = image.shape[0] * image.shape[1]
-    pixels = sum(np.prod(each.image.shape) for each in frames) or area
-    held = 0 if frames else survey(scenes.path(name)).memory_needed()
-    needed = build_bytes(pixels, image.channel_count, Settings(), area, is_study=bool(frames))
+    pixels = image.area
+    held = 0 if not image.pixels.is_quick else survey(scenes.path(name)).memory_needed()
+    needed = build_bytes(pixels, image.channel_count, Settings(), area, image)
     return (held + needed) / 1e9, grain_level_for(pixels, image.channel_count, Settings())

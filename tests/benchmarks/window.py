@@ -62,7 +62,7 @@ def show_responses(name, result):
     for figures in result["refinements"]:
         row(*figures)
     table("A map of five classes, until it is on show", "Completing s", "Median of 3 corrections s")
-    row(*result["completions"])
+    row(*result["predictions"])
 
 
 def drive(arguments):
@@ -126,8 +126,8 @@ def drive(arguments):
                             view, tool != "hover"
                         )
                 result["refinements"] = list(self.refinements())
-                first, *later = self.completions()
-                result["completions"] = first, sorted(later)[1]
+                first, *later = self.predictions()
+                result["predictions"] = first, sorted(later)[1]
                 answer(**result)
                 os._exit(0)
 
@@ -162,7 +162,7 @@ def drive(arguments):
                 explorer.show_step(0)
                 self.wait(lambda: not session.jobs.running)
 
-        def completions(self):
+        def predictions(self):
             import numpy as np
 
             session, marks = self.session, self.session.marks
@@ -173,9 +173,10 @@ def drive(arguments):
                 marks.select(scene.paint(distances <= np.sort(distances)[10]))
                 self.wait(lambda: not session.jobs.running)
                 start, before = time.perf_counter(), marks.inferred
-                session.put_in_class(turn % 5)
+                session.marks.put_in_class(turn % 5)
                 if turn == 4:
-                    session.complete_map()
+                    session.predictor.complete()
+                    session.appearance.color_by_class()
                 if turn >= 4:
                     self.wait(lambda old=before: marks.inferred is not old)
                     self.wait(lambda: "colors" not in session.jobs.running)

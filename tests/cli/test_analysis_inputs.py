@@ -1,4 +1,3 @@
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +10,7 @@ from sph_app.engine.hierarchy.inputs import as_image
 
 
 def chosen(text, names):
-    image = replace(as_image(np.zeros((2, 2, len(names)))), channel_names=names)
+    image = as_image(np.zeros((2, 2, len(names)))).labelled(names)
     options = parse(["build", "x.tif", "-o", "x.sph", "--channels", text])
     return [names[channel] for channel in settings_from(options, image).channels]
 

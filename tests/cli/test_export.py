@@ -12,9 +12,9 @@ from sph_app.cli import main
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
-from sph_app.image import Calibration
-from sph_app.io.project.file import Project, save_project
-from sph_app.work import PixelClass, Step
+from sph_app.io.project.file import save_project
+from sph_app.io.project.origin import Origin
+from sph_app.io.project.work import PixelClass, Step
 
 GRID = rasterio.Affine(30, 0, 500_000, 0, -30, 5_000_000)
 
@@ -41,7 +41,7 @@ def run(line):
 
 
 def save(project):
-    save_project(Path("p.sph"), project.hierarchy, project.origin, project.work, Progress())
+    save_project(Path("p.sph"), project.hierarchy, project.origin.outline, project.work, Progress())
 
 
 def table(name):
@@ -59,10 +59,9 @@ def test_tables_are_of_the_analysed_pixels_under_distinct_headings(project, fiel
     assert table("t.csv")["size"].astype(int).sum() == 48 * 16
 
 
-def test_physical_values_are_on_request(project, fields, monkeypatch):
-    calibration = Calibration(np.arange(6) / 100, np.full(6, -0.2))
-    image = replace(project.read_image(), calibration=calibration)
-    monkeypatch.setattr(Project, "read_image", lambda _: image)
+def test_physical_values_are_on_request(described, project, fields, monkeypatch):
+    image = described(project.read_image(), scale=np.arange(6) / 100, offset=[-0.2] * 6)
+    monkeypatch.setattr(Origin, "read", lambda *_, **__: image)
     stored = fields[0][:24, :16, 3].mean(dtype=float)
     for flag, expected in (("", stored), ("--physical", stored * 0.03 - 0.2)):
         run(f"export p.sph --class-table c.csv {flag}")

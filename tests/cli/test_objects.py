@@ -12,7 +12,7 @@ from sph_app.cli import main
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.progress import Progress
 from sph_app.io.project.file import save_project
-from sph_app.work import PixelClass, Step
+from sph_app.io.project.work import PixelClass, Step
 
 
 def run(line):
@@ -38,10 +38,10 @@ def test_a_study_s_cells_reach_csv_and_anndata(fields, tmp_path, monkeypatch, gr
     class_map = np.zeros(hierarchy.grains.shape, np.uint16)
     class_map[hierarchy.frames[1]][:10] = 1  # four of the six rows of the second row of cells
     trails = {OBJECTS: [Step(layout.scope, layouts={"tsne": layout})]}
-    work = replace(project.work, class_map=class_map, trails=trails, place=(OBJECTS, 0))
+    work = replace(project.work, class_map=class_map, trails=trails, current=(OBJECTS, 0))
     work.classes = (PixelClass("T", (1, 2, 3)),)
-    save_project(Path("p.sph"), hierarchy, project.origin, work, Progress())
-    save_project(Path("recovery.sph"), None, project.origin, work, Progress())
+    save_project(Path("p.sph"), hierarchy, project.origin.outline, work, Progress())
+    save_project(Path("recovery.sph"), None, project.origin.outline, work, Progress())
     run("export p.sph --object-table t.csv --labels l.npy --heatmap h.csv")
     run("export p.sph --object-table t.h5ad")
 

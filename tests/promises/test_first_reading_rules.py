@@ -2,12 +2,14 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sph_app as sph
+from sph_app.io.reading.images import read_source
 
 SAVED = Path(__file__).parent / "format_1_sources"
 
@@ -22,3 +24,13 @@ def test_a_project_gets_the_pixels_that_it_was_built_on(tmp_path, name):
     assert np.array_equal(image.valid, valid) and image.source.rules == 1
     today = sph.read_image(image.source.paths, binning=image.source.options.binning)
     assert not (np.array_equal(today.data, image.data) and np.array_equal(today.valid, valid))
+
+
+def test_a_saturated_scene_of_rules_2_gets_its_hierarchy_again():
+    """Or the refinements in its recovery file would be lost. To those rules, 65535 was a value."""
+    source = sph.read_image(Path(__file__).parent / "format_2" / "saturated.SAFE").source
+    image = read_source(replace(source, rules=2))
+    assert (image.data == 65535).any()
+    as_then = sph.build_hierarchy(image.data, region=(image.data > 0).all(axis=2))
+    assert sph.build_hierarchy(image).fingerprint == as_then.fingerprint
+    assert sph.build_hierarchy(read_source(source)).fingerprint != as_then.fingerprint

@@ -44,12 +44,6 @@ CLASSIFIED = [
 ]  # fmt: skip
 BUILT = [*CLASSIFIED, "cells"]
 ALL = [*BUILT, "recovery"]
-IN_SUBFOLDERS = ["mixed", "capture"]
-LOSES_ITS_IMAGE = pytest.mark.xfail(
-    reason="a moved project that sph classify saves again loses a source in a subfolder",
-    raises=sph.ImageError,
-    strict=True,
-)
 
 
 class Saved:
@@ -174,10 +168,7 @@ def test_it_gets_the_pixels_that_it_was_built_on(saved):
     check_pixels(saved, sph.load_project(saved.path).read_image())
 
 
-@projects(
-    *(name for name in CLASSIFIED if name not in IN_SUBFOLDERS),
-    *(pytest.param(name, marks=LOSES_ITS_IMAGE) for name in IN_SUBFOLDERS),
-)
+@projects(*CLASSIFIED)
 def test_it_still_gets_them_after_it_is_saved_again(saved):
     again = saved.path.with_name("again.sph")
     assert main(["classify", str(saved.path), "-o", str(again)]) == 0

@@ -17,7 +17,7 @@ def add_classify(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.sph")
     _add_threshold(parser)
-    add_analysis(parser)
+    add_analysis(parser, objects=True)
 
 
 def add_apply(parser: argparse.ArgumentParser) -> None:

@@ -5,15 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from sph_app.engine.classification.classifier import Classification
-from sph_app.engine.classification.experts import CERTAIN
-from sph_app.engine.classification.learner import Learner
+from sph_app.engine.classification.models import CERTAIN
+from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.windows import shape_of, whole
+from sph_app.image import Image, shape_of
 
 
 def classify(
@@ -54,11 +53,11 @@ def classify(
     progress, image = progress or Progress(), as_image(image)
     canvas = _on_the_canvas(examples, hierarchy)
     drawn = PixelMap.of(hierarchy.grains, canvas)
-    learner = Learner(hierarchy, progress.part(0, 0.3))
-    classifier = learner.classifier(image, drawn, progress.part(0.3, 0.7))
-    completion = learner.complete(drawn, progress.part(0.7, 1))
-    class_map, is_drawn = np.asarray(completion.class_map), canvas > 0
-    confidence = np.divide(completion.confidence, np.float32(CERTAIN), dtype=np.float32)
+    trainer = Trainer(hierarchy, progress.part(0, 0.3))
+    classifier = trainer.classifier(image, drawn, progress.part(0.3, 0.7))
+    prediction = trainer.predict(drawn, progress.part(0.7, 1))
+    class_map, is_drawn = np.asarray(prediction.class_map), canvas > 0
+    confidence = np.divide(prediction.confidence, np.float32(CERTAIN), dtype=np.float32)
     class_map[is_drawn], confidence[is_drawn] = canvas[is_drawn], 1
     return Classification(class_map, confidence, classifier)
 
@@ -72,7 +71,7 @@ def _on_the_canvas(
     )
     if not is_list:
         return _checked(np.asarray(examples), shape)
-    frames, canvas = hierarchy.frames or (whole(shape),), np.zeros(shape, np.uint16)
+    frames, canvas = hierarchy.frames, np.zeros(shape, np.uint16)
     if len(examples) != len(frames):
         raise AnalysisError(f"there are examples for {len(examples)} of {len(frames)} images")
     for frame, each in zip(frames, examples, strict=True):

@@ -1,12 +1,12 @@
 """A classifier for any image with the same channels, tile by tile and without a hierarchy."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from sph_app.engine.classification.channels import Channels
-from sph_app.engine.classification.experts import CERTAIN, Expert, decide
+from sph_app.engine.classification.models import CERTAIN, Model, decide
 from sph_app.engine.classification.pyramid import Pyramid, add_enlarged
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.kernels.compiled import kernel
@@ -14,12 +14,11 @@ from sph_app.engine.kernels.parallel import map_chunks, serial_blas
 from sph_app.engine.preprocessing.fitting import brightness_in, gain_to
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.study import frames_of
-from sph_app.windows import Window, shape_of, tiles_of
+from sph_app.image import Channel, Image, ImageError, Match, Window, few, shape_of, tiles_of
+from sph_app.image.matching import Mismatch, match_channels
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
-_SURVEY_CELLS, _SURVEY_SIDE = 100, 256  # of a larger image, only these give its brightness
+_SURVEY_SQUARES, _SURVEY_SIDE = 100, 256  # of a larger image, only these give its brightness
 _BATCH = 12_288  # pixels
 
 
@@ -58,9 +57,9 @@ class Classifier:
     """What was learnt from the examples of one image or study. Only ``apply`` is public."""
 
     numbers: np.ndarray  # (classes,) uint16
-    channels: Channels
+    channels: tuple[Channel, ...]  # all of the image that was learnt from
     preprocessing: Preprocessing
-    experts: tuple[Expert, ...]
+    models: tuple[Model, ...]
     landmarks: np.ndarray  # (count, dimensions): spectra that cover the image that was learnt from
     reach: float  # a spectrum farther than this from all of them is unfamiliar
 
@@ -88,11 +87,12 @@ class Classifier:
         Raises
         ------
         ValueError
-            If the image lacks a channel that was learnt from.
+            If the image lacks a channel that was learnt from, or holds another quantity.
         """
         progress = (progress or Progress()).part(0, 1, "Classifying")
         image = as_image(image)
-        tiles, image = tiles_for(image.data.shape), self.arrange(image)
+        tiles = tiles_for(image.pixels.shape)
+        image = image.matched(self.match(image, match_images)[0])
         gains = self.gains_for(image, match_images, progress)
         classes, confidence = np.zeros(image.shape, np.uint16), np.zeros(image.shape, np.float32)
 
@@ -105,42 +105,60 @@ class Classifier:
         unfamiliar = sum(map_chunks(label, len(tiles), 1, progress))
         return Classification(classes, confidence, self, unfamiliar)
 
-    def arrange(self, image: Image) -> Image:
-        """The image as ``gains_for`` and ``label`` take it."""
-        return self.channels.arrange(self.preprocessing.settings.channels or (), image)
+    def match(self, image: Image, match_images: bool | None) -> tuple[Match, list[str]]:
+        """What makes of an image the one that ``gains_for`` and ``label`` take; and assumptions."""
+        fitted = self.preprocessing
+        needed, lenient = fitted.settings.channels or (), self._scales(match_images)
+        try:
+            return match_channels(self.channels, needed, image, lambda: fitted.brightness, lenient)
+        except Mismatch as cause:
+            if cause.lacking:
+                text = f"{image.name} lacks channels that were learnt from: {few(cause.lacking)}"
+                raise ImageError(text) from None
+            raise ImageError(f"{image.name}: unlike the image that was learnt, {cause}") from None
 
-    def gains_for(self, image: Image, match: bool | None, progress: Progress) -> Gains:
-        if not (self.preprocessing.settings.match_images if match is None else match):
+    def _scales(self, match_images: bool | None) -> bool:
+        return self.preprocessing.settings.match_images if match_images is None else match_images
+
+    @cached_property
+    def _of_matched(self) -> Preprocessing:
+        """For an image that has only the channels that were learnt from."""
+        fitted = self.preprocessing
+        settings = replace(fitted.settings, channels=tuple(range(len(fitted.centre))))
+        return replace(fitted, cleaning=replace(fitted.cleaning, settings=settings))
+
+    def gains_for(self, image: Image, match_images: bool | None, progress: Progress) -> Gains:
+        if not self._scales(match_images):
             return ()
-        cleaning, target = self.preprocessing.cleaning, self.preprocessing.brightness
+        cleaning, target = self._of_matched.cleaning, self.preprocessing.brightness
         mask = np.zeros(image.shape, bool)
-        for frame in frames_of(image):
-            cells = tiles_of(frame, _SURVEY_SIDE)
-            order = np.random.default_rng(0).permutation(len(cells))
+        for frame in image.frames:
+            squares = tiles_of(frame, _SURVEY_SIDE)
+            order = np.random.default_rng(0).permutation(len(squares))
             found = 0
-            for cell in (cells[index] for index in order):
+            for square in (squares[index] for index in order):
                 progress.check()
-                mask[cell] = cleaning.candidates(image, cell)
-                found += bool(mask[cell].any())
-                if found == _SURVEY_CELLS:
+                mask[square] = cleaning.candidates(image, square)
+                found += bool(mask[square].any())
+                if found == _SURVEY_SQUARES:
                     break
         with serial_blas():
             return tuple(
                 (frame, gain_to(target, brightness_in(image, mask, frame, cleaning, progress)))
-                for frame in frames_of(image)
+                for frame in image.frames
             )
 
     def label(self, image: Image, window: Window, gains: Gains, progress: Progress) -> Labelled:
         """A pixel's result is the same in any window."""
         pyramid, shape = (
-            Pyramid(self.preprocessing, image, window, gains, progress),
+            Pyramid(self._of_matched, image, window, gains, progress),
             shape_of(window),
         )
         classes, confidence = np.zeros(shape, np.uint16), np.zeros(shape, np.uint8)
         analysed = pyramid.analysed[pyramid.own]
         if not analysed.any():
             return Labelled(classes, confidence, 0)
-        levels = sorted({each.level for each in self.experts} - {0})
+        levels = sorted({each.level for each in self.models} - {0})
         coarse = [self._scores_of_level(pyramid, level, progress) for level in levels]
         (rows, columns), unfamiliar = np.nonzero(analysed), 0
         landmarks = np.ascontiguousarray(self.landmarks)
@@ -149,8 +167,8 @@ class Classifier:
             own = rows[start : start + _BATCH], columns[start : start + _BATCH]
             y, x = own[0] + pyramid.own[0].start, own[1] + pyramid.own[1].start
             scores = self._scores(pyramid, y, x, 0)
-            for level, cells in zip(levels, coarse, strict=True):
-                add_enlarged(cells, level, y, x, scores)
+            for level, squares in zip(levels, coarse, strict=True):
+                add_enlarged(squares, level, y, x, scores)
             classes[own], confidence[own] = decide(scores, self.numbers)
             unfamiliar += _count_far(pyramid.spectra, y, x, landmarks, np.float32(self.reach**2))
         return Labelled(classes, confidence, unfamiliar)
@@ -165,8 +183,8 @@ class Classifier:
 
     def _scores(self, pyramid: Pyramid, y: np.ndarray, x: np.ndarray, level: int) -> np.ndarray:
         scores = np.zeros((len(y), len(self.numbers)), np.float32)
-        for expert in (each for each in self.experts if each.level == level):
-            scores += expert.scores([pyramid.at(scale, y, x, level) for scale in expert.scales])
+        for model in (each for each in self.models if each.level == level):
+            scores += model.scores([pyramid.at(scale, y, x, level) for scale in model.scales])
         return scores
 
 

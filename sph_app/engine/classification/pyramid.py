@@ -1,21 +1,20 @@
-"""Mean spectra over square cells, which stand in for superpixels where there is no hierarchy.
+"""Mean spectra over square squares, which stand in for superpixels where there is no hierarchy.
 
-Cells of level l have a side of 2^l and are aligned with the image's corner, so that a pixel's
+Squares of level l have a side of 2^l and are aligned with the image's corner, so that a pixel's
 result is the same in every tile.
 """
 
 import numpy as np
 
-from sph_app.engine.classification.experts import Scale
+from sph_app.engine.classification.models import Scale
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.windows import Window, widened, within
+from sph_app.image import Image, Window, widened, within
 
 TOP_LEVEL, MOST_STEPS = 2, 3
-_CELL = 1 << TOP_LEVEL
-_MARGIN = _CELL * (MOST_STEPS + 1)  # the steps, and one cell to interpolate with
+_SQUARE = 1 << TOP_LEVEL
+_MARGIN = _SQUARE * (MOST_STEPS + 1)  # the steps, and one square to interpolate with
 
 
 class Pyramid:
@@ -30,7 +29,7 @@ class Pyramid:
         progress: Progress,
     ) -> None:
         rows, columns = (
-            slice(s.start // _CELL * _CELL, -(-s.stop // _CELL) * _CELL) for s in window
+            slice(s.start // _SQUARE * _SQUARE, -(-s.stop // _SQUARE) * _SQUARE) for s in window
         )
         around = widened((rows, columns), _MARGIN, image.shape)[0]
         prepared = preprocessing.apply(image, around, None, gains, progress)
@@ -43,13 +42,13 @@ class Pyramid:
         return self._summed((level, 0))[1].shape
 
     def at(self, scale: Scale, rows: np.ndarray, columns: np.ndarray, level: int) -> np.ndarray:
-        """The spectra at a scale, of some cells of a level that is no coarser."""
+        """The spectra at a scale, of some squares of a level that is no coarser."""
         if scale not in self._means:
             sums, weights = self._summed(scale)
             self._means[scale] = sums / np.maximum(weights, np.float32(1e-20))[..., None]
         means, shift = self._means[scale], scale[0] - level
-        cells = (rows >> shift) * means.shape[1] + (columns >> shift)
-        return means.reshape(-1, means.shape[2]).take(cells, axis=0)
+        squares = (rows >> shift) * means.shape[1] + (columns >> shift)
+        return means.reshape(-1, means.shape[2]).take(squares, axis=0)
 
     def _summed(self, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
         if scale not in self._sums:
@@ -84,7 +83,7 @@ def _halve(values: np.ndarray) -> np.ndarray:
 def add_enlarged(
     coarse: np.ndarray, level: int, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Add to the scores of some pixels those of the cells around them, interpolated."""
+    """Add to the scores of some pixels those of the squares around them, interpolated."""
     size, last_row, last_column = np.float32(1 << level), coarse.shape[0] - 1, coarse.shape[1] - 1
     half, one = np.float32(0.5), np.float32(1)
     for at in range(len(rows)):

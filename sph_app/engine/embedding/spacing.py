@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 FEW_POINTS = 600  # are drawn as discs that must not overlap
-_CELLS = 60  # along the layout; points two cells apart are on one island
+_SQUARES = 60  # along the layout; points two squares apart are on one island
 _GAP = 0.13  # between islands, of the root of their summed squared diagonals
 _SPACINGS = 3  # typical distances between neighbours are no gap, however sparse the layout
 _MOST_ISLANDS = 60  # more fill the plane by themselves
@@ -27,20 +27,20 @@ def gathered(positions: np.ndarray) -> np.ndarray:
 
     sample = positions[:: len(positions) // 2000 + 1]
     spacing = _SPACINGS * float(np.median(KDTree(sample).query(sample, 2)[0][:, 1]))
-    cell = max(float(np.ptp(positions, axis=0).max()) / _CELLS, spacing / 2, 1e-12)
-    columns, rows = ((positions - positions.min(axis=0)) / cell).astype(np.int64).T
-    cells, cell_of = np.unique(rows * (_CELLS + 1) + columns, return_inverse=True)
-    sums = np.column_stack([np.bincount(cell_of, axis) for axis in positions.T])
-    spots = sums / np.bincount(cell_of)[:, None]
-    pairs = KDTree(spots).query_pairs(2 * cell, output_type="ndarray")
-    links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(cells),) * 2)
+    square = max(float(np.ptp(positions, axis=0).max()) / _SQUARES, spacing / 2, 1e-12)
+    columns, rows = ((positions - positions.min(axis=0)) / square).astype(np.int64).T
+    squares, square_of = np.unique(rows * (_SQUARES + 1) + columns, return_inverse=True)
+    sums = np.column_stack([np.bincount(square_of, axis) for axis in positions.T])
+    spots = sums / np.bincount(square_of)[:, None]
+    pairs = KDTree(spots).query_pairs(2 * square, output_type="ndarray")
+    links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(squares),) * 2)
     count, island_of = connected_components(links, directed=False)
     if not 1 < count <= _MOST_ISLANDS:
         return positions
     islands = [spots[island_of == number] for number in range(count)]
     size = sum(np.square(np.ptp(each, axis=0)).sum() for each in islands) ** 0.5
-    gap = max(_GAP * size, spacing, cell) + cell
-    largest = int(np.bincount(island_of[cell_of]).argmax())
+    gap = max(_GAP * size, spacing, square) + square
+    largest = int(np.bincount(island_of[square_of]).argmax())
     ways = islands[largest].mean(axis=0) - np.array([each.mean(axis=0) for each in islands])
     lengths, shifts = np.linalg.norm(ways, axis=1), np.zeros((count, 2))
     for number in np.argsort(lengths):
@@ -51,7 +51,7 @@ def gathered(positions: np.ndarray) -> np.ndarray:
                 distance = others.query(islands[number] + gone * way)[0].min()
                 gone = min(gone + max(distance - gap, 0), lengths[number])
             shifts[number] = gone * way
-    moves = shifts[island_of[cell_of]]
+    moves = shifts[island_of[square_of]]
     return (positions + moves - moves.mean(axis=0)).astype(np.float32)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.rows import starts_of
-from sph_app.windows import Window
+from sph_app.image import Window
 
 
 @dataclass(frozen=True, eq=False, repr=False)

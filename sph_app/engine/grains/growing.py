@@ -21,9 +21,7 @@ from sph_app.engine.preprocessing.preprocessing import Prepared
 from sph_app.engine.preprocessing.sample import spread_windows, stack_patches
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import SHRINK
-from sph_app.image import Image
-from sph_app.study import frames_of
-from sph_app.windows import Window, overlap, tiles_of, whole, widened, within
+from sph_app.image import Image, Window, overlap, tiles_of, whole, widened, within
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
 _MARGIN = 7.5  # times the side of a mean grain; the large grains of calm areas reach that far
@@ -76,7 +74,7 @@ def grow_grains(
 
     margin = int(_MARGIN * grain_side) + 1
     side = max(_tile_side(image, 192 if level < 3 else 384), 3 * margin)
-    tiles = [tile for frame in frames_of(image) for tile in _in_turn(frame, side, margin)]
+    tiles = [tile for frame in image.frames for tile in _in_turn(frame, side, margin)]
     tiles = [tile for tile in tiles if mask[tile[0]].any()]
     stored = StoredSpectra.empty(mask.shape, sample.values) if store else None
     harvest = _Harvest(mask.shape, level, depth)

@@ -190,6 +190,16 @@ class PixelMap:
         return PixelMap(self.grains, of_grain, self.places[differs], values[differs])
 
 
+def combined(first: Raster, second: Raster, function: Callable[..., Any]) -> Any:
+    """By grain if either is a PixelMap, and else as an array."""
+    for each in (first, second):
+        if isinstance(each, PixelMap):
+            return PixelMap.of(each.grains, first).combine(
+                PixelMap.of(each.grains, second), function
+            )
+    return function(first, second)
+
+
 @kernel
 def _vote(grains: np.ndarray, values: np.ndarray, leading: np.ndarray, lead: np.ndarray) -> None:
     """Boyer and Moore's vote: a value that most of a grain's pixels have ends up leading."""

@@ -9,11 +9,10 @@ from sph_app.engine.grains.grains import Grains
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.windows import Window, moved, whole, widened
+from sph_app.image import Image, Window, frame_at, moved, whole, widened
 
 _HEADROOM = 4  # times the sample's largest value fits into 16 bits
-_CELL = 64  # wanted pixels in one such square are read together
+_SQUARE = 64  # wanted pixels in one such square are read together
 _SHEET_WIDTH, _SHEET_VALUES = 512, 3_000_000
 
 
@@ -49,17 +48,12 @@ class SourceSpectra:
     def at(self, places: np.ndarray, progress: Progress) -> np.ndarray:
         """Scattered crops are pasted on sheets, so that thousands cost few calls."""
         image, (y, x) = self.image(), np.divmod(places, self.grains.shape[1])
-        member = np.zeros(len(places), np.int64)
-        for number, ((rows, columns), _) in enumerate(self.gains):
-            member[
-                (y >= rows.start) & (y < rows.stop) & (x >= columns.start) & (x < columns.stop)
-            ] = number
+        member = frame_at([frame for frame, _ in self.gains], y, x)
         # In the order of a file's tiles, so that each is decoded once.
-        cells = (
-            member << 48 | y // 512 << 36 | x // 512 << 24 | y // _CELL % 8 << 3 | x // _CELL % 8
-        )
-        order = np.argsort(cells, kind="stable")
-        starts = np.flatnonzero(np.diff(cells[order], prepend=-1))
+        squares = member << 48 | y // 512 << 36 | x // 512 << 24
+        squares |= y // _SQUARE % 8 << 3 | x // _SQUARE % 8
+        order = np.argsort(squares, kind="stable")
+        starts = np.flatnonzero(np.diff(squares[order], prepend=-1))
         boxes = np.column_stack([
             reduce.reduceat(axis[order], starts) + end
             for axis in (y, x) for reduce, end in ((np.minimum, 0), (np.maximum, 1))
@@ -106,13 +100,13 @@ class SourceSpectra:
         member: int,
         progress: Progress,
     ) -> np.ndarray:
-        data = np.zeros((height, _SHEET_WIDTH, image.channel_count), image.data.dtype)
+        data = np.zeros((height, _SHEET_WIDTH, image.channel_count), image.pixels.dtype)
         valid = np.zeros(data.shape[:2], bool)
         for (y0, y1, x0, x1), (down, across) in zip(boxes.tolist(), shifts.tolist(), strict=True):
             progress.check()
             crop = widened((slice(y0, y1), slice(x0, x1)), self.preprocessing.reach, image.shape)[0]
             place = moved(crop, down, across)
-            data[place], valid[place] = image.data[crop], self.grains.map[crop] >= 0
-        sheet = Image(data, image.channel_names, valid, image.usable, nodata=image.nodata)
+            data[place], valid[place] = image.read(crop), self.grains.map[crop] >= 0
+        sheet = Image.of(data, valid, channels=image.channels)
         gains = ((whole(valid.shape), self.gains[member][1]),) if self.gains else ()
         return self.preprocessing.apply(sheet, whole(valid.shape), None, gains, progress).spectra

@@ -13,7 +13,7 @@ from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.kernels.rows import group_sums, starts_of
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
-from sph_app.windows import Window, moved, shape_of, whole
+from sph_app.image import Window, moved, shape_of
 
 # A graph of so many takes a few seconds. Beyond it, each object is known by its largest pieces.
 _MOST_PIECES, _LEAST_EACH = 400_000, 4
@@ -25,7 +25,7 @@ Masks = np.ndarray | Sequence[np.ndarray]
 def with_objects(hierarchy: Hierarchy, masks: Masks, progress: Progress) -> Hierarchy:
     """The same hierarchy with a level OBJECTS. A study takes a mask for each image."""
     grains = hierarchy.grains
-    frames = hierarchy.frames or (whole(grains.shape),)
+    frames = hierarchy.frames
     checked = _checked(masks, frames)
     require_free(12 * grains.map.size, "taking in the objects", "crop the image, or take fewer")
     numbers, labels, left_out = np.full(grains.shape, -1, np.int32), list[np.ndarray](), 0

@@ -19,7 +19,7 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.image import Image
-from sph_app.study import Study, frames_of
+from sph_app.image.channels import as_judged
 
 
 def build_hierarchy(
@@ -63,6 +63,7 @@ def rebuild(
     progress: Progress,
 ) -> Hierarchy:
     """The method's steps. Those that an earlier hierarchy of the image shares are taken over."""
+    image = replace(image, channels=as_judged(image.channels, image.members[0].image.source.rules))
     mask = pixels_to_analyse(image, region, settings, progress.part(0, 0, "Preparing spectra"))
     settings = plan(image, mask, settings)
     share = 1 - 0.86 * 0.7 ** (settings.grain_level or 0)  # of the time, until there are grains
@@ -108,9 +109,7 @@ def _grains(
 
     growing = progress.part(0.05, 0.95 if level else 0.6)
     if level:
-        store = keeps_pixel_spectra(
-            mask.size, fitted.preprocessing.dimensions, isinstance(image, Study)
-        )
+        store = keeps_pixel_spectra(mask.size, fitted.preprocessing.dimensions, image)
         grown = grow_grains(image, mask, fitted, level, store, growing)
     else:
         grown = single_pixels(image, mask, fitted, growing)
@@ -128,11 +127,11 @@ def _grains(
         settings,
         unlinked,
         Geodesics(unlinked, settings),
+        image.frames,
         notes,
         fitted.preprocessing,
         fitted.gains,
         grown.treatments if grown.treatments.any() else None,
         (grown.stored or source) if level else None,
-        frames_of(image) if isinstance(image, Study) else (),
         domain,
     )

@@ -18,14 +18,14 @@ from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.kernels.rows import group_sums
 from sph_app.engine.manifold.manifold import Manifold, find_nodes
 from sph_app.engine.memory import require_free
+from sph_app.engine.preprocessing.notes import count_treatments
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.affinities import Affinities, layout_bytes
 from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.engine.similarity.partition import Partition
-from sph_app.image import Image
-from sph_app.windows import Window, shape_of, whole
+from sph_app.image import Image, Window, shape_of, whole
 
 _BATCH_PIXELS = 2_000_000
 
@@ -51,12 +51,12 @@ class Hierarchy:
     settings: Settings
     manifold: Manifold  # of the grains' mean spectra
     geodesics: Geodesics
+    frames: tuple[Window, ...]  # of the image's members
     notes: tuple[str, ...] = ()
     preprocessing: Preprocessing | None = None  # None in a project of format 1
     gains: Gains = ()
     treatments: np.ndarray | None = None  # (height, width) uint8: what the preprocessing did
     pixel_spectra: StoredSpectra | SourceSpectra | None = None  # None if the grains are pixels
-    frames: tuple[Window, ...] = ()  # of a study's images
     domain: int | None = None  # a checksum of the pixels that were offered to the build
     objects: Objects | None = None  # a mask's, on the level OBJECTS
     _levels: dict[int, Affinities] = field(default_factory=dict)
@@ -82,7 +82,7 @@ class Hierarchy:
         -------
         (height, width) int32, from 0 to ``counts[level] - 1``, and -1 where not analysed.
         """
-        frames = self.frames or (whole(self.grains.shape),)
+        frames = self.frames
         if not isinstance(image, Integral) or not 0 <= image < len(frames):
             raise AnalysisError(f"there is no image {image}; the images are 0 to {len(frames) - 1}")
         (rows, columns), source = frames[image], self.label_map(level)
@@ -122,6 +122,21 @@ class Hierarchy:
         for array in (*self.grains.families, *self.parents):
             checksum = zlib.crc32(array.data, checksum)
         return checksum
+
+    @cached_property
+    def treated(self) -> dict[int, int]:
+        """How many pixels got each treatment that any did."""
+        return {} if self.treatments is None else count_treatments(self.treatments)
+
+    def analysed(self, image: Image) -> Image:
+        """As it is measured and exported: with data in exactly the analysed pixels, and without
+        the values that the preprocessing has recognised as fill."""
+        if self.preprocessing:
+            fill = self.preprocessing.cleaning.fill
+            codes = fill.codes[~np.isnan(fill.codes)].tolist()
+            channels = tuple(each.without(codes, fill.largest) for each in image.channels)
+            image = replace(image, channels=channels)
+        return image.masked(lambda window: self.grains.map[window] >= 0)
 
     def reading_from(self, image: Image) -> "Hierarchy":
         """The same, with the open image as the source of the pixels that it does not hold."""

@@ -11,15 +11,14 @@ from sph_app.engine.preprocessing.autopick import with_channels
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import require_geodesic_size
-from sph_app.image import Image
-from sph_app.study import Study
-from sph_app.windows import tiles_of, whole
+from sph_app.image import Channel, Image, tiles_of, whole
+from sph_app.image.pixels import ArrayPixels
 
 
 def as_image(image: Image | np.ndarray) -> Image:
     """In an array, NaN and infinity are missing values; a channel without a number is left out."""
     if isinstance(image, Image):
-        return image.guarded()
+        return image
     data = np.asarray(image)
     data = data[..., None] if data.ndim == 2 else data
     if data.ndim != 3 or not data.size or data.dtype.kind not in "biuf":
@@ -27,14 +26,14 @@ def as_image(image: Image | np.ndarray) -> Image:
             f"an image is a (height, width, channels) array of real numbers, not {data.dtype} "
             f"of shape {data.shape}"
         )
-    valid, usable, gappy = np.ones(data.shape[:2], bool), np.ones(data.shape[2], bool), None
+    valid, usable, gappy = None, np.ones(data.shape[2], bool), None
     if data.dtype.kind == "f":
         finite = np.isfinite(data)
         usable = finite.any(axis=(0, 1))
         lacking = usable.sum() - np.count_nonzero(finite, axis=2)
         valid, gappy = (lacking == 0) & usable.any(), (lacking > 0) & (2 * lacking <= usable.sum())
-    names = [f"Channel {c + 1}" for c in range(data.shape[2])]
-    return Image(data, names, valid, usable, gappy=gappy)
+    channels = (Channel(f"Channel {c}", usable=use) for c, use in enumerate(usable.tolist(), 1))
+    return Image(ArrayPixels(data, valid, gappy), tuple(channels))
 
 
 def pixels_to_analyse(
@@ -46,9 +45,7 @@ def pixels_to_analyse(
     tiles = tiles_of(whole(image.shape), 1024)  # a large image finds its valid pixels on demand
 
     def look(index: int, _: int) -> None:
-        mask[tiles[index]] = image.valid[tiles[index]]
-        if settings.gaps == "fill" and image.gappy is not None:
-            mask[tiles[index]] |= image.gappy[tiles[index]]
+        mask[tiles[index]] = image.present(tiles[index], settings.gaps == "fill")
 
     map_chunks(look, len(tiles), 1, progress)
     if region is not None:
@@ -67,7 +64,7 @@ def plan(image: Image, mask: np.ndarray, settings: Settings) -> Settings:
         require_geodesic_size(pixels)
     settings = replace(settings, grain_level=grain_level_for(pixels, channels, settings))
     require_free(
-        build_bytes(pixels, channels, settings, mask.size, is_study=isinstance(image, Study)),
+        build_bytes(pixels, channels, settings, mask.size, image=image),
         f"analysing {pixels:,} pixels of {channels} channels",
         "crop or bin the image, or use fewer channels"
         if settings.grain_level

@@ -1,7 +1,7 @@
 """The distinct spectra of an image ("nodes"), and the table that walks among them follow.
 
 Identical grains share a node. That keeps duplicates from filling each other's neighbour lists and
-gives them the same walks, hence a similarity of 1. Nodes are numbered cell by cell, so a walk
+gives them the same walks, hence a similarity of 1. Nodes are numbered bucket by bucket, so a walk
 stays in a small part of memory.
 """
 
@@ -14,8 +14,8 @@ from sph_app.engine.kernels.compiled import kernel, scramble
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows
-from sph_app.engine.manifold.cell_search import CellSearch
-from sph_app.engine.manifold.cells import sort_into_cells
+from sph_app.engine.manifold.bucket_search import BucketSearch
+from sph_app.engine.manifold.buckets import sort_into_buckets
 from sph_app.engine.manifold.graph import Graph, measure, neighbor_rows
 from sph_app.engine.manifold.pynndescent_search import descent_neighbors
 from sph_app.engine.manifold.walks import TABLE_WIDTH, fill_table
@@ -26,9 +26,9 @@ from sph_app.engine.settings import Settings
 @dataclass(frozen=True, eq=False)
 class Nodes:
     spectra: np.ndarray  # (nodes, dimensions) float32
-    cell_starts: np.ndarray
+    bucket_starts: np.ndarray
     of_grain: np.ndarray  # (grains,) uint32
-    _search: list[CellSearch] = field(default_factory=list, repr=False)
+    _search: list[BucketSearch] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
         return len(self.spectra)
@@ -40,7 +40,7 @@ class Nodes:
 
     def search(self, queries: np.ndarray, k: int, progress: Progress) -> np.ndarray:
         if not self._search:
-            self._search.append(CellSearch(self.spectra, self.cell_starts, progress))
+            self._search.append(BucketSearch(self.spectra, self.bucket_starts, progress))
         return self._search[0].neighbors(queries, k, progress)
 
 
@@ -75,16 +75,16 @@ def find_nodes(spectra: np.ndarray, progress: Progress) -> Nodes:
         lambda a, b: _hash_rows(spectra[a:b], hashes[a:b]), len(hashes), 1 << 16, progress.silent()
     )
     _, first, of_grain = np.unique(hashes, return_index=True, return_inverse=True)
-    cells = sort_into_cells(spectra, np.sort(first), progress.part(0.1, 0.9))
+    buckets = sort_into_buckets(spectra, np.sort(first), progress.part(0.1, 0.9))
     number = np.empty(len(first), np.uint32)
-    number[of_grain[cells.order]] = np.arange(len(first))
+    number[of_grain[buckets.order]] = np.arange(len(first))
     ordered = np.empty((len(first), spectra.shape[1]), np.float32)
 
     def gather(start: int, stop: int) -> None:
-        spectra.take(cells.order[start:stop], axis=0, out=ordered[start:stop], mode="clip")
+        spectra.take(buckets.order[start:stop], axis=0, out=ordered[start:stop], mode="clip")
 
     map_chunks(gather, len(first), 1 << 16, progress.part(0.9, 1.0))
-    return Nodes(ordered, cells.starts, number[of_grain])
+    return Nodes(ordered, buckets.starts, number[of_grain])
 
 
 def build_manifold(

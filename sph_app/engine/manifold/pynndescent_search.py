@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.manifold.cell_search import exhaustive_neighbors
+from sph_app.engine.manifold.bucket_search import exhaustive_neighbors
 from sph_app.engine.progress import Progress
 
 CHILD_FLAG = "--neighbor-search-child"

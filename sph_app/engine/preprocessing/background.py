@@ -5,20 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from sph_app.engine.kernels.parallel import map_chunks
-from sph_app.engine.preprocessing.fill import ABSURD
 from sph_app.engine.preprocessing.sample import quantiles
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.windows import Window, tiles_of, whole
+from sph_app.image import ABSURD, Image, Window, tiles_of, whole
 
-_MOST_CELLS, _LEAST_SIDE, _MOST_BANDS = 500_000, 2, 16
+_MOST_SQUARES, _LEAST_SIDE, _MOST_BANDS = 500_000, 2, 16
 _EXTREME = 0.03  # of the image, the darkest or the brightest, is taken for the background's sample
-_BRIDGED = 3  # cells: a gap up to twice as wide, as between the cells of a tissue, is not empty
+_BRIDGED = 3  # squares: a gap up to twice as wide, as between the cells of a tissue, is not empty
 
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """The image is scored in square cells, from 0 for empty to 1."""
+    """The image is scored in square squares, from 0 for empty to 1."""
 
     scores: np.ndarray  # NaN where there is no data
     side: int
@@ -27,12 +25,12 @@ class Background:
 
     def kept(self, window: Window, threshold: float | None = None) -> np.ndarray:
         """Which pixels of a window are not background. Its slices may have steps."""
-        cells = ~(self.scores < (self.threshold if threshold is None else threshold))
+        squares = ~(self.scores < (self.threshold if threshold is None else threshold))
         rows, columns = (
             np.arange(size)[span] // self.side
             for size, span in zip(self.shape, window, strict=True)
         )
-        return cells[rows][:, columns]
+        return squares[rows][:, columns]
 
     def region(self, threshold: float | None = None) -> np.ndarray:
         return self.kept(whole(self.shape), threshold)
@@ -48,20 +46,20 @@ def find_background(image: Image, progress: Progress) -> Background:
     from scipy import ndimage
 
     area = image.shape[0] * image.shape[1]
-    side = max(int(np.ceil(np.sqrt(area / _MOST_CELLS))), _LEAST_SIDE)
-    means = _cell_means(image, side, progress.part(0, 0.9))
+    side = max(int(np.ceil(np.sqrt(area / _MOST_SQUARES))), _LEAST_SIDE)
+    means = _square_means(image, side, progress.part(0, 0.9))
     known = np.isfinite(means).all(axis=2)
     if not known.any():
         return Background(np.ones(known.shape, np.float32), side, image.shape, 0.0)
     means[~known] = 0
     weights = ndimage.gaussian_filter(known.astype(np.float32), 1)
-    cells = ndimage.gaussian_filter(means, (1, 1, 0))[known] / weights[known][:, None]
-    low, high = quantiles(cells, [0.001, 0.995], progress)
-    cells = np.clip((cells - low) / np.where(high > low, high - low, 1), 0, 2)
-    brightness = cells.mean(axis=1)
+    squares = ndimage.gaussian_filter(means, (1, 1, 0))[known] / weights[known][:, None]
+    low, high = quantiles(squares, [0.001, 0.995], progress)
+    squares = np.clip((squares - low) / np.where(high > low, high - low, 1), 0, 2)
+    brightness = squares.mean(axis=1)
     dark, bright = np.quantile(brightness, [_EXTREME, 1 - _EXTREME])
     distances = min(
-        (np.linalg.norm(cells - np.median(cells[end], axis=0), axis=1)
+        (np.linalg.norm(squares - np.median(squares[end], axis=0), axis=1)
          for end in (brightness <= dark, brightness >= bright)),
         key=lambda each: np.quantile(each, 0.15),
     )  # fmt: skip
@@ -74,7 +72,7 @@ def find_background(image: Image, progress: Progress) -> Background:
     return Background(scores, side, image.shape, _otsu(scores[known]))
 
 
-def _cell_means(image: Image, side: int, progress: Progress) -> np.ndarray:
+def _square_means(image: Image, side: int, progress: Progress) -> np.ndarray:
     """(rows, columns, bands). Of many channels, neighbouring ones are averaged."""
     channels = np.flatnonzero(image.usable)
     bands = np.linspace(0, len(channels), min(len(channels), _MOST_BANDS), endpoint=False).astype(
@@ -83,14 +81,13 @@ def _cell_means(image: Image, side: int, progress: Progress) -> np.ndarray:
     grid = -(-image.shape[0] // side), -(-image.shape[1] // side)
     means = np.empty((*grid, len(bands)), np.float32)
     tiles = tiles_of(whole(grid), int(np.sqrt(4e6 / len(channels))) // side + 1)
-    step = max(side // 4, 1)  # sixteen pixels of a cell are enough
+    step = max(side // 4, 1)  # sixteen pixels of a square are enough
 
     def average(index: int, _: int) -> None:
         rows, columns = (slice(span.start * side, span.stop * side, step) for span in tiles[index])
         with np.errstate(over="ignore", invalid="ignore"):
-            values = image.data[rows, columns][:, :, channels].astype(np.float32)
-            present = np.abs(values) < ABSURD
-            present &= (values != image.nodata) & _offered(image, (rows, columns))[..., None]
+            values = image.known((rows, columns), channels.tolist(), np.float32)
+            present = (np.abs(values) < ABSURD) & image.present((rows, columns))[..., None]
             sums, counts = np.where(present, values, 0), present.astype(np.float32)
             for axis, size in enumerate(values.shape):
                 starts = (
@@ -104,10 +101,6 @@ def _cell_means(image: Image, side: int, progress: Progress) -> np.ndarray:
 
     map_chunks(average, len(tiles), 1, progress)
     return means
-
-
-def _offered(image: Image, window: Window) -> np.ndarray:
-    return image.valid[window] if image.gappy is None else image.valid[window] | image.gappy[window]
 
 
 def _otsu(scores: np.ndarray) -> float:

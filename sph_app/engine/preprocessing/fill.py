@@ -7,9 +7,9 @@ import numpy as np
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.preprocessing.sample import Sample, quantiles
 from sph_app.engine.progress import Progress
+from sph_app.image import ABSURD
+from sph_app.image.channels import FILL_CODES
 
-ABSURD = 1e30  # programs fill with the ends of the float range, which no instrument measures
-_CODES = (-999.0, -9999.0, -32768.0)  # customary marks of a missing value
 _MARGIN = 0.02  # of a channel's range: a value this far outside it is not part of the data
 _SOLID = 0.8  # of an area's pixels have only its own as neighbours; speckle has far fewer
 _FLAT = 0.9  # if this share of touching pixels is equal, the image is drawn rather than measured
@@ -40,9 +40,9 @@ class Fill:
         if not len(rest):
             return cls.none()
         largest = ABSURD if np.median(np.abs(np.nan_to_num(rest[:100]))) < ABSURD / 1e6 else np.inf
-        rest[np.isin(rest, _CODES) | (np.abs(rest) >= largest)] = np.nan
+        rest[np.isin(rest, FILL_CODES) | (np.abs(rest) >= largest)] = np.nan
         low, high = quantiles(rest, [0.005, 0.995], progress)
-        codes = [code if code < 3 * low.min() else np.nan for code in _CODES]
+        codes = [code if code < 3 * low.min() else np.nan for code in FILL_CODES]
 
         def is_evident(value: np.float32) -> bool:
             area = same & (first == value)
@@ -61,10 +61,9 @@ class Fill:
         uniform = [value for value in suspects if not is_drawn and is_evident(value)]
         return cls(np.array(uniform, np.float32), np.array(codes, np.float32), float(largest))
 
-    def mark(self, values: np.ndarray, mask: np.ndarray, nodata: float | None) -> np.ndarray:
+    def mark(self, values: np.ndarray, mask: np.ndarray) -> np.ndarray:
         """Turn missing values into NaN, and return how many each pixel of the mask lacks."""
-        codes = np.append(self.codes, np.nan if nodata is None else nodata).astype(np.float32)
-        return _mark(values, mask, self.uniform, codes, np.float32(self.largest))
+        return _mark(values, mask, self.uniform, self.codes, np.float32(self.largest))
 
 
 @kernel
@@ -73,12 +72,12 @@ def _mark(
 ) -> np.ndarray:
     height, width, channels = values.shape
     lacking = np.zeros((height, width), np.int32)
-    a, b, c, d = codes[0], codes[1], codes[2], codes[3]
+    a, b, c = codes[0], codes[1], codes[2]
     for y in range(height):
         row, any_missing = values[y].reshape(width * channels), False
         for at in range(len(row)):
             v = row[at]
-            missing = (not abs(v) < largest) | (v == a) | (v == b) | (v == c) | (v == d)
+            missing = (not abs(v) < largest) | (v == a) | (v == b) | (v == c)
             row[at] = np.float32(np.nan) if missing else v
             any_missing |= missing
         for x in range(width):

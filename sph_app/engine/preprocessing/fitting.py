@@ -11,7 +11,7 @@ from sph_app.engine.memory import dimension_count
 from sph_app.engine.preprocessing import noise
 from sph_app.engine.preprocessing.autopick import resolve
 from sph_app.engine.preprocessing.axes import leading_axes
-from sph_app.engine.preprocessing.fill import ABSURD, Fill
+from sph_app.engine.preprocessing.fill import Fill
 from sph_app.engine.preprocessing.gaps import GapModel
 from sph_app.engine.preprocessing.hot_pixels import HotPixels
 from sph_app.engine.preprocessing.preprocessing import Cleaning, Gains, Preprocessing
@@ -26,9 +26,7 @@ from sph_app.engine.preprocessing.scaling import Scaling
 from sph_app.engine.preprocessing.smoothing import edge_size
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.image import Image
-from sph_app.study import frames_of
-from sph_app.windows import Window, moved, tiles_of, whole, widened
+from sph_app.image import ABSURD, Image, Window, moved, tiles_of, whole, widened
 
 _FEW_VALUES = 2_000_000  # for the fits that need no tails
 _MOST_GAIN = 10  # a channel that differs more between images is absent from one, not dimmer
@@ -51,7 +49,7 @@ def fit_preprocessing(
         if settings.fill == "drop":
             cleaning = replace(cleaning, fill=Fill.fit(sample, progress))
         gains: Gains = ()
-        if settings.match_images and len(frames := frames_of(image)) > 1:
+        if settings.match_images and len(frames := image.frames) > 1:
             levels = [brightness_in(image, mask, frame, cleaning, progress) for frame in frames]
             target = np.median([each for each in levels if each.any()], axis=0)
             gains = tuple((f, gain_to(target, own)) for f, own in zip(frames, levels, strict=True))
@@ -77,7 +75,7 @@ def brightness_in(
     windows = spread_windows(mask[frame], pixels, side // 2)
     windows = [moved(window, frame[0].start, frame[1].start) for window in windows]
     sample = _raw_sample(image, mask, windows, cleaning, progress.silent())
-    complete = cleaning.fill.mark(sample.values, sample.mask, image.nodata) < sample.values.shape[2]
+    complete = cleaning.fill.mark(sample.values, sample.mask) < sample.values.shape[2]
     return _brightness(Sample(sample.values, sample.mask & complete).pixels(), progress)
 
 
@@ -108,8 +106,8 @@ def _raw_sample(
     gains: Gains = (),
 ) -> Sample:
     def read(window: Window) -> tuple[np.ndarray, np.ndarray]:
-        values = cleaning.floats(image.data[window])
-        cleaning.amplify(values, window, mask[window], image.nodata, gains)
+        values = image.known(window, cleaning.settings.channels or (), np.float32)
+        cleaning.amplify(values, window, mask[window], gains)
         return values, mask[window]
 
     return stack_patches(windows, len(cleaning.settings.channels or ()), read, progress)
@@ -121,12 +119,12 @@ def _fit_cleaning(
     """The cleaning, and the sample as it leaves it."""
     settings, values = cleaning.settings, sample.values
     if settings.gaps == "fill":
-        lacking = cleaning.fill.mark(values, sample.mask, image.nodata)
+        lacking = cleaning.fill.mark(values, sample.mask)
         usable = Sample(values, sample.mask & (lacking <= values.shape[2] // 2))
         if usable.mask.any():
             pixels = _few(usable)[:: 4 if not lacking[usable.mask].any() else 1]
             cleaning = replace(cleaning, gaps=GapModel.fit(pixels.clip(-1e36, 1e36), progress))
-    sample = Sample(values, cleaning.clean(values, sample.mask, image.nodata).analysed)
+    sample = Sample(values, cleaning.clean(values, sample.mask).analysed)
     if not sample.mask.any():
         raise AnalysisError(f"{image.name} has no valid pixels")
     compresses = (settings.highlights or (settings.clip is None and "compress")) == "compress"
@@ -145,7 +143,8 @@ def _cleaned(
     image: Image, mask: np.ndarray, window: Window, cleaning: Cleaning, gains: Gains
 ) -> tuple[np.ndarray, np.ndarray]:
     around, own = widened(window, cleaning.reach, image.shape)
-    part = cleaning.read(image, image.data[around], around, np.array(mask[around]), gains)
+    stored = image.read(around, cleaning.settings.channels)
+    part = cleaning.read(image, stored, around, np.array(mask[around]), gains)
     return part.spectra[own], part.analysed[own]
 
 

@@ -20,8 +20,7 @@ from sph_app.engine.preprocessing.smoothing import (
 )
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.image import Image
-from sph_app.windows import Window, overlap, tiles_of, widened, within
+from sph_app.image import Image, Window, known_values, overlap, tiles_of, widened, within
 
 LEFT_OUT, FILLED, MENDED = 1, 2, 4  # what was done to a pixel, as bits
 Gains = tuple[tuple[Window, np.ndarray], ...]  # a factor for each channel, in parts of an image
@@ -51,36 +50,25 @@ class Cleaning:
 
     def candidates(self, image: Image, window: Window) -> np.ndarray:
         """The pixels that the file gives enough values for."""
-        if self.settings.gaps == "fill" and image.gappy is not None:
-            return image.valid[window] | image.gappy[window]
-        return np.array(image.valid[window])
+        return image.present(window, self.settings.gaps == "fill")
 
-    def floats(self, stored: np.ndarray) -> np.ndarray:
-        channels = self.settings.channels or ()
-        if len(channels) < stored.shape[2]:
-            stored = stored[:, :, list(channels)]
-        with np.errstate(over="ignore"):
-            return np.array(stored, np.float32, order="C")
+    def floats(self, image: Image, stored: np.ndarray) -> np.ndarray:
+        """Of the analysed channels' stored values, with NaN for those declared to be missing."""
+        channels = [image.channels[each] for each in self.settings.channels or ()]
+        return known_values(stored, channels, np.float32)
 
-    def amplify(
-        self,
-        values: np.ndarray,
-        window: Window,
-        mask: np.ndarray,
-        nodata: float | None,
-        gains: Gains,
-    ) -> None:
+    def amplify(self, values: np.ndarray, window: Window, mask: np.ndarray, gains: Gains) -> None:
         for frame, factors in gains:
             if shared := overlap(frame, window):
                 place = within(shared, window)
                 part = np.array(values[place])  # marked first, since a gain would disguise fill
-                lacking = self.fill.mark(part, np.array(mask[place]), nodata)
+                lacking = self.fill.mark(part, np.array(mask[place]))
                 part[lacking == values.shape[2]] = np.nan
                 values[place] = part * factors
 
-    def clean(self, values: np.ndarray, mask: np.ndarray, nodata: float | None) -> Prepared:
+    def clean(self, values: np.ndarray, mask: np.ndarray) -> Prepared:
         """Overwrites ``values``."""
-        treatments, lacking = np.zeros(mask.shape, np.uint8), self.fill.mark(values, mask, nodata)
+        treatments, lacking = np.zeros(mask.shape, np.uint8), self.fill.mark(values, mask)
         if lacking.any():
             most = values.shape[2] // 2 if self.gaps else 0
             if self.gaps or self.settings.fill == "drop":
@@ -102,9 +90,9 @@ class Cleaning:
         self, image: Image, stored: np.ndarray, window: Window, mask: np.ndarray, gains: Gains
     ) -> Prepared:
         """The values of a window, given as stored, before they are clipped and scaled."""
-        values = self.floats(stored)
-        self.amplify(values, window, mask, image.nodata, gains)
-        values, mask, treatments = self.clean(values, mask, image.nodata)
+        values = self.floats(image, stored)
+        self.amplify(values, window, mask, gains)
+        values, mask, treatments = self.clean(values, mask)
         if blur_reach(self.settings.blur or 0):
             values = blur(values, mask, self.settings.blur or 0)
         return Prepared(values, mask, treatments)
@@ -153,19 +141,19 @@ class Preprocessing:
         mask = self.cleaning.candidates(image, needed)
         if region is not None:
             mask &= region[needed]
-        stored = image.data[needed] if mask.any() else None
+        stored = image.read(needed, self.settings.channels) if mask.any() else None
         result = Prepared(
             np.zeros((*mask.shape, self.dimensions), np.float32),
             np.zeros(mask.shape, bool),
             np.zeros(mask.shape, np.uint8),
         )
+        moved = tuple((within(f, needed), factors) for f, factors in gains if overlap(f, needed))
         side = max(int(np.sqrt(_BLOCK_VALUES / len(self.centre))), 32, 8 * margin)
         for block in tiles_of(within(smoothed, needed), side):
             if progress:
                 progress.check()
             if stored is not None and mask[block].any():
                 around, own = widened(block, margin, mask.shape)
-                moved = tuple((within(frame, needed), factors) for frame, factors in gains)
                 part = self.cleaning.read(image, stored[around], around, mask[around], moved)
                 spectra = self.reduce(part.spectra.reshape(-1, len(self.centre)))
                 result.spectra[block] = spectra.reshape(*part.analysed.shape, -1)[own]

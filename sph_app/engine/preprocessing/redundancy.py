@@ -12,7 +12,7 @@ from sph_app.engine.preprocessing.sample import (
     stack_patches,
 )
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Image, Window
 
 _MOST_MARKERS = 200  # more channels are a spectrum, whose neighbours are alike by nature
 _NUCLEAR = re.compile(r"(?<![a-z])(dapi|hoechst|dna|draq)", re.I)
@@ -53,9 +53,11 @@ def redundant_channels(image: Image, progress: Progress) -> Redundancy:
 def _correlations(image: Image, channels: list[int], progress: Progress) -> np.ndarray:
     """Of means over 3 × 3 pixels, in which noise matters less."""
     windows = spread_windows(np.broadcast_to(True, image.shape), *sample_size(len(channels)))
-    sample = stack_patches(
-        windows, len(channels), lambda w: (image.data[w][:, :, channels], image.valid[w]), progress
-    )
+
+    def read(window: Window) -> tuple[np.ndarray, np.ndarray]:
+        return image.read(window, channels), image.present(window, partly=False)
+
+    sample = stack_patches(windows, len(channels), read, progress)
     rows, columns = (size // 3 for size in sample.mask.shape)
     shape, part = (rows, 3, columns, 3), np.s_[: 3 * rows, : 3 * columns]
     with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ import numpy as np
 
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.progress import Progress
-from sph_app.windows import Window
+from sph_app.image import Window
 
 # Enough pixels for a 99.9th percentile, and for telling a correlation of 0.04 from chance.
 _LEAST_PIXELS, _MOST_PIXELS, _VALUES = 8000, 150_000, 6_000_000

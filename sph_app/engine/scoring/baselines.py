@@ -23,7 +23,7 @@ def score_with_baselines(
 ) -> dict[str, Scores]:
     """Under "SPH" the hierarchy's scores; the others' too if scikit-image is installed."""
     scoring = progress.part(0, 0.1, "Scoring")
-    scorer = Scorer(image, hierarchy.valid, truth)
+    scorer = Scorer(hierarchy.analysed(image), hierarchy.valid, truth)
     scores = {"SPH": scorer.score_hierarchy(hierarchy, scoring)}
     if baselines and has_baselines():
         scores |= _score_baselines(scorer, progress.part(0.1, 1))

@@ -10,9 +10,8 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.kernels.rows import group_sums
 from sph_app.engine.memory import require_free
-from sph_app.engine.preprocessing.fill import ABSURD
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import ABSURD, Image, bands_of
 
 AREA_RANGE = 0.28  # the areas run from one superpixel to this share of the pixels
 
@@ -53,7 +52,8 @@ def evaluate(
     >>> evaluate(hierarchy, image).ev[0]
     1.0
     """
-    return Scorer(as_image(image), hierarchy.valid, truth).score_hierarchy(hierarchy, Progress())
+    scorer = Scorer(hierarchy.analysed(as_image(image)), hierarchy.valid, truth)
+    return scorer.score_hierarchy(hierarchy, Progress())
 
 
 class Scorer:
@@ -66,10 +66,10 @@ class Scorer:
                 raise AnalysisError(f"the {name} has shape {shape} and the hierarchy {valid.shape}")
         values = int(valid.sum()) * int(image.usable.sum())
         require_free(12 * values, "scoring", "crop or bin the image")
-        spectra = np.ascontiguousarray(
-            np.asarray(image.guarded().data)[valid][:, image.usable], np.float32
-        )
-        missing = ~(np.abs(spectra) < ABSURD) | (spectra == (image.nodata or np.nan))
+        usable = np.flatnonzero(image.usable).tolist()
+        bands = bands_of(image.pixels.shape, 2**23)
+        spectra = np.concatenate([image.known(w, usable, np.float32)[valid[w]] for w in bands])
+        missing = ~(np.abs(spectra) < ABSURD)
         for channel in np.flatnonzero(missing.any(axis=0)):  # gaps count as the channel's mean
             known = spectra[~missing[:, channel], channel]
             spectra[missing[:, channel], channel] = known.mean() if len(known) else 0

@@ -20,10 +20,10 @@ _SAFE_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "=": "-"})
 _MOST_PIXELS_OFF = 0.25
 
 
-def envi_output(path: Path, labels: LabelMap, protected: tuple[Path, ...]) -> Output:
+def envi_output(path: Path, labels: LabelMap, taken: set[str]) -> Output:
     """Both halves of the pair that ``path`` is one of."""
     data, header = envi_pair(path)
-    _require_own_header(data, header, protected)
+    _require_own_header(data, header, taken)
     if len(labels.classes) > 255:
         raise Refusal(f"ENVI holds 255 classes, not {len(labels.classes)}; use TIFF")
 
@@ -49,15 +49,18 @@ def envi_pair(path: Path) -> tuple[Path, Path]:
     return data, path
 
 
-def _require_own_header(data: Path, header: Path, protected: tuple[Path, ...]) -> None:
+def foreign_headers(folder: Path, protected: tuple[Path, ...]) -> set[str]:
+    """The names, without case, that the header of a source in this folder could have."""
+    inside = {own for own in {f.parent for f in protected} if own.resolve() == folder.resolve()}
+    sources = (f for f in protected if f.parent in inside and reader_of(f) in (None, TIFF))
+    return {name.casefold() for source in sources for name in header_names(source)}
+
+
+def _require_own_header(data: Path, header: Path, taken: set[str]) -> None:
     """A header must not come to describe another image than the one written with it."""
-    for source in protected:
-        raw_or_tiff = reader_of(source) in (None, TIFF)
-        claimed = header.name.casefold() in map(str.casefold, header_names(source))
-        if raw_or_tiff and claimed and source.parent.resolve() == header.parent.resolve():
-            raise Refusal(
-                f"{header.name} would become the header of the source image; choose another name"
-            )
+    if header.name.casefold() in taken:
+        cause = "would become the header of the source image"
+        raise Refusal(f"{header.name} {cause}; choose another name")
     if header.exists():
         for other in find_files(header.parent, data_names(header)):
             if other.name.casefold() != data.name.casefold():

@@ -68,8 +68,7 @@ def _sizes(image: Image, areas: np.ndarray, of_a_pixel: float) -> dict[str, np.n
     pixels = np.rint(areas / of_a_pixel).astype(np.int64)
     if not image.pixel_size:
         return {"pixels": pixels, "area": areas}
-    heading, area = area_column(image.pixel_size)
-    return {"pixels": pixels, heading: pixels * area}
+    return dict([("pixels", pixels), area_column(pixels, [image.pixel_size], 0)])
 
 
 def _style(labels: LabelMap) -> str:

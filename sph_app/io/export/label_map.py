@@ -1,7 +1,7 @@
 """What every mask writer takes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import FineLabels
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image
+from sph_app.image import Color, Image, LazyArray, Member, moved
 from sph_app.io.text import writable
 
 UNCLASSIFIED: tuple[str, Color] = ("Unclassified", (0, 0, 0))
@@ -53,6 +53,13 @@ class LabelMap:
     def band_height(self) -> int:
         height, width = self.image.shape
         return min(max(_BAND_PIXELS // width, 1), height)
+
+    def of_member(self, member: Member) -> "LabelMap":
+        """Its part of the map, with data where the whole image has."""
+        corner, shape = (member.frame[0].start, member.frame[1].start), member.image.shape
+        values = LazyArray(shape, self.values.dtype, lambda w, _: self.values[moved(w, *corner)])
+        image = member.image.masked(lambda window: self.image.present(moved(window, *corner)))
+        return replace(self, values=values, image=image)
 
     def bands(self, progress: Progress) -> Iterator[tuple[slice, np.ndarray]]:
         """A few rows at a time, so that no writer holds a second copy of a large map."""

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,14 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
 from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal, file_error
-from sph_app.io.export.envi import envi_output, envi_pair
+from sph_app.io.export.envi import envi_output, envi_pair, foreign_headers
 from sph_app.io.export.geojson import write_geojson
 from sph_app.io.export.geopackage import write_geopackage
 from sph_app.io.export.label_map import LabelMap, Output
-from sph_app.io.export.members import Cropped, member_paths, members_of
+from sph_app.io.export.members import member_paths
 from sph_app.io.export.rasters import write_npy, write_png
 from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.export.tiff import tiff_output
-from sph_app.study import Study
 
 EXPORT_FORMATS = {
     ".tif": "TIFF or GeoTIFF for QGIS, Fiji and napari",
@@ -48,7 +46,7 @@ def export_mask(
     name: str = "Selection",
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write a (height, width) bool mask. In a TIFF, what is not ``image.valid`` has no data.
+    """Write a (height, width) bool mask. In a TIFF, what is not ``image.present`` has no data.
 
     Like the other exports, it returns what the user should be told, and fails with an ImageError.
     A study gives a file for each image, named as by ``member_paths``.
@@ -85,25 +83,21 @@ def map_files(path: Path) -> tuple[Path, ...]:
 
 def _export(path: Path, labels: LabelMap, progress: Progress | None) -> list[str]:
     progress, image = (progress or Progress()).part(0, 1, "Exporting"), labels.image
-    members, notes = members_of(image), list[str]()
+    members, notes = image.members, list[str]()
     sources = (image.source, *(member.image.source for member in members))
     protected = tuple({file: 0 for source in sources for file in (*source.files, *source.paths)})
     try:
         _require_format(path)
         _require_consistent(labels, progress)
-        parts = [labels]
-        if isinstance(image, Study):
-            parts = [
-                replace(labels, values=Cropped(labels.values, each.frame), image=each.image)
-                for each in members
-            ]
-        targets = zip(member_paths(path, image), parts, strict=True)
-        outputs = [_output(target, part, protected) for target, part in targets]
+        targets = zip(member_paths(path, image), members, strict=True)
+        headers = foreign_headers(path.parent, protected) if path.suffix.lower() in _ENVI else set()
+        outputs = [_output(target, labels.of_member(each), headers) for target, each in targets]
         paths = [file for output in outputs for file in output.paths]
         stale = [file for output in outputs for file in stale_sidecars(output.paths[0])]
         with atomic_paths(paths, protected, stale) as temporaries:
+            free = iter(temporaries)
             for number, output in enumerate(outputs):
-                own = [temporaries.pop(0) for _ in output.paths]
+                own = [next(free) for _ in output.paths]
                 share = progress.part(number / len(outputs), (number + 1) / len(outputs))
                 notes += output.write(own, share) or []
     except Refusal as refusal:
@@ -113,10 +107,10 @@ def _export(path: Path, labels: LabelMap, progress: Progress | None) -> list[str
     return list(dict.fromkeys(notes))
 
 
-def _output(path: Path, labels: LabelMap, protected: tuple[Path, ...]) -> Output:
+def _output(path: Path, labels: LabelMap, headers: set[str]) -> Output:
     suffix = path.suffix.lower()
     if suffix in _ENVI:
-        return envi_output(path, labels, protected)
+        return envi_output(path, labels, headers)
     if suffix in _TIFF:
         return tiff_output(path, labels)
     return Output([path], lambda files, progress: _WRITERS[suffix](files[0], labels, progress))

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,11 +13,13 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import file_error
+from sph_app.io.text import writable
 
 _BLOCK_CELLS = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 Column = Sequence[Any] | np.ndarray
+PixelSize = tuple[float, float] | None
 
 
 def export_table(
@@ -46,10 +49,14 @@ def export_table(
             file.write("".join(map(template.__mod__, cells)))
 
 
-def area_column(pixel_size: tuple[float, float]) -> tuple[str, float]:
-    """The heading for areas, and a pixel's area in its unit."""
-    area = pixel_size[0] * pixel_size[1]
-    return ("area_um2", area * 1e12) if area < 1e-8 else ("area_m2", area)
+def area_column(
+    counts: Any, pixel_sizes: Sequence[PixelSize], images: Any
+) -> tuple[str, np.ndarray]:
+    """The heading and values of a column: each count by its own image's pixels, in one unit."""
+    pixels = np.array([size[0] * size[1] if size else np.nan for size in pixel_sizes])
+    is_tiny = next((each < 1e-8 for each in pixels if each > 0), False)
+    heading, unit = ("area_um2", 1e12) if is_tiny else ("area_m2", 1)
+    return heading, counts * (pixels * unit)[images]
 
 
 def _prepare(values: Column) -> tuple[str, list[Any]]:
@@ -74,6 +81,7 @@ def _cell(value: object) -> str:
 
 
 def _text_cell(text: str) -> str:
+    text = re.sub(r"[^\t\r\n]+", lambda part: writable(part[0]), text)
     if text.lstrip().startswith(_FORMULA_STARTS) or text.startswith(("\t", "\r")):
         text = "'" + text
     # Semicolons and tabs separate cells in some locales.

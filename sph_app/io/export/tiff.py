@@ -15,7 +15,6 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.io.export.label_map import LabelMap, Output
-from sph_app.io.export.members import with_data
 from sph_app.io.export.rasters import SELECTED
 from sph_app.io.export.sidecars import legend_xml
 from sph_app.io.georeferencing import quiet_rasterio
@@ -50,7 +49,7 @@ def _write_pages(path: Path, labels: LabelMap, progress: Progress) -> None:
     def validity() -> Iterator[bytes]:
         for rows, band in labels.bands(progress.silent()):
             yield zlib.compress(
-                np.packbits(with_data(image, (rows, slice(None))) | band, axis=1).tobytes()
+                np.packbits(image.present((rows, slice(None))) | band, axis=1).tobytes()
             )
 
     layout: dict[str, Any] = {"shape": image.shape, "rowsperstrip": labels.band_height}
@@ -60,7 +59,7 @@ def _write_pages(path: Path, labels: LabelMap, progress: Progress) -> None:
     # That is a sub-directory: as a second page, it would be taken for a slice of an ImageJ stack.
     tops, step = range(0, image.shape[0], labels.band_height), labels.band_height
     has_gaps = labels.kind == "mask" and not all(
-        with_data(image, np.s_[y : y + step, :]).all() for y in tops
+        image.present(np.s_[y : y + step, :]).all() for y in tops
     )
     tags = _palette(labels) | _fiji_calibration(image.pixel_size)
     tags |= {"extratags": _gdal_tags(labels), "subifds": 1 if has_gaps else None}

@@ -6,16 +6,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sph_app.image import ImageError
+from sph_app.image import ImageError, Note, Notes
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming, file_error
 from sph_app.io.folders.listing import Listing
+from sph_app.io.formats.composing import read_window, windowed
 from sph_app.io.formats.readers import ENVI, TIFF, open_file, reader_of
-from sph_app.io.formats.series import ChannelGroup, Resolution, Series
-from sph_app.io.formats.windows import read_window, windowed
+from sph_app.io.formats.series import ChannelGroup, Series
 
 # WHITEREF_x is Specim's, whiteReference is Headwall's; the others are what people type.
 _REFERENCE = re.compile(
@@ -54,12 +55,12 @@ def find_references(series: Series, path: Path, listing: Listing) -> None:
     """Note the references that lie beside a capture and fit it."""
     if series.channels == 1 or series.planes > 1 or reader_of(series.files[0]) not in (ENVI, TIFF):
         return
-    beside = [file for file in listing.beside(path) if _SHADE.search(file.name)]
+    beside = listing.beside(path, _SHADE)
     if reference_files(beside) & set(series.files):
         return
-    pairs, name = _references(beside), path.name.casefold()
-    pair = next((pairs[key] for key in pairs if key and key in (name, *_stems(name))), {})
-    is_counts = series.dtype.kind in "iu" and not series.metadata.calibration
+    pairs, name, stem = _references(beside), path.name.casefold(), path.stem.casefold()
+    pair = next((pairs[key] for key in pairs if key and key in (name, stem, Path(stem).stem)), {})
+    is_counts = series.dtype.kind in "iu" and not series.metadata.is_scaled
     if not pair and is_counts and not _CALIBRATED.search(name):
         pair = pairs.get("", {})
     if "white" not in pair:
@@ -67,13 +68,9 @@ def find_references(series: Series, path: Path, listing: Listing) -> None:
     try:
         as_reflectance(series, pair["white"], pair.get("dark"))
     except ImageError as error:
-        series.metadata.notes.append(f"These are raw counts, since a reference is unfit: {error}.")
+        series.metadata.notes.add(f"These are raw counts, since a reference is unfit: {error}.")
     else:
         series.metadata.white, series.metadata.dark = pair["white"], pair.get("dark")
-
-
-def _stems(name: str) -> tuple[str, str]:
-    return Path(name).stem, Path(Path(name).stem).stem
 
 
 def as_reflectance(series: Series, white: Path, dark: Path | None) -> Series:
@@ -96,26 +93,25 @@ def as_reflectance(series: Series, white: Path, dark: Path | None) -> Series:
     note += f"the dark reference {dark.name}." if dark else "no dark reference."
     if gain != 1:
         note += f" The white one was exposed {gain:.3g} times as long, which was allowed for."
-    notes = [*series.metadata.notes, note + " The capture can also be opened as raw counts."]
+    note += " The capture can also be opened as raw counts."
+    plain: dict[str, Any] = {"scale": 1.0, "offset": 0.0, "quantity": "reflectance", "unit": ""}
+    channels = [replace(each.as_floats(), **plain) for each in series.metadata.channels]
+    notes = Notes([*series.metadata.notes, Note(note)])
     group = ChannelGroup(series.channels, read)
     return replace(
         series,
-        resolutions=(
-            Resolution(level.height, level.width, (group,), level.chunk, mask=level.mask),
-        ),
+        resolutions=(replace(level, groups=(group,)),),
         dtype=np.dtype(np.float32),
         files=(*series.files, *bright.files, *(dim.files if dim else ())),
-        metadata=replace(
-            series.metadata, nodata=None, calibration=None, white=white, dark=dark, notes=notes
-        ),
+        metadata=replace(series.metadata, channels=channels, white=white, dark=dark, notes=notes),
     )
 
 
 def _counts(series: Series, plane: int, rows: slice, columns: slice) -> np.ndarray:
     stored = read_window(series.resolutions[0], plane, rows, columns)
     values = stored.astype(np.float32)
-    if series.metadata.nodata:  # 0 is also what a dark frame holds
-        values[stored == series.metadata.nodata] = np.nan
+    for code in filter(None, series.metadata.channels[0].nodata):  # a dark frame holds 0
+        values[stored == code] = np.nan
     return values
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
+from sph_app.image import Notes
 from sph_app.io.folders.listing import bare_name, distinct_parts, left_out, words
 from sph_app.io.folders.stack import Layer, fitting, require_single, same_place, stack
 from sph_app.io.formats.series import Series
@@ -38,9 +39,20 @@ def marked(layers: Sequence[Layer]) -> list[Layer]:
         or bool((code := _MACSIMA.match(layer.path.name)) and code["scan"] == "B")  # bleached
         for layer, part in zip(layers, parts, strict=True)
     ]
-    if all(flags):
-        return list(layers)
+    flags = only_unlike([layer.series for layer in layers], flags)
     return [replace(layer, ancillary=flag) for layer, flag in zip(layers, flags, strict=True)]
+
+
+def only_unlike(found: Sequence[Series], flags: list[bool]) -> list[bool]:
+    """Of those that are named as masks, the ones that do not have the bands of the others."""
+    kinds = [(each.channels, each.dtype) for each in found]
+    images = {
+        (count, dtype)
+        for (count, dtype), flag in zip(kinds, flags, strict=True)
+        if not flag and count > (4 if dtype == "u1" else 1)  # any picture may be a painted mask
+    }
+    is_any_image = not all(flags)
+    return [f and is_any_image and kind not in images for f, kind in zip(flags, kinds, strict=True)]
 
 
 def are_cycles(layers: Sequence[Layer]) -> bool:
@@ -59,31 +71,29 @@ def are_cycles(layers: Sequence[Layer]) -> bool:
     cycles = [tuple(CYCLE.findall(part)) for part in parts]
     if all(cycles) and len(set(cycles)) == len(layers):
         return True
-    names = [set(layer.series.metadata.channel_names or ()) - {""} for layer in layers]
+    names = [{each.name for each in layer.channels} - {""} for layer in layers]
     return all(len(each) > 1 for each in names) and all(
         2 * len(one & other) <= min(len(one), len(other)) for one, other in combinations(names, 2)
     )
 
 
-def join_cycles(layers: Sequence[Layer], notes: list[str]) -> Series:
+def join_cycles(layers: Sequence[Layer], notes: Notes) -> Series:
     parts = distinct_parts([bare_name(layer.path) for layer in layers])
     if len(set(parts)) < len(parts):
         parts = [layer.path.parent.name for layer in layers]
     names = [
-        name or (f"{part} channel {number}" if layer.series.channels > 1 else part)
+        each.name or (f"{part} channel {number}" if layer.series.channels > 1 else part)
         for layer, part in zip(layers, parts, strict=True)
-        for number, name in enumerate(
-            layer.series.metadata.channel_names or [""] * layer.series.channels, 1
-        )
+        for number, each in enumerate(layer.channels, 1)
     ]
-    notes.append(
+    notes.add(
         f"The {len(layers)} files were joined as the cycles of one image; "
         "they must be registered already."
     )
     return stack(layers, names, notes)
 
 
-def join_channels(layers: Sequence[Layer], notes: list[str]) -> list[Series]:
+def join_channels(layers: Sequence[Layer], notes: Notes) -> list[Series]:
     """The images that files of one channel each make: one, or one for each region."""
     require_single([layer for layer in layers if not layer.ancillary])
     measured = [layer for layer in layers if not layer.ancillary]
@@ -97,7 +107,7 @@ def join_channels(layers: Sequence[Layer], notes: list[str]) -> list[Series]:
         own = _word(re.escape(name))
         members += [layer for layer in extras if own.search(layer.path.name)]
         members.sort(key=layers.index)
-        found.append(replace(_join(members, [*notes]), name=name))
+        found.append(replace(_join(members, Notes(notes)), name=name))
     if guessed and len({layer.size for layer in measured}) == 1:
         found.append(replace(_join(layers, notes), name="All files as one image", auxiliary=True))
     return found
@@ -146,7 +156,7 @@ def _by_beginning(layers: Sequence[Layer]) -> dict[str, list[Layer]]:
     return {}
 
 
-def _join(layers: Sequence[Layer], notes: list[str]) -> Series:
+def _join(layers: Sequence[Layer], notes: Notes) -> Series:
     layers = fitting(layers, notes)
     is_macsima = all(_MACSIMA.match(layer.path.name) for layer in layers)
     return stack(layers, _names(layers, is_macsima), notes, from_corner=is_macsima)
@@ -163,7 +173,7 @@ def _names(layers: Sequence[Layer], is_macsima: bool) -> list[str]:
     if len(measured) > 1:
         paths = [layer.path for layer in measured]
         parts |= zip(paths, distinct_parts([stems[path] for path in paths]), strict=True)
-    own = {layer.path: (layer.series.metadata.channel_names or [""])[0] for layer in measured}
+    own = {layer.path: layer.channels[0].name for layer in measured}
     if is_macsima:
         for layer in layers:
             marker = _MACSIMA_MARKER.search(stems[layer.path])
@@ -178,6 +188,6 @@ def _names(layers: Sequence[Layer], is_macsima: bool) -> list[str]:
     return list(parts.values())
 
 
-def without_ancillary(layers: Sequence[Layer], notes: list[str]) -> list[Path]:
+def without_ancillary(layers: Sequence[Layer], notes: Notes) -> list[Path]:
     notes += left_out("Masks and previews", (layer.path for layer in layers if layer.ancillary))
     return [layer.path for layer in layers if not layer.ancillary]

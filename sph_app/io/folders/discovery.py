@@ -6,12 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from sph_app.engine.progress import Progress
-from sph_app.image import ImageError
+from sph_app.image import ImageError, Note, Notes
 from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.folders import captures, channel_files, enmap, hyperstacks, landsat, sentinel2
 from sph_app.io.folders.channel_files import ANCILLARY, CYCLE
-from sph_app.io.folders.listing import Listing, bare_name, left_out, visible
-from sph_app.io.folders.stack import Layer, open_layer
+from sph_app.io.folders.listing import Listing, bare_name, left_out, natural_order, visible
+from sph_app.io.folders.stack import Layer, open_layer, without_data_masks
 from sph_app.io.formats.readers import (
     ENVI,
     JPEG,
@@ -30,7 +30,7 @@ from sph_app.io.formats.series import Home, Series
 _CHANNEL_READERS = tuple(reader for reader in READERS if reader.holds_channels)
 _RASTERS = (TIFF, ENVI, JPEG_2000)
 _DEEPEST = 3  # levels of subfolders, as in study/point/TIFs
-_MOST_FOLDERS = 2000  # more are a disk that was dropped by mistake
+_MOST_FOLDERS = 10_000  # more are a disk that was dropped by mistake
 
 
 def is_metadata_file(path: Path) -> bool:
@@ -50,8 +50,7 @@ def find_images(paths: Sequence[Path], known: Sequence[Path], progress: Progress
     if is_metadata_file(path) and path.is_file():
         product = landsat.METADATA.fullmatch(path.name) or enmap.METADATA.fullmatch(path.name)
         beginning = product[1] if product else ""
-        beside = finder.listing.beside(path)
-        return finder.among([each for each in beside if each.name.startswith(beginning)])
+        return finder.among(finder.listing.beside(path, re.compile(f"^{re.escape(beginning)}")))
     if path.name.lower().endswith(".companion.ome"):
         return finder.in_file(_first_of_set(path))
     return finder.in_file(path)
@@ -87,7 +86,7 @@ class _Finder:
         inner = sentinel2.inner_files(folders, self.listing)
         if found := sentinel2.open_scenes(_image_files(inner)[0], self.listing):
             return found
-        files, others = _image_files([path for path in entries if path not in folders])
+        files, others = _image_files(sorted({*entries} - {*folders}, key=natural_order))
         folders = folders if depth < _DEEPEST else []
         capture = [folder for folder in folders if folder.name.lower() == "capture"]
         only_masks = all(ANCILLARY.search(path.stem) for path in files)
@@ -129,15 +128,17 @@ class _Finder:
                 failures[folder] = error
         if failures and not members:
             raise next(iter(failures.values()))
-        return _noted(_side_by_side(members), left_out("Folders that cannot be read", failures))
+        unread = left_out("Folders that cannot be read", failures, "unread files")
+        return _noted(_side_by_side(members), unread)
 
     def _in_files(self, files: list[Path], others: list[Path]) -> list[Series]:
-        notes: list[str] = []
+        notes = Notes()
         found = self._sort_out(files, notes)
         read = {file for series in found for file in series.files}
-        return _noted(found, left_out("Files of another format", set(others) - read) + notes)
+        unread = left_out("Files of another format", set(others) - read, "unread files")
+        return _noted(found, unread + notes)
 
-    def _sort_out(self, files: list[Path], notes: list[str]) -> list[Series]:
+    def _sort_out(self, files: list[Path], notes: Notes) -> list[Series]:
         reader = reader_of(files[0])
         if len(files) == 1 or reader not in _CHANNEL_READERS:
             return self._each(files, notes)
@@ -153,7 +154,7 @@ class _Finder:
             layers.append(open_layer(path))
         if reader is TIFF and (found := self._ome_set(files)):
             return found
-        layers = channel_files.marked(layers)
+        layers = [*without_data_masks(channel_files.marked(layers))]
         measured = [layer for layer in layers if not layer.ancillary]
         several = [layer for layer in measured if layer.count > 1]
         references = captures.reference_files(files)
@@ -161,10 +162,10 @@ class _Finder:
             return self._each([layer.path for layer in scans], notes)
         if several and len(measured) > 1 and channel_files.are_cycles(measured):
             channel_files.without_ancillary(layers, notes)
-            return [channel_files.join_cycles(measured, [])]
+            return [channel_files.join_cycles(measured, Notes())]
         if 2 * len(several) >= len(measured):  # else one of many channel files is at fault
             return self._each(channel_files.without_ancillary(layers, notes), notes)
-        return channel_files.join_channels(layers, [])
+        return channel_files.join_channels(layers, Notes())
 
     def _ome_set(self, files: list[Path]) -> list[Series]:
         """The images of OME-XML that spans exactly these files, if the first has any."""
@@ -174,7 +175,7 @@ class _Finder:
             return []
         return [replace(series, files=tuple(sorted(read))) for series in found]
 
-    def _each(self, files: list[Path], notes: list[str]) -> list[Series]:
+    def _each(self, files: list[Path], notes: Notes) -> list[Series]:
         members, failures = {}, {}
         for path in files:
             try:
@@ -183,7 +184,7 @@ class _Finder:
                 failures[path] = error
         if not members:
             raise next(iter(failures.values()))
-        notes += left_out("Files that cannot be read", failures)
+        notes += left_out("Files that cannot be read", failures, "unread files")
         return _side_by_side(members)
 
 
@@ -215,7 +216,7 @@ def _image_files(entries: Sequence[Path]) -> tuple[list[Path], list[Path]]:
     pictures = [
         path for kind in kinds for path in kind if readers[path].signatures or readers[path] is ENVI
     ]
-    return chosen, [path for path in (*pictures, *whole) if path not in chosen]
+    return chosen, list({*pictures, *whole} - {*chosen})
 
 
 def _side_by_side(found_in: dict[Path, list[Series]]) -> list[Series]:
@@ -237,20 +238,25 @@ def _side_by_side(found_in: dict[Path, list[Series]]) -> list[Series]:
     every = tuple(
         dict.fromkeys(file for found in members.values() for each in found for file in each.files)
     )
-    extra = {name for name in members if re.search(rf"{ANCILLARY.pattern}|uncert", name, re.I)}
-    return [
+    flags = [bool(ANCILLARY.search(name)) for name in members]
+    if all(reader_of(path) in _RASTERS for path in found_in):  # an instrument means its names
+        flags = channel_files.only_unlike([found[0] for found in members.values()], flags)
+    extra = {n for n, flag in zip(members, flags, strict=True) if flag or "uncert" in n.lower()}
+    extra = extra if len(extra) < len(members) else set()
+    side_by_side = [
         replace(
             series,
             name=f"{name}: {series.name}" if len(found) > 1 and series.name else name,
             files=series.files if len(found) == 1 else every,
-            auxiliary=series.auxiliary or (name in extra and len(extra) < len(members)),
+            auxiliary=series.auxiliary or name in extra,
         )
         for name, found in members.items()
         for series in found
     ]
+    return _noted(side_by_side, left_out("Masks and quality layers", map(Path, extra)))
 
 
-def _noted(found: list[Series], notes: list[str]) -> list[Series]:
+def _noted(found: list[Series], notes: list[Note]) -> list[Series]:
     for series in found:
         series.metadata.notes[:0] = [note for note in notes if note not in series.metadata.notes]
     return found

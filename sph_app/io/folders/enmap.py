@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from sph_app.image import Calibration
 from sph_app.io.folders.listing import Listing
 from sph_app.io.folders.satellite_bands import read_xml
+from sph_app.io.formats.composing import declared
 from sph_app.io.formats.series import Series
+from sph_app.io.formats.wavelengths import set_widths
 
 METADATA = re.compile(r"(.*)-METADATA\.XML", re.I)
 CUBE = re.compile(r"(.*)-SPECTRAL_IMAGE(?:_(VNIR|SWIR))?(?:_COG)?\.\w+", re.I)
@@ -20,8 +21,8 @@ def describe(series: Series, path: Path, listing: Listing) -> Series:
     cube = CUBE.fullmatch(path.name)
     if cube is None:
         return series
-    name = f"{cube[1]}-metadata.xml".casefold()
-    file = next((each for each in listing.beside(path) if each.name.casefold() == name), None)
+    name = re.compile(rf"^{re.escape(cube[1])}-metadata\.xml$", re.I)
+    file = next(iter(listing.beside(path, name)), None)
     metadata = series.metadata
     if file is None or (root := read_xml(file, metadata.notes)) is None:
         return series
@@ -32,23 +33,23 @@ def describe(series: Series, path: Path, listing: Listing) -> Series:
     if cube[2]:  # Level 1B has a cube for each detector, and one list for both
         bands = bands[: series.channels] if cube[2].upper() == "VNIR" else bands[-series.channels :]
     try:
-        centres, gains, offsets = (
+        centres, widths, gains, offsets = (
             np.array([band.get(key, default) for band in bands], float).reshape(series.channels)
             for key, default in (
                 ("wavelengthcenterofband", ""),
+                ("fwhmofband", "0"),
                 ("gainofband", "1"),
                 ("offsetofband", "0"),
             )
         )
         background = float(root.findtext(".//backgroundValue") or "nan")
     except ValueError:
-        metadata.notes.append(f"{file.name} does not describe these bands and was ignored.")
+        metadata.notes.add(f"{file.name} does not describe these bands and was ignored.")
         return series
-    metadata.wavelengths = centres
-    quantity = "reflectance" if "L2A" in path.name.upper() else "radiance"
-    metadata.calibration = (
-        Calibration.unless_plain(gains, offsets, quantity) or metadata.calibration
-    )
-    if metadata.nodata is None and not np.isnan(background):
-        metadata.nodata = background
+    metadata.set(wavelength=centres)
+    set_widths(metadata, widths)
+    if (gains != 1).any() or offsets.any():  # the product outranks the cube's own tags
+        metadata.set(scale=1.0, offset=0.0)
+    metadata.calibrate(gains, offsets, "reflectance" if "L2A" in path.name.upper() else "radiance")
+    metadata.set(nodata=metadata.get("nodata") or declared(background))
     return replace(series, files=(*series.files, file))

@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.folders.listing import distinct_parts, visible
 from sph_app.io.folders.stack import open_layer, require_single, stack
+from sph_app.io.formats.composing import blanked
 from sph_app.io.formats.readers import open_file, reader_of
 from sph_app.io.formats.series import Metadata, Series
-from sph_app.io.formats.windows import blanked
 
 _FORMATS = ("TIFF", "ENVI", "PNG", "JPEG", ".npy", ".mat")
 
@@ -30,13 +29,14 @@ def open_files(paths: Sequence[Path]) -> list[Series]:
     layers = [open_layer(path) for path in files]
     require_single(layers)
     each = [layer.series.metadata for layer in layers]
-    bare = [replace(layer, series=replace(layer.series, metadata=Metadata())) for layer in layers]
-    series = stack(bare, distinct_parts([path.stem for path in files]), [])
+    bare = [replace(one, series=replace(one.series, metadata=Metadata.of(1))) for one in layers]
+    series = stack(bare, distinct_parts([path.stem for path in files]), Notes())
     metadata = series.metadata
     metadata.georeference = next((one.georeference for one in each if one.georeference), None)
     metadata.pixel_size = each[0].pixel_size
-    if len({one.nodata for one in each}) == 1 and each[0].nodata is not None:
-        metadata.nodata = each[0].nodata
-    elif any(one.nodata for one in each):
-        series = blanked(series, np.array([one.nodata or np.nan for one in each]))
+    codes = [one.channels[0].nodata for one in each]
+    if len(set(codes)) == 1:
+        metadata.set(nodata=codes[0])
+    elif any(map(any, codes)):
+        series = blanked(series, [code * any(code) for code in codes])
     return [series]

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.image import Note, Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.folders.listing import Listing
+from sph_app.io.formats.composing import windowed
 from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
-from sph_app.io.formats.windows import windowed
 from sph_app.io.text import read_text
 
 _NAME_LISTS = ("channelNames.txt", "channelnames.txt")
@@ -27,7 +28,7 @@ def join_cycles(found: list[Series], path: Path, listing: Listing) -> list[Serie
     if sum(not each.auxiliary for each in found) > 1 or list(axes) not in (["T"], ["T", "Z"]):
         return found
     cycles, depth = axes["T"], axes.get("Z", 1)
-    names, file = _listed_names(path, cycles * series.channels, listing)
+    names, file = _listed_names(path, series, listing)
     names = names or _labelled_names(series.metadata, depth)
     if not names and not _CODEX_FILE.search(path.name):
         return found
@@ -39,18 +40,14 @@ def join_cycles(found: list[Series], path: Path, listing: Listing) -> list[Serie
         series.metadata.plane_names = [each for each in by_cycle for _ in range(depth)]
     apart = replace(series, name="One cycle", files=files, auxiliary=True)
     note = f"The file's {cycles} frames were read as cycles of {series.channels} channels each."
-    metadata = Metadata(
-        channel_names=names,
-        nodata=series.metadata.nodata,
-        pixel_size=series.metadata.pixel_size,
-        notes=[*series.metadata.notes, note],
-    )
+    notes, nodata = Notes([*series.metadata.notes, Note(note)]), series.metadata.channels[0].nodata
+    metadata = Metadata.of(cycles * series.channels, notes, name=names, nodata=nodata)
+    metadata.pixel_size = series.metadata.pixel_size
     joined = Series(
         "All cycles",
         tuple(
             _joined(windowed(each, series.channels), cycles, depth) for each in series.resolutions
         ),
-        cycles * series.channels,
         series.dtype,
         files,
         metadata,
@@ -60,15 +57,19 @@ def join_cycles(found: list[Series], path: Path, listing: Listing) -> list[Serie
     return [joined, *found[1:], apart]
 
 
-def _listed_names(path: Path, count: int, listing: Listing) -> tuple[list[str] | None, Path | None]:
+def _listed_names(
+    path: Path, series: Series, listing: Listing
+) -> tuple[list[str] | None, Path | None]:
     for folder in path.parents[:_NAME_LIST_LEVELS]:
         for file in (folder / name for name in _NAME_LISTS):
             if listing.admits(file) and file.is_file():
+                guesses: list[str] = []
                 try:
-                    names = [line.strip() for line in read_text(file).strip().splitlines()]
+                    names = [line.strip() for line in read_text(file, guesses).strip().splitlines()]
                 except Refusal:
                     continue
-                if len(names) == count:
+                if len(names) == series.plane_axes[0][1] * series.channels:
+                    series.metadata.notes += map(Note, guesses)
                     return names, file
     return None, None
 

@@ -1,12 +1,16 @@
 """Which files a folder holds, in what order, and what their names say."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from sph_app.image import Note
+from sph_app.image.notes import Kind
+from sph_app.io import text
+
 _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx"}
 _WORD = re.compile(r"(?:\d\.\d|[^\s_.-])+|.", re.S)
-_MOST_LISTED = 5
 
 
 class Listing:
@@ -16,6 +20,7 @@ class Listing:
     def __init__(self, root: Path, known: Sequence[Path] = ()) -> None:
         self._root = root
         self._entries: dict[Path, list[Path]] = {}
+        self._found: dict[tuple[Path, re.Pattern[str]], list[Path]] = {}
         self._endings = {
             path.parts[start:stop]
             for path in known
@@ -32,14 +37,21 @@ class Listing:
 
     def entries(self, folder: Path) -> list[Path]:
         if folder not in self._entries:
-            self._entries[folder] = visible(filter(self.admits, folder.iterdir()))
+            # Or a study's folder would be listed again for each of its thousands of images.
+            named = (folder / each[0] for each in self._endings if len(each) == 1)
+            is_known = self._endings and folder == self._root
+            present = filter(os.path.lexists, named) if is_known else folder.iterdir()
+            self._entries[folder] = visible(filter(self.admits, present))
         return self._entries[folder]
 
-    def beside(self, path: Path) -> list[Path]:
-        try:
-            return self.entries(path.parent)
-        except PermissionError:  # a folder may let its files be read without being listed
-            return []
+    def beside(self, path: Path, pattern: re.Pattern[str]) -> list[Path]:
+        """Those that have the pattern in their names."""
+        if (key := (path.parent, pattern)) not in self._found:
+            try:
+                self._found[key] = [f for f in self.entries(path.parent) if pattern.search(f.name)]
+            except PermissionError:  # a folder may let its files be read without being listed
+                return []
+        return self._found[key]
 
 
 def visible(paths: Iterable[Path]) -> list[Path]:
@@ -51,8 +63,7 @@ def visible(paths: Iterable[Path]) -> list[Path]:
 
 
 def natural_order(path: Path) -> tuple[list[str | int], str]:
-    pieces = re.split(r"(\d+)", path.stem.casefold())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], str(path)
+    return text.natural_order(path.stem), str(path)
 
 
 def bare_name(path: Path) -> str:
@@ -74,8 +85,7 @@ def distinct_parts(names: Sequence[str]) -> list[str]:
     return ["".join(name).strip(" _.-") for name in split]
 
 
-def left_out(what: str, paths: Iterable[Path]) -> list[str]:
+def left_out(what: str, paths: Iterable[Path], kind: Kind = "skipped files") -> list[Note]:
     """A note that names the files, if there are any."""
-    names = sorted(path.name for path in paths)
-    listed = ", ".join(names[:_MOST_LISTED]) + (", …" if len(names) > _MOST_LISTED else "")
-    return [f"{what} were left out: {listed}."] if names else []
+    names = tuple(sorted(path.name for path in paths))
+    return [Note(f"{what} were left out", kind, names)] if names else []

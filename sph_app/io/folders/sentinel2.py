@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from sph_app.image import Channel, Notes
 from sph_app.io.folders.listing import Listing
-from sph_app.io.folders.satellite_bands import Band, extras, join_bands, read_xml
+from sph_app.io.folders.satellite_bands import extras, join_bands, read_xml
 from sph_app.io.formats.series import Series
 
 METADATA = re.compile(r"MTD_(MSIL1C|MSIL2A|TL)\.xml|manifest\.safe", re.I)
-# The nominal centres, in the order in which the metadata numbers the bands.
-_NANOMETRES = {
-    "B01": 443, "B02": 490, "B03": 560, "B04": 665, "B05": 705, "B06": 740, "B07": 783,
-    "B08": 842, "B8A": 865, "B09": 945, "B10": 1375, "B11": 1610, "B12": 2190,
+# The nominal centres and widths, in the order in which the metadata numbers the bands.
+_BANDS = {
+    "B01": (443, 21), "B02": (490, 66), "B03": (560, 36), "B04": (665, 31), "B05": (705, 15),
+    "B06": (740, 15), "B07": (783, 20), "B08": (842, 106), "B8A": (865, 21), "B09": (945, 20),
+    "B10": (1375, 31), "B11": (1610, 91), "B12": (2190, 175),
 }  # fmt: skip
 _BAND = re.compile(r"(?<![A-Z0-9])B(0[1-9]|1[0-2]|8A|[1-9])(?:_([126]0)m)?(?![A-Z0-9])", re.I)
 # Wells of a plate are called B02 too, so a name must give a further sign.
@@ -50,13 +52,13 @@ def open_scenes(files: Sequence[Path], listing: Listing) -> list[Series]:
     found = []
     for pattern, paths in sorted(scenes.items()):
         beginning = pattern.partition("*")[0]
-        notes: list[str] = []
+        notes = Notes()
         file = _metadata_file(next(iter(paths.values())), listing)
-        described, quantity = _describe(file, notes)
+        described = _describe(file, notes)
         bands = {path: described[name] for name, path in paths.items()}
         original = bool(file) or all(path.suffix.lower() == ".jp2" for path in bands)
         bands |= extras(others, beginning, len(scenes) == 1)
-        series = join_bands(bands, quantity, notes, original=original)
+        series = join_bands(bands, notes, original=original)
         name = pattern.replace("*", "").strip(" _-")
         found.append(replace(series, name=name, files=(*series.files, *filter(None, [file]))))
     return found
@@ -72,29 +74,30 @@ def _metadata_file(band: Path, listing: Listing) -> Path | None:
     return None
 
 
-def _describe(file: Path | None, notes: list[str]) -> tuple[dict[str, Band], str]:
+def _describe(file: Path | None, notes: Notes) -> dict[str, Channel]:
     """Reflectance is (count + offset) / quantification. The offset exists since baseline 04.00."""
-    nominal = {name: Band(name, nanometres) for name, nanometres in _NANOMETRES.items()}
+    nominal = {key: Channel(key, "", float(nm), float(wide)) for key, (nm, wide) in _BANDS.items()}
     root = read_xml(file, notes) if file else None
     if file is None or root is None:
-        notes.append(
+        notes.add(
             "The bands have Sentinel-2's nominal wavelengths. Without the product's MTD_MSIL "
             "file, the offset of its counts is not known."
         )
-        return nominal, ""
+        return nominal
     is_surface = "2A" in file.name
     tags = ["BOA_QUANTIFICATION_VALUE", "L2A_BOA_QUANTIFICATION_VALUE", "QUANTIFICATION_VALUE"]
     offset_tag = "BOA_ADD_OFFSET" if is_surface else "RADIO_ADD_OFFSET"
-    bands = {}
+    bands, what = {}, f"{'surface' if is_surface else 'top-of-atmosphere'} reflectance"
     try:
         full = float(next(filter(None, (root.findtext(f".//{{*}}{tag}") for tag in tags)), ""))
-        for number, (name, nanometres) in enumerate(_NANOMETRES.items()):
+        for number, (name, band) in enumerate(nominal.items()):
             offset = root.findtext(f".//{{*}}{offset_tag}[@band_id='{number}']") or 0
             centre = root.findtext(
                 f".//{{*}}Spectral_Information[@bandId='{number}']//{{*}}CENTRAL"
             )
-            bands[name] = Band(name, float(centre or nanometres), 1 / full, float(offset) / full)
+            band = replace(band, wavelength=float(centre) if centre else band.wavelength)
+            bands[name] = replace(band, scale=1 / full, offset=float(offset) / full, quantity=what)
     except (ValueError, ZeroDivisionError):
-        notes.append(f"{file.name} gives no usable scale for the counts and was ignored.")
-        return nominal, ""
-    return bands, "surface reflectance" if is_surface else "top-of-atmosphere reflectance"
+        notes.add(f"{file.name} gives no usable scale for the counts and was ignored.")
+        return nominal
+    return bands

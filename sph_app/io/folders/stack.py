@@ -1,5 +1,6 @@
 """Joining files as the channels of one image, on one grid."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,22 +9,30 @@ from pathlib import Path
 
 import numpy as np
 
-from sph_app.image import Calibration
+from sph_app.image import Channel, Notes
 from sph_app.io import georeferencing
 from sph_app.io.errors import Refusal, errors_naming, file_error
 from sph_app.io.folders.listing import left_out
-from sph_app.io.formats import wavelengths
-from sph_app.io.formats.readers import JPEG, PNG, open_file, reader_of
-from sph_app.io.formats.series import ChannelGroup, Mask, Metadata, Resolution, Series
-from sph_app.io.formats.windows import (
+from sph_app.io.formats import gdal, wavelengths
+from sph_app.io.formats.composing import (
     Span,
     all_masks,
     read_nearest,
     read_window,
     windowed,
-    with_nodata,
+    with_common_nodata,
+)
+from sph_app.io.formats.readers import JPEG, PNG, open_file, reader_of
+from sph_app.io.formats.series import (
+    ChannelGroup,
+    Mask,
+    Metadata,
+    Resolution,
+    Series,
+    by_rules_before,
 )
 
+_BAND = re.compile(r"(?<![a-z0-9])b(and)?[ _]?\d", re.I)
 # A level of the pyramid is offered while no file has to be thinned out by more than this.
 _MOST_THINNING = 2.1
 
@@ -38,17 +47,21 @@ class Layer:
     ancillary: bool = False
 
     @property
+    def channels(self) -> list[Channel]:
+        return self.series.metadata.channels
+
+    @property
     def size(self) -> tuple[int, int]:
         return self.series.height, self.series.width
 
 
-def open_layer(path: Path, *, grey: bool = True) -> Layer:
-    """Grey pictures are often saved as RGB; that they are ``grey`` is checked on reading."""
+def open_layer(path: Path) -> Layer:
+    """Grey pictures are often saved as RGB; that they are grey is checked on reading."""
     found = open_file(path, alone=True)
     main = [series for series in found if not series.auxiliary] or found
     series = main[0]
-    has_alpha = series.metadata.alpha_channel == 1 and series.channels == 2
-    if grey and series.channels > 1 and (reader_of(path) in (PNG, JPEG) or has_alpha):
+    has_alpha = series.metadata.get("role") == ["measurement", "mask"]
+    if series.channels > 1 and (reader_of(path) in (PNG, JPEG) or has_alpha):
         return Layer(path, _first_channel(series), 1)
     return Layer(path, series, sum(each.channels * each.planes for each in main))
 
@@ -64,11 +77,26 @@ def _first_channel(series: Series) -> Series:
         replace(windowed(level, series.channels), groups=(ChannelGroup(1, partial(read, level)),))
         for level in series.resolutions
     )
-    known = series.metadata
-    metadata = Metadata(
-        nodata=known.nodata, georeference=known.georeference, pixel_size=known.pixel_size
-    )
-    return replace(series, resolutions=levels, channels=1, metadata=metadata)
+    (own, *_), known = series.metadata.channels, series.metadata
+    metadata = replace(known, channels=[replace(own, name="")], default_channels=None)
+    return replace(series, resolutions=levels, metadata=metadata)
+
+
+def without_data_masks(layers: Sequence[Layer]) -> Sequence[Layer]:
+    """Web services deliver each band with a second one that is 0 where there is no data."""
+    bands = [layer for layer in layers if not layer.ancillary]
+    if by_rules_before(3) or any(layer.count != 2 or len(layer.channels) != 2 for layer in bands):
+        return layers
+    for layer in bands:
+        is_band = layer.series.metadata.georeference or _BAND.search(layer.path.stem)
+        if not (is_band and same_place(layer, bands[0])):
+            return layers
+        with errors_naming(layer.path):
+            shown = np.unique(gdal.sampled_rows(layer.series, 1)).tolist()
+        if shown not in ([], *([each] for each in gdal.OPAQUE)):
+            return layers
+    bare = {b.path: Layer(b.path, _first_channel(gdal.masked_by(b.series, 1)), 1) for b in bands}
+    return [bare.get(layer.path, layer) for layer in layers]
 
 
 def require_single(layers: Sequence[Layer]) -> None:
@@ -125,7 +153,7 @@ def placement(layer: Layer, grid: Layer) -> tuple[Span, Span] | None:
     return (Span(height), Span(width)) if layer.size == grid.size else None
 
 
-def fitting(layers: Sequence[Layer], notes: list[str]) -> list[Layer]:
+def fitting(layers: Sequence[Layer], notes: Notes) -> list[Layer]:
     """Without the ancillary layers that cannot be put on the others' grid."""
     grid = grid_of(layers)
     misfits = [
@@ -139,7 +167,7 @@ def fitting(layers: Sequence[Layer], notes: list[str]) -> list[Layer]:
 
 
 def stack(
-    layers: Sequence[Layer], names: list[str], notes: list[str], *, from_corner: bool = False
+    layers: Sequence[Layer], names: list[str], notes: Notes, *, from_corner: bool = False
 ) -> Series:
     """With ``from_corner``, files of other sizes share their top left pixel."""
     grid = grid_of(layers)
@@ -159,15 +187,12 @@ def stack(
     series = Series(
         "",
         tuple(levels),
-        len(names),
         np.result_type(*(member.dtype for member in members)),
         tuple(file for member in members for file in member.files),
         _join_metadata(layers, grid, names, notes),
         grid.series.plane_axes,
     )
-    return with_nodata(
-        series, [member.metadata.nodata for member in members for _ in range(member.channels)]
-    )
+    return with_common_nodata(series)
 
 
 def _misfit(layer: Layer, grid: Layer) -> Exception:
@@ -178,14 +203,14 @@ def _misfit(layer: Layer, grid: Layer) -> Exception:
 
 
 def _note_placement(
-    layers: Sequence[Layer], spans: list[tuple[Span, Span]], grid: Layer, notes: list[str]
+    layers: Sequence[Layer], spans: list[tuple[Span, Span]], grid: Layer, notes: Notes
 ) -> None:
     if any(abs(across.scale - 1) > 1e-6 for _, across in spans):
-        notes.append("Coarser channels were put on the finest grid by repeating their pixels.")
+        notes.add("Coarser channels were put on the finest grid by repeating their pixels.")
     elif any(abs(span.shift) >= 0.5 for pair in spans for span in pair):
-        notes.append("The files lie at different map coordinates and were placed by those.")
+        notes.add("The files lie at different map coordinates and were placed by those.")
     elif any(layer.size != grid.size for layer in layers):
-        notes.append("The files differ in size and were aligned at their top left corners.")
+        notes.add("The files differ in size and were aligned at their top left corners.")
 
 
 def _join_level(
@@ -204,10 +229,7 @@ def _join_level(
         if not is_full and abs(across.scale) > _MOST_THINNING:
             return None
         source = windowed(stored, layer.series.channels)
-        groups += [
-            ChannelGroup(group.channels, partial(_read, layer.path, group, down, across))
-            for group in source.groups
-        ]
+        groups += [_placed(group, layer.path, down, across) for group in source.groups]
         if source.chunk == (stored.height, stored.width):
             chunks.append((level.height, level.width))
         elif abs(across.scale) > 0.99:
@@ -229,65 +251,29 @@ def _covered(down: Span, across: Span, rows: slice, columns: slice) -> np.ndarra
     return down.covers(rows)[:, None] & across.covers(columns)
 
 
-def _read(
-    path: Path,
-    group: ChannelGroup,
-    down: Span,
-    across: Span,
-    plane: int,
-    rows: slice,
-    columns: slice,
-) -> np.ndarray:
-    with errors_naming(path):
-        return read_nearest(partial(group.read, plane), down, across, rows, columns)
+def _placed(group: ChannelGroup, path: Path, down: Span, across: Span) -> ChannelGroup:
+    def read(plane: int, rows: slice, columns: slice) -> np.ndarray:
+        with errors_naming(path):
+            return read_nearest(partial(group.read, plane), down, across, rows, columns)
+
+    return ChannelGroup(group.channels, read)
 
 
 def _join_metadata(
-    layers: Sequence[Layer], grid: Layer, names: list[str], notes: list[str]
+    layers: Sequence[Layer], grid: Layer, names: list[str], notes: Notes
 ) -> Metadata:
-    def joined(field: str, default: float) -> np.ndarray:
-        parts = []
-        for layer in layers:
-            metadata = layer.series.metadata
-            values = getattr(metadata, field, getattr(metadata.calibration, field, None))
-            parts.append(np.full(layer.series.channels, default) if values is None else values)
-        return np.concatenate(parts)
-
-    each = [layer.series.metadata for layer in layers]
-    ancillary = np.concatenate(
-        [
-            (np.arange(layer.series.channels) == layer.series.metadata.alpha_channel)
-            | layer.ancillary
-            for layer in layers
-        ]
-    )
-    nanometres: np.ndarray | None = joined("wavelengths", np.nan)
-    if np.isnan(joined("wavelengths", np.nan)[~ancillary]).any():
-        measured = [name for name, extra in zip(names, ancillary, strict=True) if not extra]
-        nanometres = None
-        if (named := wavelengths.from_names(measured, notes)) is not None:
-            nanometres = np.full(len(names), np.nan)
-            nanometres[~ancillary] = named
-    calibration = grid.series.metadata.calibration
-    return Metadata(
-        channel_names=names,
-        wavelengths=nanometres,
-        good_channels=joined("good_channels", True),
-        ancillary=ancillary if ancillary.any() else None,
-        georeference=next(
-            (
-                layer.series.metadata.georeference
-                for layer in (grid, *layers)
-                if layer.series.metadata.georeference and layer.size == grid.size
-            ),
-            None,
-        ),
-        pixel_size=grid.series.metadata.pixel_size
-        or next((metadata.pixel_size for metadata in each if metadata.pixel_size), None),
-        calibration=Calibration.unless_plain(
-            joined("scales", 1.0),
-            joined("offsets", 0.0),
-            calibration.quantity if calibration else "",
-        ),
-        notes=notes,
-    )
+    extra = partial(replace, role="quality", is_reserved=True)
+    marked = ((c, layer.ancillary or not c.is_measured) for layer in layers for c in layer.channels)
+    channels = [extra(channel) if is_extra else channel for channel, is_extra in marked]
+    own = [layer.series.metadata for layer in (grid, *layers)]
+    metadata = Metadata(channels, notes)
+    metadata.set(name=names, position=[None] * len(names), position_unit="")
+    bands = [each for each in channels if each.is_measured]
+    if any(each.wavelength is None for each in bands):
+        named = wavelengths.from_names([each.name for each in bands], notes)
+        centres = iter(() if named is None else named.tolist())
+        metadata.set(wavelength=[next(centres, None) if c.is_measured else None for c in channels])
+    mapped = (each.series.metadata for each in (grid, *layers) if each.size == grid.size)
+    metadata.georeference = next((each.georeference for each in mapped if each.georeference), None)
+    metadata.pixel_size = next((each.pixel_size for each in own if each.pixel_size), None)
+    return metadata

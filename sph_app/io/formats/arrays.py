@@ -9,16 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Note, Notes
 from sph_app.io.errors import Refusal
-from sph_app.io.formats.series import (
-    Metadata,
-    Resolution,
-    Series,
-    is_direct,
-    map_file,
-    require_length,
-    require_real,
-)
+from sph_app.io.formats.series import Metadata, Resolution, Series, require_real
 
 _MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
     f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
@@ -37,20 +30,16 @@ def open_npy(path: Path) -> list[Series]:
         raise Refusal("it holds pickled Python objects, which are never loaded")
     if len(shape) not in (2, 3):
         raise Refusal(f"an image has 2 or 3 dimensions, but this array's shape is {shape}")
-    require_length(path, offset + math.prod(shape) * dtype.itemsize)
-
-    def read() -> np.ndarray:
-        if column_major:
-            return map_file(path, dtype, offset, shape[::-1]).T
-        return map_file(path, dtype, offset, shape)
+    require_real(dtype)
+    stored = shape[::-1] if column_major else shape
 
     def series(name: str, order: tuple[int, ...], notes: list[str], auxiliary: bool) -> Series:
-        height, width, channels = ((*shape, 1)[axis] for axis in order)
-        load = partial(_load, read, order)
-        level = Resolution(height, width, load=load, mapped=True, direct=is_direct(dtype, offset))
-        return Series(
-            name, (level,), channels, dtype, (path,), Metadata(notes=notes), (), auxiliary
-        )
+        def arrange(array: np.ndarray, _plane: int) -> np.ndarray:
+            return np.atleast_3d(array.T if column_major else array).transpose(order)
+
+        level = Resolution.of_raw(path, dtype, offset, stored, arrange)
+        metadata = Metadata.of((*shape, 1)[order[2]], Notes(map(Note, notes)))
+        return Series(name, (level,), dtype, (path,), metadata, (), auxiliary)
 
     if len(shape) == 2:
         return [series("", (0, 1, 2), [], False)]
@@ -62,12 +51,9 @@ def open_npy(path: Path) -> list[Series]:
     return found
 
 
-def _load(
-    read: Callable[[], np.ndarray], order: tuple[int, ...], _plane: int, _progress: Progress
-) -> np.ndarray:
-    array = read()
-    require_real(array.dtype)
-    return np.atleast_3d(array).transpose(order)
+def _load(read: Callable[[], np.ndarray], _plane: int, _progress: Progress) -> np.ndarray:
+    require_real((array := read()).dtype)
+    return np.atleast_3d(array)
 
 
 def open_mat(path: Path) -> list[Series]:
@@ -91,10 +77,10 @@ def open_mat(path: Path) -> list[Series]:
     return [
         Series(
             name,
-            (Resolution(shape[0], shape[1], load=partial(_load, read_variable, (0, 1, 2))),),
-            (*shape, 1)[2],
+            (Resolution(shape[0], shape[1], load=partial(_load, read_variable)),),
             dtype,
             (path,),
+            Metadata.of((*shape, 1)[2]),
             auxiliary=len(shape) < len(images[0][1]),
         )
         for name, shape, dtype, read_variable in images

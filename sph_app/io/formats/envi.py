@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import gdal
 from sph_app.io.formats.envi_header import (
@@ -17,14 +18,7 @@ from sph_app.io.formats.envi_header import (
     split_numbers,
 )
 from sph_app.io.formats.envi_metadata import read_metadata
-from sph_app.io.formats.series import (
-    Resolution,
-    Series,
-    is_direct,
-    map_file,
-    require_length,
-    require_sane_size,
-)
+from sph_app.io.formats.series import Resolution, Series, require_length, require_sane_size
 
 DATA_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _COMPLEX_TYPES = {6: "complex64", 9: "complex128"}
@@ -34,7 +28,7 @@ _GZIP_BLOCK = 2**22
 
 
 def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
-    header = read_header(header_path)
+    header = read_header(header_path, guesses := Notes())
     if "tiff" in header.get("file type", "").lower() and (
         tiff := described_tiff(header_path, header)
     ):
@@ -43,11 +37,10 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
         return open_tiff(tiff)
     _require_image(header)
     height, width, bands = (_whole_number(header, key) for key in ("lines", "samples", "bands"))
-    notes: list[str] = []
-    dtype = _data_type(header, notes)
+    dtype = _data_type(header, notes := Notes())
     axes = _stored_axes(header, bands, notes)
     if "header offset" not in header:
-        notes.append("The header gives no header offset; 0 was assumed.")
+        notes.add("The header gives no header offset; 0 was assumed.")
     offset = _whole_number(header, "header offset", 0)
     shape = tuple({"Y": height, "X": width, "C": bands}[axis] for axis in axes)
     length = offset + math.prod(shape) * dtype.itemsize
@@ -56,17 +49,17 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
     _check_length(data, length, compressed, notes)
     require_sane_size(height, width, bands)
 
-    def load(_plane: int, progress: Progress) -> np.ndarray:
-        if compressed:
-            stored = _inflate(data, offset, length, progress).view(dtype).reshape(shape)
-        else:
-            stored = map_file(data, dtype, offset, shape)
+    def arrange(stored: np.ndarray, _plane: int) -> np.ndarray:
         return stored.transpose([axes.index(axis) for axis in "YXC"])
 
-    direct = not compressed and is_direct(dtype, offset)
-    level = Resolution(height, width, load=load, mapped=not compressed, direct=direct)
+    def inflate(plane: int, progress: Progress) -> np.ndarray:
+        return arrange(_inflate(data, offset, length, progress).view(dtype).reshape(shape), plane)
+
+    level = Resolution(height, width, load=inflate)
+    level = level if compressed else Resolution.of_raw(data, dtype, offset, shape, arrange)
     metadata = read_metadata(header, bands, notes)
-    series = Series("", (level,), bands, dtype, (header_path, data), metadata)
+    notes += guesses
+    series = Series("", (level,), dtype, (header_path, data), metadata)
     return [gdal.complete(series, data, "ENVI")]
 
 
@@ -94,34 +87,34 @@ def _whole_number(header: dict[str, str], key: str, default: int | None = None) 
     return int(digits)
 
 
-def _data_type(header: dict[str, str], notes: list[str]) -> np.dtype:
+def _data_type(header: dict[str, str], notes: Notes) -> np.dtype:
     code = _whole_number(header, "data type")
     if code in _COMPLEX_TYPES:
         raise Refusal(f"data type {code} is {_COMPLEX_TYPES[code]}; only real numbers can be read")
     if code not in DATA_TYPES:
         raise Refusal(f"data type {code} is not an ENVI number type")
     if "byte order" not in header:
-        notes.append("The header gives no byte order; little-endian was assumed.")
+        notes.add("The header gives no byte order; little-endian was assumed.")
     order = _whole_number(header, "byte order", 0)
     if order > 1:
         raise Refusal(f"“byte order” must be 0 or 1, not {order}")
     return np.dtype("<>"[order] + DATA_TYPES[code])
 
 
-def _stored_axes(header: dict[str, str], bands: int, notes: list[str]) -> str:
+def _stored_axes(header: dict[str, str], bands: int, notes: Notes) -> str:
     if "interleave" not in header and bands > 1:
-        notes.append("The header gives no interleave; BSQ was assumed.")
+        notes.add("The header gives no interleave; BSQ was assumed.")
     interleave = header.get("interleave", "bsq").lower()
     if interleave not in _STORED_AXES:
         raise Refusal(f"“interleave” must be bsq, bil or bip, not “{interleave[:40]}”")
     return _STORED_AXES[interleave]
 
 
-def _find_data(header_path: Path, length: int, notes: list[str]) -> Path:
+def _find_data(header_path: Path, length: int, notes: Notes) -> Path:
     names = data_names(header_path)
     found = find_files(header_path.parent, names)
     if not found and len(fitting := _files_of_length(header_path, length)) == 1:
-        notes.append(f"{fitting[0].name} was taken for the data, since it has the right size.")
+        notes.add(f"{fitting[0].name} was taken for the data, since it has the right size.")
         return fitting[0]
     if not found:
         raise Refusal(
@@ -130,7 +123,7 @@ def _find_data(header_path: Path, length: int, notes: list[str]) -> Path:
         )
     data = min(found, key=lambda path: path.stat().st_size != length)
     if len(found) > 1:
-        notes.append(f"Several files could belong to this header; {data.name} was read.")
+        notes.add(f"Several files could belong to this header; {data.name} was read.")
     return data
 
 
@@ -147,7 +140,7 @@ def _files_of_length(header_path: Path, length: int) -> list[Path]:
     ]
 
 
-def _check_length(data: Path, length: int, compressed: bool, notes: list[str]) -> None:
+def _check_length(data: Path, length: int, compressed: bool, notes: Notes) -> None:
     actual = data.stat().st_size
     if compressed:
         if length > actual * _BEST_GZIP_RATIO:
@@ -158,7 +151,7 @@ def _check_length(data: Path, length: int, compressed: bool, notes: list[str]) -
         return
     require_length(data, length)
     if actual > length + 1:  # GDAL pads some files by a byte
-        notes.append(
+        notes.add(
             f"{data.name} has {actual:,} bytes and the header describes only {length:,}; "
             "if the image looks scrambled, check the header's sizes and data type."
         )

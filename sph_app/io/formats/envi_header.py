@@ -1,8 +1,11 @@
 """The text of an ENVI header, and which files make a pair."""
 
 import re
+from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
+from sph_app.image import Note, Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.text import read_text
 
@@ -16,8 +19,12 @@ _TRAILING_COMMENT = re.compile(r";|\s#")
 _BRACE = re.compile(r"[{}]")
 
 
-def read_header(path: Path) -> dict[str, str]:
-    return parse_header(read_text(path))
+def read_header(path: Path, notes: Notes | None = None) -> dict[str, str]:
+    guesses: list[str] = []
+    header = parse_header(read_text(path, guesses))
+    if notes is not None and not header.get("band names", "").isascii():
+        notes += map(Note, guesses)
+    return header
 
 
 def parse_header(text: str) -> dict[str, str]:
@@ -97,13 +104,19 @@ def described_tiff(path: Path, header: dict[str, str]) -> Path | None:
 
 def find_files(folder: Path, names: list[str]) -> list[Path]:
     """Those of ``names`` that are files in ``folder``, in any letter case."""
-    wanted = {name.casefold() for name in names}
     try:
-        present = sorted(path for path in folder.iterdir() if path.name.casefold() in wanted)
+        present = _by_plain_name(folder, folder.stat().st_mtime_ns)
     except PermissionError:  # a folder may let its files be read without being listed
-        present = [folder / name for name in names]
+        present = {}
     found = []
     for name in names:
-        matches = [path for path in present if path.name.casefold() == name.casefold()]
-        found += sorted(matches, key=lambda path: path.stem != Path(name).stem)
-    return [path for path in found if path.is_file()]
+        matches = present.get(name.casefold()) or [name]  # which may be newer than the list
+        found += sorted(matches, key=lambda match: Path(match).stem != Path(name).stem)
+    return [path for name in found if (path := folder / name).is_file()]
+
+
+@lru_cache(4)
+def _by_plain_name(folder: Path, _modified: int) -> dict[str, list[str]]:
+    """Kept, or a folder would be listed again for each of its thousands of images."""
+    names = sorted(sorted(path.name for path in folder.iterdir()), key=str.casefold)
+    return {key: list(alike) for key, alike in groupby(names, str.casefold)}

@@ -5,68 +5,64 @@ import re
 
 import numpy as np
 
-from sph_app.image import Calibration
+from sph_app.image import Notes
 from sph_app.io import georeferencing
 from sph_app.io.formats import wavelengths
+from sph_app.io.formats.composing import declared
 from sph_app.io.formats.envi_header import split_list, split_numbers
 from sph_app.io.formats.series import Metadata
 
-_FROM_HEADER = (
-    "channel_names", "wavelengths", "axis", "good_channels", "default_channels", "nodata",
-    "georeference", "pixel_size", "calibration", "exposure",
-)  # fmt: skip
+_OF_BANDS = ("name", "wavelength", "width", "position", "position_unit", "usable", "nodata")
 
 
 def fill_in(metadata: Metadata, header: dict[str, str], bands: int) -> None:
     """Take from the header what the image's own file does not say."""
     described = read_metadata(header, bands, metadata.notes)
-    for name in _FROM_HEADER:
+    metadata.set(**{key: described.get(key) for key in _OF_BANDS if not metadata.get(key)})
+    scales, offsets = zip(*((each.scale, each.offset) for each in described.channels), strict=True)
+    metadata.calibrate(scales, offsets, described.channels[0].quantity)
+    for name in ("default_channels", "georeference", "pixel_size", "exposure"):
         if getattr(metadata, name) is None:
             setattr(metadata, name, getattr(described, name))
 
 
-def read_metadata(header: dict[str, str], bands: int, notes: list[str]) -> Metadata:
+def read_metadata(header: dict[str, str], bands: int, notes: Notes) -> Metadata:
     """The optional entries. One that makes no sense is left out with a note."""
-    metadata = Metadata(notes=notes)
+    metadata = Metadata.of(bands, notes)
 
     def per_band(key: str, items: list[str]) -> list[str] | None:
         if items and len(items) != bands:
-            notes.append(f"“{key}” lists {len(items)} values for {bands} bands and was ignored.")
+            notes.add(f"“{key}” lists {len(items)} values for {bands} bands and was ignored.")
         return items if len(items) == bands else None
 
     def numbers(key: str) -> list[float]:
         try:
             return [float(item) for item in split_numbers(header.get(key, ""))]
         except ValueError:
-            notes.append(f"“{key}” is not numeric and was ignored.")
+            notes.add(f"“{key}” is not numeric and was ignored.")
             return []
 
-    names = metadata.channel_names = per_band(
-        "band names", split_list(header.get("band names", ""))
-    )
+    metadata.set(name=(names := per_band("band names", split_list(header.get("band names", "")))))
     unit = header.get("wavelength units", "")
     if values := per_band("wavelength", split_numbers(header.get("wavelength", ""))):
-        wavelengths.set_positions(metadata, values, unit)
+        wavelengths.set_positions(metadata, values, unit, split_numbers(header.get("fwhm", "")))
     elif names:
-        metadata.wavelengths = wavelengths.from_names(names, notes, bare_numbers=True, unit=unit)
+        metadata.set(wavelength=wavelengths.from_names(names, notes, bare_numbers=True, unit=unit))
     if per_band("bbl", split_numbers(header.get("bbl", ""))) and (flags := numbers("bbl")):
-        metadata.good_channels = np.array(flags) != 0
+        metadata.set(usable=np.array(flags) != 0)
     shown = numbers("default bands")
     if len(shown) in (1, 3) and all(1 <= band <= bands for band in shown):
         metadata.default_channels = tuple(int(band) - 1 for band in shown)
     if ignored := numbers("data ignore value"):
-        metadata.nodata = ignored[0]
+        metadata.set(nodata=declared(ignored[0]))
 
     def factors(key: str, default: float) -> np.ndarray:
         listed = per_band(key, split_numbers(header.get(key, ""))) and numbers(key)
         return np.array(listed or [default] * bands)
 
-    scales, offsets = factors("data gain values", 1.0), factors("data offset values", 0.0)
-    metadata.calibration = Calibration.unless_plain(scales, offsets)
-    if metadata.calibration is None and any(full := numbers("reflectance scale factor")[:1]):
-        metadata.calibration = Calibration.unless_plain(
-            np.full(bands, 1 / full[0]), np.zeros(bands), "reflectance"
-        )
+    metadata.calibrate(factors("data gain values", 1.0), factors("data offset values", 0.0))
+    if any(full := numbers("reflectance scale factor")[:1]):
+        metadata.calibrate(1 / full[0], 0, "reflectance")
     metadata.pixel_size = _pixel_size(header.get("pixel size", ""))
     if re.fullmatch(r"\d+(\.\d*)?", header.get("tint", "")):  # Specim's integration time
         metadata.exposure = float(header["tint"]) or None
@@ -74,7 +70,7 @@ def read_metadata(header: dict[str, str], bands: int, notes: list[str]) -> Metad
         try:
             metadata.georeference = georeferencing.from_envi_header(header)
         except (ValueError, OSError):
-            notes.append("“map info” could not be understood; exports have no map coordinates.")
+            notes.add("“map info” could not be understood; exports have no map coordinates.")
     return metadata
 
 

@@ -14,19 +14,19 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.image import Calibration
 from sph_app.io import georeferencing
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import envi_metadata, wavelengths, windows
+from sph_app.io.formats import composing, envi_metadata, wavelengths
 from sph_app.io.formats.series import (
     ChannelGroup,
     Mask,
     Metadata,
     Resolution,
     Series,
-    by_first_rules,
+    by_rules_before,
 )
 
+OPAQUE = (1, 255, 32767, 65535)
 _COLORS = ["red", "green", "blue"]
 _ALPHA_SAMPLES = 5  # strips or rows of tiles that are looked at to tell alpha from a measurement
 
@@ -80,7 +80,7 @@ def _describing_files(path: Path) -> list[Path]:
 def complete(series: Series, path: Path, driver: str, *, tagged: bool = False) -> Series:
     """Add what GDAL finds. It is slow to import, so it is asked only if the file is ``tagged``
     with something for it, or has a sidecar."""
-    if by_first_rules() and driver != "GTiff":
+    if by_rules_before(2) and driver != "GTiff":
         return series
     describing = _describing_files(path)
     if tagged or describing:
@@ -89,18 +89,19 @@ def complete(series: Series, path: Path, driver: str, *, tagged: bool = False) -
             with georeferencing.open_described(path, driver) as dataset:
                 series = _describe(series, dataset)
         except (ValueError, OSError):
-            series.metadata.notes.append(
+            series.metadata.notes.add(
                 "GDAL cannot read the file's tags or sidecars, so map coordinates, band names "
                 "or no-data values may be missing."
             )
-    return series if by_first_rules() else _with_mask_file(_with_overviews(series, path), path)
+    return series if by_rules_before(2) else _with_mask_file(_with_overviews(series, path), path)
 
 
 def _describe(series: Series, dataset: Any) -> Series:
     metadata = series.metadata
     metadata.georeference = georeferencing.from_dataset(dataset) or metadata.georeference
-    if metadata.georeference is None and (dataset.gcps[0] or dataset.rpcs):
-        metadata.notes.append(
+    is_sound = georeferencing.is_sound(dataset.transform[:6])
+    if metadata.georeference is None and (dataset.gcps[0] or dataset.rpcs or not is_sound):
+        metadata.notes.add(
             "The georeferencing is not a readable affine map; exports have no map coordinates."
         )
     if (dataset.count, *dataset.shape) != (series.channels, series.height, series.width):
@@ -112,28 +113,26 @@ def _describe(series: Series, dataset: Any) -> Series:
         _lower(dataset.tags(band) | dataset.tags(band, ns="IMAGERY")) for band in dataset.indexes
     ]
     whole = _lower(dataset.tags())
-    if dataset.driver != "ENVI" or metadata.wavelengths is None:  # else GDAL makes up names
+    if dataset.driver != "ENVI" or not metadata.get("wavelength"):  # else GDAL makes up names
         _read_names(metadata, [name or "" for name in dataset.descriptions], tags, whole)
-    scales, offsets = np.array(dataset.scales), np.array(dataset.offsets)
-    if metadata.calibration is None:
-        unit = dataset.units[0] if len(set(dataset.units)) == 1 else ""
-        metadata.calibration = Calibration.unless_plain(scales, offsets, unit or "")
-    if by_first_rules():
+    metadata.calibrate(dataset.scales, dataset.offsets)
+    metadata.set(unit=[unit or "" for unit in dataset.units])
+    if by_rules_before(2):
         return series
     if any("bbl" in band for band in tags):
         flags = [band.get("bbl", "1").strip().lower() for band in tags]
-        metadata.good_channels = np.array([flag not in ("0", "0.0", "false") for flag in flags])
+        metadata.set(usable=[flag not in ("0", "0.0", "false") for flag in flags])
     if dataset.driver != "ENVI" and (entries := _lower(dataset.tags(ns="ENVI"))):
         header = {key.replace("_", " "): value.strip("{} ") for key, value in entries.items()}
         header.pop("map info", None)
         envi_metadata.fill_in(metadata, header, series.channels)
-    if "alpha" in colors[1:] and metadata.alpha_channel is None:
-        series = with_alpha(series, colors.index("alpha", 1))
+    if "alpha" in colors[1:] and not metadata.get("role"):
+        series = _with_alpha(series, colors.index("alpha", 1))
     if len(fills := whole.get("nodata_values", "").split()) == series.channels:
-        series = windows.masked_where_all(series, np.array(fills, float))
+        series = composing.masked_where_all(series, np.array(fills, float))
     if any(value is not None for value in dataset.nodatavals):
-        series = windows.with_nodata(series, dataset.nodatavals)
-    return series
+        metadata.set(nodata=list(map(composing.declared, dataset.nodatavals)))
+    return composing.with_common_nodata(series)
 
 
 def _lower(tags: dict[str, str]) -> dict[str, str]:
@@ -143,50 +142,58 @@ def _lower(tags: dict[str, str]) -> dict[str, str]:
 def _read_names(
     metadata: Metadata, names: list[str], tags: list[dict[str, str]], whole: dict[str, str]
 ) -> None:
-    unnamed = not metadata.channel_names or metadata.channel_names[0] in ("Red", "Grey")
+    if not any(names):  # xarray keeps the bands' names in an attribute of the whole file
+        names = wavelengths.listed_names(whole.get("long_name"), len(names)) or names
+    unnamed = metadata.channels[0].name in ("Red", "Grey") or not metadata.get("name")
     named = unnamed and any(names) and (len(names) == 1 or len(set(names)) > 1)
     if named:
-        metadata.channel_names = names
-    if metadata.wavelengths is not None or metadata.axis:
+        metadata.set(name=names)
+    if metadata.get("wavelength") or metadata.get("position_unit"):
         return
     stated_unit = tags[0].get("wavelength_units") or whole.get("wavelength_units", "")
-    for key, unit in (("wavelength", stated_unit), ("central_wavelength_um", "um")):
-        if all(values := [band.get(key, "") for band in tags]):
-            wavelengths.set_positions(metadata, values, unit)
+    for keys, unit in (("wavelength fwhm", stated_unit), ("central_wavelength_um fwhm_um", "um")):
+        values, widths = ([band.get(key, "") for band in tags] for key in keys.split())
+        if all(values):
+            wavelengths.set_positions(metadata, values, unit, widths)
             return
     if named:
-        metadata.wavelengths = wavelengths.from_names(names, metadata.notes, bare_numbers=True)
+        metadata.set(wavelength=wavelengths.from_names(names, metadata.notes, bare_numbers=True))
 
 
-def with_alpha(series: Series, channel: int) -> Series:
-    """Many programs call any fourth band alpha, be it near infrared or a marker. Real alpha is
-    fully opaque in most of the pixels that it shows at all."""
-    level = windows.windowed(series.resolutions[0], series.channels)
+def sampled_rows(series: Series, channel: int) -> np.ndarray:
+    """A channel's values that are not 0, in a few strips or rows of tiles."""
+    level = composing.windowed(series.resolutions[0], series.channels)
     step, columns = max(level.chunk[0], 16), slice(0, level.width)
     tops = np.linspace(0, level.height, _ALPHA_SAMPLES + 2)[1:-1].astype(int) // step * step
     bands = (slice(top, min(top + step, level.height)) for top in set(tops.tolist()))
-    samples = (windows.read_window(level, 0, rows, columns)[..., channel] for rows in bands)
-    shown = np.concatenate([sample[sample != 0] for sample in samples])
+    samples = (composing.read_window(level, 0, rows, columns)[..., channel] for rows in bands)
+    return np.concatenate([sample[sample != 0] for sample in samples])
+
+
+def _with_alpha(series: Series, channel: int) -> Series:
+    """Many programs call any fourth band alpha, be it near infrared or a marker. Real alpha is
+    fully opaque in most of the pixels that it shows at all."""
+    shown, metadata = sampled_rows(series, channel), series.metadata
     opaque = shown.max(initial=0)
-    is_alpha = opaque in (1, 255, 32767, 65535) and 2 * (shown == opaque).sum() >= len(shown)
-    if not is_alpha:
-        series.metadata.notes.append(
+    if opaque not in OPAQUE or 2 * (shown == opaque).sum() < len(shown):
+        metadata.notes.add(
             f"Channel {channel + 1} is marked as transparency but does not look like it, "
             "so it was read as a measurement."
         )
         return series
+    if metadata.default_channels == (0, 1, 2) and series.channels == 4 and not metadata.get("name"):
+        metadata.set(name=["Red", "Green", "Blue", ""])
+    own = metadata.channels[channel]
+    metadata.channels[channel] = replace(own, name=own.name or "Alpha", role="mask")
+    return masked_by(series, channel)
 
+
+def masked_by(series: Series, channel: int) -> Series:
     def is_shown(level: Resolution, rows: slice, columns: slice) -> np.ndarray:
-        return windows.read_window(level, 0, rows, columns)[..., channel] != 0
+        return composing.read_window(level, 0, rows, columns)[..., channel] != 0
 
-    metadata = series.metadata
-    metadata.alpha_channel = channel
-    plain = ["Red", "Green", "Blue", ""] if metadata.default_channels == (0, 1, 2) else []
-    names = metadata.channel_names or (plain if len(plain) == series.channels else None)
-    metadata.channel_names = names = names or [""] * series.channels
-    names[channel] = names[channel] or "Alpha"
     levels = tuple(
-        replace(level, mask=windows.all_masks([level.mask, partial(is_shown, level)]))
+        replace(level, mask=composing.all_masks([level.mask, partial(is_shown, level)]))
         for level in series.resolutions
     )
     return replace(series, resolutions=levels)
@@ -199,21 +206,17 @@ def with_masks(series: Series, masks: list[Resolution]) -> Series:
         mask = min(
             (mask for mask in masks if mask.width >= level.width), key=lambda mask: mask.width
         )
-        return _reduced(
-            partial(_is_set, mask),
-            mask,
-            level,
-        )
+        return _reduced(partial(_is_set, mask), mask, level)
 
     levels = tuple(
-        replace(level, mask=windows.all_masks([level.mask, fitted(level)]))
+        replace(level, mask=composing.all_masks([level.mask, fitted(level)]))
         for level in series.resolutions
     )
     return replace(series, resolutions=levels)
 
 
 def _is_set(mask: Resolution, rows: slice, columns: slice) -> np.ndarray:
-    return np.asarray(windows.read_window(mask, 0, rows, columns).all(axis=2))
+    return np.asarray(composing.read_window(mask, 0, rows, columns).all(axis=2))
 
 
 def _with_mask_file(series: Series, path: Path) -> Series:
@@ -221,7 +224,7 @@ def _with_mask_file(series: Series, path: Path) -> Series:
         return series
     masks = _tiff_levels(file)
     if not masks or (masks[0].height, masks[0].width) != (series.height, series.width):
-        series.metadata.notes.append(f"{file.name} is no mask of this image and was ignored.")
+        series.metadata.notes.add(f"{file.name} is no mask of this image and was ignored.")
         return series
     return replace(with_masks(series, masks), files=(*series.files, file))
 
@@ -244,9 +247,9 @@ def _with_overviews(series: Series, path: Path) -> Series:
 
 
 def _reduced(mask: Mask, full: Resolution, level: Resolution) -> Mask:
-    down = windows.Span(full.height, full.height / level.height)
+    down = composing.Span(full.height, full.height / level.height)
     return partial(
-        windows.read_nearest, mask, down, windows.Span(full.width, full.width / level.width)
+        composing.read_nearest, mask, down, composing.Span(full.width, full.width / level.width)
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import gdal
-from sph_app.io.formats.series import Series, require_sane_size
+from sph_app.io.formats.series import Metadata, Series, require_sane_size
 
 _DRIVER = "JP2OpenJPEG"
 
@@ -18,5 +18,5 @@ def open_jpeg2000(path: Path) -> list[Series]:
     if len(types) > 1:
         raise Refusal("its channels differ in type; convert it to GeoTIFF")
     levels = tuple(gdal.resolutions(path, _DRIVER))
-    series = Series("", levels, channels, np.dtype(types.pop()), (path,))
+    series = Series("", levels, np.dtype(types.pop()), (path,), Metadata.of(channels))
     return [gdal.complete(series, path, _DRIVER, tagged=True)]

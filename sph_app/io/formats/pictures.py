@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Channel
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import gdal
 from sph_app.io.formats.series import Metadata, Resolution, Series
@@ -35,7 +36,7 @@ def open_with_pillow(path: Path) -> Any:
 
 def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
     """With ``palette_indices``, a palette PNG gives its indices instead of its colours."""
-    metadata = Metadata()
+    metadata = Metadata([])
     with open_with_pillow(path) as picture:
         width, height = picture.size
         mode = picture.mode
@@ -45,16 +46,16 @@ def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
             x, y = map(float, picture.info["dpi"])
             metadata.pixel_size = size_from_resolution(x, y, 0.0254)
         if picture.format == "JPEG" and picture.getexif().get(_EXIF_ORIENTATION, 1) != 1:
-            metadata.notes.append("The camera's rotation was not applied; pixels are as stored.")
+            metadata.notes.add("The camera's rotation was not applied; pixels are as stored.")
     if width * height > _BEST_RATIO * path.stat().st_size:
         raise Refusal(f"it claims {width:,} × {height:,} pixels, far more than the file can hold")
     with path.open("rb") as file:
         start = file.read(26)
     deep = start.startswith(PNG_SIGNATURE) and start[24] == 16
     channels = _SAMPLES_BY_PNG_COLOR_TYPE[start[25]] if deep else len(mode)
-    metadata.channel_names = _CHANNEL_NAMES[channels]
+    metadata.channels = [Channel(name) for name in _CHANNEL_NAMES[channels]]
+    metadata.set(role=["mask" if c.name == "Alpha" else c.role for c in metadata.channels])
     metadata.default_channels = (0, 1, 2) if channels >= 3 else None
-    metadata.alpha_channel = channels - 1 if channels in (2, 4) else None
 
     def load(_plane: int, _progress: Progress) -> np.ndarray:
         if deep:  # Pillow would cut 16-bit colour to 8 bits
@@ -66,5 +67,5 @@ def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
         return np.atleast_3d(pixels != 0 if mode == "1" else pixels)
 
     dtype = np.dtype(np.uint16 if deep else np.uint8)
-    series = Series("", (Resolution(height, width, load=load),), channels, dtype, (path,), metadata)
+    series = Series("", (Resolution(height, width, load=load),), dtype, (path,), metadata)
     return [gdal.complete(series, path, "PNG" if start.startswith(PNG_SIGNATURE) else "JPEG")]

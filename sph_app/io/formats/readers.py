@@ -16,7 +16,7 @@ from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.formats.envi_header import DATA_SUFFIXES, find_files, header_names
 from sph_app.io.formats.instruments import foreign
 from sph_app.io.formats.instruments.stores import STORE_MARKS, store_mark
-from sph_app.io.formats.series import Series, by_first_rules
+from sph_app.io.formats.series import Series, by_rules_before
 
 _START_BYTES = 512
 
@@ -143,7 +143,7 @@ def open_file(path: Path, *, alone: bool = False, palette_indices: bool = False)
         with path.open("rb") as file:
             start = file.read(_START_BYTES)
         # The containers of some makers begin as TIFF, JPEG or HDF5, with only a preview there.
-        if not by_first_rules() and (advice := foreign.advice_by_name(path)):
+        if not by_rules_before(2) and (advice := foreign.advice_by_name(path)):
             raise Refusal(advice)
         for reader in READERS:
             if start.startswith(reader.signatures):

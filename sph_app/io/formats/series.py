@@ -8,22 +8,23 @@ import mmap
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import READING_RULES, Axis, Calibration, Georeference
+from sph_app.image import READING_RULES, Channel, Georeference, Notes, Window
+from sph_app.image.pixels import ArrayPixels
 from sph_app.io.errors import Refusal, file_error
-from sph_app.lazy import FileMap
 
 MOST_CHANNELS = 65_535
 LONGEST_SIDE = 2**31 - 1
 CUT_SHORT = "it has been cut short since it was opened; open it again"
 
 Mask = Callable[[slice, slice], np.ndarray]  # rows, columns → bool, True where there is data
+Arrange = Callable[[np.ndarray, int], np.ndarray]  # as stored, plane → (height, width, channels)
 
 _rules = ContextVar("rules", default=READING_RULES)
 
@@ -38,9 +39,9 @@ def reading_rules(rules: int) -> Iterator[None]:
         _rules.reset(token)
 
 
-def by_first_rules() -> bool:
-    """Whether to pass over masks, sidecars and bad bands, as a project of format 1 expects."""
-    return _rules.get() == 1
+def by_rules_before(rules: int) -> bool:
+    """Before 2, masks, sidecars and bad bands were passed over; before 3, data masks."""
+    return _rules.get() < rules
 
 
 @dataclass(frozen=True)
@@ -64,28 +65,68 @@ class Resolution:
     direct: bool = False  # ...and the mapped values are aligned and in native byte order
     mask: Mask | None = None
 
+    @classmethod
+    def of_raw(
+        cls, path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...], arrange: Arrange
+    ) -> "Resolution":
+        """Of an array that lies in the file in one piece, as it would in memory."""
+        require_length(path, offset + math.prod(shape) * dtype.itemsize)
+        height, width, _ = arrange(np.broadcast_to(False, shape), 0).shape
+
+        def load(plane: int, _: Progress) -> np.ndarray:
+            return arrange(map_file(path, dtype, offset, shape), plane)
+
+        direct = dtype.isnative and dtype.kind != "b" and offset % dtype.itemsize == 0
+        return cls(height, width, load=load, mapped=True, direct=direct)
+
 
 @dataclass
 class Metadata:
     """What a file says about its pixels, at full resolution."""
 
-    channel_names: list[str] | None = None
-    wavelengths: np.ndarray | None = None
-    good_channels: np.ndarray | None = None
+    channels: list[Channel]
+    notes: Notes = field(default_factory=Notes)
     default_channels: tuple[int, ...] | None = None
-    alpha_channel: int | None = None
-    nodata: float | None = None
     georeference: Georeference | None = None
     pixel_size: tuple[float, float] | None = None
-    calibration: Calibration | None = None
-    axis: Axis | None = None
-    notes: list[str] = field(default_factory=list)
-    ancillary: np.ndarray | None = None  # (channels,) bool: masks, quality flags and the like
-    nodata_is_reserved: bool = False  # even 0 is never a measurement
     plane_names: list[list[str]] | None = None  # the channels' names in each plane, if they differ
     exposure: float | None = None  # in the camera's own unit
     white: Path | None = None  # the references that lie beside a capture
     dark: Path | None = None
+
+    @classmethod
+    def of(cls, count: int, notes: Notes | None = None, **fields: Any) -> "Metadata":
+        """Of so many channels; the ``fields`` are as for ``set``."""
+        if count > MOST_CHANNELS:
+            raise Refusal(f"it claims {count:,} channels, and the limit is {MOST_CHANNELS:,}")
+        metadata = cls([Channel()] * count, Notes() if notes is None else notes)
+        metadata.set(**fields)
+        return metadata
+
+    def get(self, field: str) -> list[Any] | None:
+        """A field of each channel, or None if the file has said nothing of it."""
+        values = [getattr(each, field) for each in self.channels]
+        return values if any(value != getattr(Channel, field) for value in values) else None
+
+    def set(self, **fields: Any) -> None:
+        """A list or an array has a value for each channel, None is nothing, and any other value
+        is that of all."""
+        given = {key: each for key, each in fields.items() if each is not None}
+        columns = {key: v.tolist() if isinstance(v, np.ndarray) else v for key, v in given.items()}
+        for at, channel in enumerate(self.channels if columns else ()):
+            own = {key: v[at] if isinstance(v, list) else v for key, v in columns.items()}
+            self.channels[at] = replace(channel, **own)
+
+    def calibrate(self, scales: Any, offsets: Any, quantity: str = "") -> None:
+        """Unless that changes nothing, would destroy the values, or they have a scale already."""
+        scales, offsets = (np.broadcast_to(each, len(self.channels)) for each in (scales, offsets))
+        is_sound = np.isfinite(scales + offsets).all() and scales.all()
+        if is_sound and ((scales != 1).any() or offsets.any()) and not self.is_scaled:
+            self.set(scale=scales.astype(float), offset=offsets.astype(float), quantity=quantity)
+
+    @property
+    def is_scaled(self) -> bool:
+        return any(each.is_scaled for each in self.channels)
 
 
 @dataclass(frozen=True)
@@ -103,10 +144,9 @@ class Series:
 
     name: str
     resolutions: tuple[Resolution, ...]  # full resolution first
-    channels: int
     dtype: np.dtype
     files: tuple[Path, ...]
-    metadata: Metadata = field(default_factory=Metadata)
+    metadata: Metadata
     plane_axes: tuple[tuple[str, int], ...] = ()  # such as (("T", 2), ("Z", 5)), slowest first
     auxiliary: bool = False  # a thumbnail or the like: on offer, but no reason to ask the user
     by_plane: "Series | None" = None  # where planes were joined as channels: the image with them
@@ -116,6 +156,10 @@ class Series:
     def __post_init__(self) -> None:
         require_real(self.dtype)
         require_sane_size(self.height, self.width, self.channels)
+
+    @property
+    def channels(self) -> int:
+        return len(self.metadata.channels)
 
     @property
     def height(self) -> int:
@@ -161,16 +205,32 @@ def require_length(path: Path, expected: int) -> None:
         )
 
 
+class _FileMap(mmap.mmap):
+    path: Path
+
+
 def map_file(path: Path, dtype: np.dtype, offset: int, shape: tuple[int, ...]) -> np.ndarray:
-    """A read-only array backed by the file."""
+    """A read-only array backed by the file, which stays open for as long as a view of it lives."""
     length = offset + math.prod(shape) * dtype.itemsize
     require_length(path, length)
     with path.open("rb", buffering=0) as file:
-        mapping = FileMap(file.fileno(), length, access=mmap.ACCESS_READ)
-    mapping.cut_short = partial(file_error, path, CUT_SHORT)
+        mapping = _FileMap(file.fileno(), length, access=mmap.ACCESS_READ)
+    mapping.path = path
     return np.ndarray(shape, dtype, mapping, offset)
 
 
-def is_direct(dtype: np.dtype, offset: int) -> bool:
-    """Whether values mapped from this offset can be computed on as they are."""
-    return dtype.isnative and dtype.kind != "b" and offset % dtype.itemsize == 0
+class MappedPixels(ArrayPixels):
+    """Of a view of ``map_file``'s array. Touching what the file has lost would be fatal."""
+
+    follows_files = True
+
+    def read(self, window: Window, channels: list[int]) -> np.ndarray:
+        mapping: Any = self._values
+        while hasattr(mapping, "base"):
+            mapping = mapping.base
+        if mapping.size() < len(mapping):
+            raise file_error(mapping.path, CUT_SHORT)
+        values = np.array(super().read(window, channels))
+        if hasattr(mmap, "MADV_DONTNEED"):  # or the pages would count as this program's memory
+            mapping.madvise(mmap.MADV_DONTNEED)
+        return values

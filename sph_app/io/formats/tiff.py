@@ -14,6 +14,7 @@ import numpy as np
 import tifffile
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Note
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import tiff_sidecars
 from sph_app.io.formats.series import (
@@ -21,9 +22,7 @@ from sph_app.io.formats.series import (
     Metadata,
     Resolution,
     Series,
-    by_first_rules,
-    is_direct,
-    map_file,
+    by_rules_before,
     require_length,
     require_sane_size,
 )
@@ -69,7 +68,7 @@ def open_tiff(path: Path, *, alone: bool = False) -> list[Series]:
         if not tiff.is_ome:
             return _describe_file(tiff, [], flags)
         description = tiff.pages.first.description
-        companion = None if alone or by_first_rules() else companion_xml(path, description)
+        companion = None if alone or by_rules_before(2) else companion_xml(path, description)
         if not companion and (images := _matching_ome(tiff, description)):
             return _describe_file(tiff, images, flags)
     if companion:
@@ -82,7 +81,7 @@ def open_tiff(path: Path, *, alone: bool = False) -> list[Series]:
     with tifffile.TiffFile(path, **flags) as tiff:
         found = _describe_file(tiff, [], flags)
     for series in found:
-        series.metadata.notes.append(
+        series.metadata.notes.add(
             "The OME-XML does not match the pages in the file; it was ignored and the pages "
             "were read as they are."
         )
@@ -152,7 +151,7 @@ def _describe_file(
     return found
 
 
-def _check_imagej_count(tiff: tifffile.TiffFile) -> list[str]:
+def _check_imagej_count(tiff: tifffile.TiffFile) -> list[Note]:
     """A large ImageJ stack has one page, which is all that tifffile finds if it is cut short."""
     promised = (tiff.imagej_metadata or {}).get("images", 1)
     if tiff.series[0].kind != "generic" or len(tiff.pages) >= promised:
@@ -161,7 +160,7 @@ def _check_imagej_count(tiff: tifffile.TiffFile) -> list[str]:
     if page.is_final and tiff.filehandle.size >= page.dataoffsets[0] + 2 * page.nbytes:
         require_length(Path(tiff.filehandle.path), page.dataoffsets[0] + promised * page.nbytes)
     # A slice saved by another program may just have kept the description of its stack.
-    return [f"The file describes {promised} ImageJ images but holds only {len(tiff.pages)}."]
+    return [Note(f"The file describes {promised} ImageJ images but holds only {len(tiff.pages)}.")]
 
 
 def _area(series: tifffile.TiffPageSeries) -> int:
@@ -240,11 +239,10 @@ def _describe(
             labels[at : at + channels] for at in range(0, len(labels), channels)
         ]
     if axes.channels and (name := names[axes.channels[0]]) in "ZT":
-        metadata.notes.append(f"The file's {name} axis was read as the channels.")
+        metadata.notes.add(f"The file's {name} axis was read as the channels.")
     return Series(
         series.name,
         levels,
-        channels,
         series.dtype,
         tuple(sorted({Path(tiff.filehandle.path), *(Path(file.path) for file in files)})),
         metadata,
@@ -293,15 +291,8 @@ def _level(
     height, width = shape[roles.rows], shape[roles.columns]
     offset = None if series.is_multifile else series.dataoffset
     if offset and len(roles.channels) < 2:
-        require_length(path, offset + series.nbytes)
         dtype = series.dtype.newbyteorder(tiff.byteorder)
-
-        def map_plane(plane: int, _progress: Progress) -> np.ndarray:
-            return roles.arrange(map_file(path, dtype, offset, shape), plane)
-
-        return Resolution(
-            height, width, load=map_plane, mapped=True, direct=is_direct(dtype, offset)
-        )
+        return Resolution.of_raw(path, dtype, offset, shape, roles.arrange)
     if grid is not None:
         readers = [PageReader(page) for page in _pages(series)]
         samples = series.keyframe.samplesperpixel
@@ -340,5 +331,5 @@ def _channels_last(
     level = _level(tiff, series, flags, _Axes([], 0, 1, [2]))
     files = (Path(tiff.filehandle.path),)
     unlikely = channels * 2 > min(height, width)
-    other = Series("Channels last", (level,), channels, series.dtype, files, Metadata())
+    other = Series("Channels last", (level,), series.dtype, files, Metadata.of(channels))
     return [replace(other, auxiliary=unlikely, alternative=True)]

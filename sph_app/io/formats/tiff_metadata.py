@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import tifffile
 
 from sph_app.io.formats import wavelengths
+from sph_app.io.formats.composing import declared
 from sph_app.io.formats.series import Metadata
 
 _COARSEST_REAL_DPI = 1201  # up to here, a resolution is a printing default and not a measurement
@@ -55,18 +56,17 @@ def read_metadata(
 ) -> Metadata:
     """``pages`` are those of the first plane, in channel order."""
     first = pages[0]
-    metadata = Metadata()
+    metadata = Metadata.of(channels)
     for names in _name_candidates(tiff, pages, channels, ome):
         if len(names) == channels and any(names) and (channels == 1 or len(set(names)) > 1):
-            metadata.channel_names = names
+            metadata.set(name=names, wavelength=wavelengths.from_names(names, metadata.notes))
             break
     if first.photometric in (2, 6) and channels == first.samplesperpixel >= 3:
         metadata.default_channels = (0, 1, 2)
-        if channels == 3 and not metadata.channel_names:
-            metadata.channel_names = ["Red", "Green", "Blue"]
-    if metadata.channel_names:
-        metadata.wavelengths = wavelengths.from_names(metadata.channel_names, metadata.notes)
-    metadata.nodata = _number(str(first.tags.valueof("GDAL_NODATA", "")).replace(",", "."))
+        if channels == 3 and not metadata.get("name"):
+            metadata.set(name=["Red", "Green", "Blue"])
+    nodata = _number(str(first.tags.valueof("GDAL_NODATA", "")).replace(",", "."))
+    metadata.set(nodata=declared(nodata) or None)
     metadata.pixel_size = (ome.pixel_size if ome else None) or _tagged_pixel_size(tiff, first)
     return metadata
 
@@ -110,10 +110,7 @@ def size_from_resolution(x: float, y: float, metres_per_unit: float) -> PixelSiz
 
 
 def _name_candidates(
-    tiff: tifffile.TiffFile,
-    pages: Sequence[tifffile.TiffPage],
-    channels: int,
-    ome: OmeImage | None,
+    tiff: tifffile.TiffFile, pages: Sequence[tifffile.TiffPage], channels: int, ome: OmeImage | None
 ) -> Iterator[list[str]]:
     if ome:
         yield ome.channel_names

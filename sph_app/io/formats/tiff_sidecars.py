@@ -8,7 +8,7 @@ import tifffile
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import envi_metadata, gdal
 from sph_app.io.formats.envi_header import described_tiff, read_header
-from sph_app.io.formats.series import ChannelGroup, Resolution, Series, by_first_rules
+from sph_app.io.formats.series import ChannelGroup, Resolution, Series, by_rules_before
 from sph_app.io.formats.tiff_pages import PageReader
 
 _GDAL_TAGS = ("ModelTiepointTag", "ModelTransformationTag", "GDAL_METADATA")
@@ -17,7 +17,7 @@ _GDAL_TAGS = ("ModelTiepointTag", "ModelTransformationTag", "GDAL_METADATA")
 def complete(series: Series, tiff: tifffile.TiffFile) -> Series:
     path, page = Path(tiff.filehandle.path), tiff.pages.first
     tagged = any(tag in page.tags for tag in _GDAL_TAGS)
-    if by_first_rules():
+    if by_rules_before(2):
         return gdal.complete(series, path, "GTiff", tagged=tagged)
     has_alpha = any(page.extrasamples) and series.channels == page.samplesperpixel
     series = _with_header(series, path)
@@ -44,15 +44,15 @@ def _with_header(series: Series, path: Path) -> Series:
     if file is None:
         return series
     try:
-        header = read_header(file)
+        header = read_header(file, series.metadata.notes)
     except Refusal as refusal:
-        series.metadata.notes.append(f"{file.name} was ignored: {refusal}.")
+        series.metadata.notes.add(f"{file.name} was ignored: {refusal}.")
         return series
     if described_tiff(file, header) is None:
         return series
     size = {"lines": series.height, "samples": series.width, "bands": series.channels}
     if any(header.get(key, "").partition(".")[0] != str(value) for key, value in size.items()):
-        series.metadata.notes.append(f"{file.name} describes another size and was ignored.")
+        series.metadata.notes.add(f"{file.name} describes another size and was ignored.")
         return series
     envi_metadata.fill_in(series.metadata, header, series.channels)
     return replace(series, files=(*series.files, file))

@@ -1,7 +1,6 @@
 """The .sph project file. docs/project-file.md describes the format."""
 
 import json
-import math
 import os
 import shutil
 import zipfile
@@ -14,7 +13,7 @@ import numpy as np
 
 from sph_app import __version__
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.engine.classification.learner import Learner
+from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
@@ -33,14 +32,13 @@ from sph_app.io.project.archive import (
     write_archive,
 )
 from sph_app.io.project.hierarchy_record import read_hierarchy, write_hierarchy
+from sph_app.io.project.image_record import read_origin, write_image
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.records import Damage, Record, require
+from sph_app.io.project.work import PixelClass, Work
 from sph_app.io.project.work_record import read_work, write_work
-from sph_app.study import frames_of
-from sph_app.windows import shape_of
-from sph_app.work import PixelClass, Work
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 @dataclass(frozen=True)
@@ -102,9 +100,9 @@ class Project:
     @cached_property
     def classifier(self) -> Classifier | None:
         """One that was not ready when the map was saved is learnt here, from the image."""
-        if self.work.classifier or not self.work.completion:
+        if self.work.classifier or not self.work.prediction:
             return self.work.classifier
-        return Learner(self.hierarchy).classifier(self.read_image(), self.work.class_map)
+        return Trainer(self.hierarchy).classifier(self.read_image(), self.work.class_map)
 
     def read_image(self) -> Image:
         """Read the image as it was read for the project, with the project's channel names.
@@ -122,7 +120,7 @@ class Project:
 
 
 def save_project(
-    path: Path, hierarchy: Hierarchy | None, origin: Origin, work: Work, progress: Progress
+    path: Path, hierarchy: Hierarchy | None, image: Image, work: Work, progress: Progress
 ) -> None:
     """Without a hierarchy, the settings build it on opening. What would not open is refused."""
     arrays: Contents = {}
@@ -130,24 +128,28 @@ def save_project(
         "format": "sph-project",
         "version": FORMAT_VERSION,
         "written_by": __version__,
-        "image": origin.to_json(path.absolute().parent),
+        "image": write_image(image, path.absolute().parent),
         "hierarchy": hierarchy and write_hierarchy(hierarchy, arrays),
         "work": write_work(work, hierarchy, arrays),
     }
     document["arrays"] = list(arrays)
     try:
-        _read_document(json.loads(json.dumps(document)), UnwrittenArrays(arrays), path)
+        origin = _read_document(json.loads(json.dumps(document)), UnwrittenArrays(arrays), path)[1]
     except Damage as damage:
         raise file_error(path, f"not saved, since it would not open ({damage.fault})") from None
     with atomic_path(path, origin.files) as temporary:
         write_archive(temporary, document, arrays, progress.part(0, 1, "Saving"))
 
 
+def require_project_name(path: Path) -> None:
+    if path.suffix.lower() != ".sph":
+        raise file_error(path, "a project's name must end in .sph")
+
+
 def require_room(path: Path, image: Image, settings: Settings, region: np.ndarray | None) -> None:
     """Refuse, before the long part, a project that could not be saved."""
-    require_writable(path, image.source.files)
-    pixels = sum(math.prod(shape_of(frame)) for frame in frames_of(image))
-    pixels = pixels if region is None else max(int(np.count_nonzero(region)), 1)
+    require_writable([path], image.source.files)
+    pixels = image.area if region is None else max(int(np.count_nonzero(region)), 1)
     needed = least_project_bytes(pixels, image.channel_count, settings)
     # Half, since much of an image may turn out to be fill.
     if needed / 2 > (free := shutil.disk_usage(path.absolute().parent).free):
@@ -194,7 +196,7 @@ def load_project(path: str | os.PathLike[str], *, progress: Progress | None = No
                 Path(path), f"its hierarchy is yet to be built, but {error}"
             ) from error
         if not work.belongs_to(hierarchy):
-            work = replace(work, trails={}, place=None, counts=hierarchy.counts)
+            work = replace(work, trails={}, current=None, counts=hierarchy.counts)
     return Project(hierarchy, origin, work)
 
 
@@ -223,8 +225,8 @@ def _read_document(
     require(version > 0, f"version cannot be {version}")
     for name in document.get("arrays", list[str]) if version > 1 else ():
         require(name in reader, f"{name} is missing")
-    origin = Origin.from_json(document.record("image"), path.absolute().parent)
-    shape, hierarchy = origin.outline.data.shape, None
+    origin = read_origin(document.record("image"), path.absolute().parent)
+    shape, hierarchy = origin.outline.pixels.shape, None
     if document.get("hierarchy", dict | None) is not None:
         image = cache(lambda: origin.read(Progress()))
         hierarchy = read_hierarchy(document.record("hierarchy"), reader, shape, image)

@@ -17,7 +17,7 @@ from sph_app.engine.hierarchy.objects import Objects
 from sph_app.engine.manifold.manifold import Manifold, Nodes
 from sph_app.engine.manifold.walks import TABLE_WIDTH
 from sph_app.engine.similarity.geodesic import Geodesics
-from sph_app.image import Image
+from sph_app.image import Image, Window, whole
 from sph_app.io.project.archive import Arrays, Contents
 from sph_app.io.project.preprocessing_record import (
     read_preprocessing,
@@ -25,7 +25,6 @@ from sph_app.io.project.preprocessing_record import (
     write_preprocessing,
 )
 from sph_app.io.project.records import Record, require
-from sph_app.windows import Window
 
 Box = tuple[int, int, int, int]
 
@@ -44,7 +43,7 @@ def write_hierarchy(hierarchy: Hierarchy, arrays: Contents) -> dict[str, Any]:
     arrays |= {name: array for name, array in optional.items() if array is not None}
     arrays |= {
         "features": manifold.nodes.spectra,
-        "cell_starts": manifold.nodes.cell_starts,
+        "cell_starts": manifold.nodes.bucket_starts,
         "node_of_pixel": manifold.nodes.of_grain,
         "step_table": manifold.table,
         **{f"families/{level}": sizes for level, sizes in enumerate(grains.families, 1)},
@@ -77,7 +76,7 @@ def read_hierarchy(
 ) -> Hierarchy:
     """``image`` is called if a refinement needs pixels that the project does not hold."""
     hierarchy = _read_levels(record, reader, shape, image)
-    if "objects" not in record or record.get("objects", dict | None) is None:
+    if record.get("objects", dict | None, None) is None:
         return hierarchy
     return replace(hierarchy, objects=_read_objects(record.record("objects"), reader, hierarchy))
 
@@ -86,7 +85,7 @@ def _read_objects(record: Record, reader: Arrays, hierarchy: Hierarchy) -> Objec
     grains, depth = hierarchy.grains, hierarchy.manifold.nodes.spectra.shape[1]
     labels = reader.array("objects/labels", np.int64, (None,))
     count = len(labels)
-    images = reader.array("objects/images", np.int32, (count,), len(hierarchy.frames) or 1)
+    images = reader.array("objects/images", np.int32, (count,), len(hierarchy.frames))
     of_grain = reader.array("objects/of_grain", np.int32, (grains.count + 1,))
     places = reader.array("objects/places", np.int64, (None,), grains.map.size)
     values = reader.array("objects/values", np.int32, places.shape)
@@ -116,9 +115,11 @@ def _read_levels(
         parents.append(reader.array(f"parents/{below}", np.int32, (counts[below],), count))
         require(_uses_all(parents[-1], count), "a superpixel is empty")
     manifold = _read_manifold(reader, grains.count)
-    built = grains, parents, settings, manifold, Geodesics(manifold, settings.for_grains())
+    frames = tuple(_frame(box, shape) for box in record.get("frames", list[Box], ()))
+    frames, geodesics = frames or (whole(shape),), Geodesics(manifold, settings.for_grains())
+    built = grains, parents, settings, manifold, geodesics, frames
     notes = record.get("notes", tuple[str, ...])
-    if "preprocessing" not in record or record.get("preprocessing", dict | None) is None:
+    if record.get("preprocessing", dict | None, None) is None:
         require(not level, "hierarchy.preprocessing is missing")
         return Hierarchy(*built, notes)
 
@@ -127,7 +128,6 @@ def _read_levels(
         record.record("preprocessing"), "preprocessing", reader, settings
     )
     require(preprocessing.dimensions == depth, "the preprocessing does not match the features")
-    frames = tuple(_frame(box, shape) for box in record.get("frames", list[Box]))
     gains: tuple = ()
     if "gains" in reader:
         factors = reader.array("gains", np.float32, (len(frames), len(preprocessing.centre)))
@@ -140,7 +140,7 @@ def _read_levels(
         spectra = SourceSpectra(image, preprocessing, gains, grains)
     treatments = reader.array("treatments", np.uint8, shape[:2]) if "treatments" in reader else None
     domain = record.get("domain", int | None)
-    return Hierarchy(*built, notes, preprocessing, gains, treatments, spectra, frames, domain)
+    return Hierarchy(*built, notes, preprocessing, gains, treatments, spectra, domain)
 
 
 def _read_grains(reader: Arrays, shape: tuple[int, ...], level: int, counts: list[int]) -> Grains:

@@ -12,16 +12,15 @@ def write_map(
     name: str, values: np.ndarray | PixelMap, grains: Grains | None, arrays: Contents
 ) -> None:
     """By grain where that spares a large project a pass over its pixels on every opening."""
-    if grains and grains.level and not values.any():
+    is_empty = not values.any()
+    if grains and grains.level and is_empty:
         values = PixelMap.full(grains, values.dtype.type(0))
     if grains and grains.level and isinstance(values, PixelMap) and values.grains is grains:
         arrays |= {
-            f"{name}/{part}": getattr(values, part) for part in ("of_grain", "places", "values")
+            f"{name}/{key}": getattr(values, key) for key in ("of_grain", "places", "values")
         }
-    elif isinstance(values, PixelMap) and not values.any():  # spares looking up every pixel
-        arrays[name] = np.broadcast_to(values.dtype.type(0), values.shape)
-    else:
-        arrays[name] = values
+    else:  # an empty one spares looking up every pixel
+        arrays[name] = np.broadcast_to(values.dtype.type(0), values.shape) if is_empty else values
 
 
 def read_map(

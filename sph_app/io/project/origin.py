@@ -1,29 +1,21 @@
-"""The image that a project belongs to: what is remembered of it, and finding it again."""
+"""Finding the image that a project belongs to."""
 
 import os
-from contextlib import suppress
-from dataclasses import asdict, dataclass, field, replace
-from itertools import zip_longest
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Georeference, Image, ImageError, ReadOptions, Source
-from sph_app.io.project.placement import ENTERED_NOTE, LARGEST_LENGTH, Placement, require_lengths
-from sph_app.io.project.records import Record, require
-from sph_app.io.project.watch import Checksum
-from sph_app.io.project.watch import checksum as checksum
-from sph_app.io.reading.images import Laziness, read_source
-from sph_app.io.studies.canvas import few, join, notes_of
-from sph_app.io.studies.reading import laziness_after
-from sph_app.lazy import LazyArray
-from sph_app.study import Member, Study, frames_of
-from sph_app.windows import moved as shifted
-from sph_app.windows import overlap, whole
+from sph_app.image import Image, ImageError, Note, Source, few
+from sph_app.io.project.placement import placed
+from sph_app.io.reading.identity import is_same
+from sph_app.io.reading.images import read_source
+from sph_app.io.reading.lazy import file_pixels
+from sph_app.io.studies.reading import Budget
 
-_MOST_LOADED_PIXELS = 24_000_000  # no project of format 1 is larger, and those give plain arrays
+Paths = tuple[Path, ...]
+_AS_SAVED = "Its maps are those of the image that was saved, and lie where that did"
 
 
 class SourceMissing(ImageError):
@@ -40,253 +32,101 @@ class SourceChanged(ImageError):
 
 @dataclass(frozen=True)
 class Origin:
-    """``outline`` is the image without its pixels, which is enough for exporting label maps."""
+    outline: Image  # without its pixels, which is enough for exporting label maps
+    folder: Path  # the project's
+    moved: list[Paths]  # for each member, its paths if it has moved along with the project
+    budget: float | None  # with which a program is given the image; see ``read_surveyed``
+    # A refinement opens the source again, and must find it where the user has pointed.
+    _found: dict[int, Source] = field(default_factory=dict, compare=False, repr=False)
 
-    outline: Image
-    checksum: Checksum
-    places: tuple[tuple[Path, ...], ...] = ()  # where the source's paths may be now
-    spared: tuple[Path, ...] = ()
-    members: tuple["Origin", ...] = ()  # of a study that was read from a project
-    _found: list[Image] = field(default_factory=list, compare=False, repr=False)
-
-    @property
-    def files(self) -> tuple[Path, ...]:
+    @cached_property
+    def files(self) -> Paths:
         """Every place where the source's files may be, which nothing may overwrite."""
-        of_members = (file for member in self.members for file in member.spared)
-        return (*self.outline.source.files, *self.spared, *of_members)
+        files = list(self.outline.source.files)
+        for number, member in enumerate(self.outline.members):
+            source = member.image.source
+            places = {path for paths in self._places(number, source, None) for path in paths}
+            homes = {path if path.is_dir() else path.parent for path in places}
+            roots = {each for path in source.paths for each in (path, path.parent)}
+            inner = ((file, root) for file in source.files for root in roots & {*file.parents})
+            endings = {Path(f.name) for f in source.files} | {f.relative_to(r) for f, r in inner}
+            files += (home / ending for home in homes for ending in endings)
+        return tuple(dict.fromkeys(files))
 
-    def read(
-        self, progress: Progress, located: Path | None = None, lazy: Laziness | None = None
-    ) -> Image:
-        """Raises SourceMissing, SourceChanged or ImageError. ``located`` is the user's pointer.
-
-        By default, the pixels stay in their files only if they are a study's or a huge image's.
-        """
-        if isinstance(self.outline, Study):
-            return self._read_study(self.outline, progress, located)
-        source, name = self.outline.source, self.outline.name
-        lazy = lazy or ("if large" if self.outline.valid.size > _MOST_LOADED_PIXELS else "never")
-        # A refinement opens the source again, and must find it where the user has pointed.
-        known = [each.source.paths for each in self._found]
-        places = list(dict.fromkeys((*known, *self.places, source.paths)))
-        if located:
-            folder = located if located.is_dir() else located.parent
-            several = tuple(folder / path.name for path in source.paths)
-            places = [several if len(several) > 1 else (located,)]
-        failure: ImageError | None = None
-        for paths in places:
-            if not source.sample and not (paths and all(map(os.path.exists, paths))):
-                continue
+    def read(self, progress: Progress, located: Path | None = None, lazily: bool = False) -> Image:
+        """Raises SourceMissing, SourceChanged or ImageError. ``located`` is the user's pointer."""
+        outline, total = self.outline, self.budget or file_pixels.MOST_HELD
+        budget = Budget(min(total, file_pixels.MOST_HELD) if lazily else total)
+        images, missing, changed = [], [], []
+        for number, member in enumerate(members := outline.members):
+            part = progress.part(number / len(members), (number + 1) / len(members), "Reading")
             try:
-                image = read_source(replace(source, paths=paths), progress.part(0, 0.5), lazy)
-                return self._verified(image, progress.part(0.5, 1, "Checking the image"))
-            except ImageError as error:
-                failure = failure or error
-        where = source.paths[0] if source.paths else name
-        raise failure or SourceMissing(f"{where}: the project's image is not there any more")
-
-    def _verified(self, image: Image, progress: Progress) -> Image:
-        if image.data.shape != self.outline.data.shape:
-            now, then = (" × ".join(map(str, each.data.shape)) for each in (image, self.outline))
-            raise ImageError(f"{image.name}: it is {now}, but the project's image was {then}")
-        image = replace(image, channel_names=self.outline.channel_names)
-        assert not isinstance(self.checksum, tuple)
-        # A pass over a large image is spared while nothing has touched its files.
-        stamps = [each.source.stamp for each in (self.outline, *self._found) if each.source.stamp]
-        is_untouched = image.source.stamp in stamps
-        if not (is_untouched and (self.checksum is None or isinstance(image.data, LazyArray))) and (
-            self.checksum is None or checksum(image, progress) != self.checksum
-        ):
-            raise SourceChanged(f"{image.name}: it has changed since the project was saved", image)
-        image = replace(image, source=replace(image.source, checksum=self.checksum))
-        self._found[:] = [replace(self.outline, source=image.source)]
-        return Placement.of(image).applied(image, Placement.of(self.outline))
-
-    def _read_study(self, outline: Study, progress: Progress, located: Path | None) -> Study:
-        images: list[Image] = []
-        missing, changed = [], []
-        for number, member in enumerate(self.members):
-            name, count = member.outline.name, len(self.members)
-            part = progress.part(number / count, (number + 1) / count, "Finding the images")
-            try:
-                lazy = laziness_after(images, member.outline.data.shape)
-                image = member._read_as_member(part, located, lazy)
+                image = self._find(number, member.image, located, budget.left, part)
+                images.append(budget.spend(image))
             except SourceMissing:
-                missing.append(name)
-                continue
+                missing.append(member.title or str((*member.image.source.paths, outline.name)[0]))
             except SourceChanged as change:
-                image = change.image
-                changed.append(name)
-            images.append(replace(image, name=name))
+                images.append(change.image)
+                changed.append(member.title or "it has")
         if missing:
             verb = "is" if len(missing) == 1 else "are"
             raise SourceMissing(f"{outline.name}: {few(missing)} {verb} not there any more")
-        members = [Member(*pair) for pair in zip(images, frames_of(outline), strict=True)]
-        study = join(members, outline.name, outline.source, outline.shape)
-        study = replace(study, channel_names=outline.channel_names)
         if changed:
             message = f"{outline.name}: {few(changed)} changed since the project was saved"
-            raise SourceChanged(message, study)
-        return study
+            raise SourceChanged(message, outline.with_members(images))
+        return outline.with_members(images)
 
-    def _read_as_member(self, progress: Progress, located: Path | None, lazy: Laziness) -> Image:
-        """The pointer may be to the study's folder or to one image, so only its own name counts."""
-        try:
-            return self.read(progress, None, lazy)
-        except SourceMissing:
-            if located is None or not self.outline.source.paths:
-                raise
-            folder, own = located if located.is_dir() else located.parent, self.outline.source.paths
-            places = (folder / own[0].name, folder / own[0].parent.name / own[0].name, located)
-            for place in places:
-                if place.name == own[0].name and place.exists():
-                    return self.read(progress, place, lazy)
-            raise
-
-    def to_json(self, folder: Path) -> dict[str, Any]:
-        image, source = self.outline, self.outline.source
-        relative = None
-        with suppress(ValueError):  # on another Windows drive
-            relative = [Path(os.path.relpath(path, folder)).as_posix() for path in source.paths]
-        record: dict[str, Any] = {
-            "name": image.name,
-            "shape": image.data.shape,
-            "full_shape": image.full_shape,
-            "checksum": None if isinstance(self.checksum, tuple) else self.checksum,
-            "stamp": source.stamp,
-            "channel_names": image.channel_names,
-            "georeference": image.georeference and asdict(image.georeference),
-            "pixel_size": image.pixel_size,
-            "pixel_size_entered": ENTERED_NOTE in image.notes,
-            "origin": image.origin,
-            "step": image.step,
-            "paths": [path.as_posix() for path in source.paths],
-            "relative_paths": relative,
-            "files": [path.as_posix() for path in source.files],
-            "options": asdict(source.options),
-            "sample": source.sample,
-            "rules": source.rules,
-            "order": source.order,
-        }
-        if isinstance(image, Study):
-            sums = self.checksum if isinstance(self.checksum, tuple) else ()
-            record["files"] = []  # the members list them
-            record["members"] = [
-                Origin(member.image, own).to_json(folder)
-                | {"corner": (member.frame[1].start, member.frame[0].start)}
-                for member, own in zip_longest(image.members, sums)
-            ]
-        return record
-
-    @classmethod
-    def from_json(cls, record: Record, folder: Path) -> "Origin":
-        def paths_in(key: str, kind: Any = list[str]) -> tuple[Path, ...]:
-            texts = record.get(key, kind) or ()
-            require(not any("\0" in text for text in texts), f"image.{key} is not a list of paths")
-            return tuple(map(Path, texts))
-
-        shape = record.get("shape", tuple[int, int, int])
-        names = record.get("channel_names", list[str])
-        require(min(shape) > 0 and shape[0] * shape[1] < 2**40, f"image.shape cannot be {shape}")
-        require(
-            len(names) == shape[2],
-            f"image.channel_names has {len(names)} names for {shape[2]} channels",
-        )
-        paths, files = paths_in("paths"), paths_in("files")
-        relative = paths_in("relative_paths", list[str] | None)
-        moved = tuple((folder / path).resolve() for path in relative)
-        beside = tuple(folder / path.name for path in paths)
-        # Exports must spare the source wherever it is now.
-        homes = {path if path.is_dir() else path.parent for path in (*moved, *beside)}
-        roots = {each for path in paths for each in (path, path.parent)}
-        endings = {Path(file.name) for file in files} | {
-            file.relative_to(root) for file in files for root in roots if root in file.parents
-        }
-        spared = tuple(home / ending for home in homes for ending in endings)
-        options, sample = record.get("options", ReadOptions), record.get("sample", str | None)
-        rules = record.get("rules", int) if "rules" in record else 1
-        stamp = record.get("stamp", str) if "stamp" in record else ""
-        order = record.get("order", tuple[int, ...] | None) if "order" in record else None
-        require(
-            order is None or (len(order) == shape[2] and min(order) >= 0),
-            "image.order does not fit the channels",
-        )
-        is_entered = "pixel_size_entered" in record and record.get("pixel_size_entered", bool)
-        outline = Image(
-            data=np.broadcast_to(np.uint8(0), shape),
-            channel_names=names,
-            valid=np.broadcast_to(True, shape[:2]),
-            usable=np.ones(len(names), bool),
-            name=record.get("name", str),
-            georeference=record.get("georeference", Georeference | None),
-            pixel_size=record.get("pixel_size", tuple[float, float] | None),
-            origin=record.get("origin", tuple[float, float]),
-            step=record.get("step", tuple[float, float]),
-            full_shape=record.get("full_shape", tuple[int, int] | None),
-            notes=(ENTERED_NOTE,) * is_entered,
-            source=Source(paths, files, options, sample, rules, order, stamp),
-        )
-        Placement.of(outline).require_sound()
-        require_lengths(outline.step, "image.step")
-        require_lengths(outline.full_shape or (), "image.full_shape")
-        require(max(map(abs, outline.origin)) < LARGEST_LENGTH, "image.origin is out of range")
-        if "members" in record:
-            return cls._of_members(outline, record.get("members", list[dict]), folder)
-        # Only a large image is ever saved before its checksum is known.
-        own = record.get("checksum", int | None if stamp else int)
-        return cls(outline, own, (moved, paths, beside), spared)
-
-    @classmethod
-    def _of_members(cls, canvas: Image, entries: list[dict[str, Any]], folder: Path) -> "Origin":
-        require(entries, "image.members is empty")
-        members: list[Member] = []
-        origins, sums = [], []
-        for number, entry in enumerate(entries):
-            where = f"image.members[{number}]"
-            record = Record(entry, where)
-            require("members" not in record, f"{where} is itself a study")
-            origin = cls.from_json(record, folder)
-            left, top = record.get("corner", tuple[int, int])
-            frame = shifted(whole(origin.outline.shape), top, left)
-            require(
-                overlap(frame, whole(canvas.shape)) == frame
-                and not any(overlap(frame, other.frame) for other in members),
-                f"{where} does not lie in a place of its own",
-            )
-            require(
-                origin.outline.channel_count == canvas.channel_count, f"{where} has other channels"
-            )
-            assert not isinstance(origin.checksum, tuple)
-            origins.append(origin)
-            sums.append(origin.checksum)
-            members.append(Member(origin.outline, frame))
-        outline = join(members, canvas.name, canvas.source, canvas.shape)
-        outline = replace(outline, channel_names=canvas.channel_names)
-        return cls(outline, tuple(sums), members=tuple(origins))
-
-    def for_export(self) -> Image:
-        """The outline, placed as ``read`` would place it, with ``files`` marked as the source."""
-        if isinstance(outline := self.outline, Study):
-            members = tuple(
-                Member(replace(own.for_export(), channel_names=outline.channel_names), member.frame)
-                for own, member in zip(self.members, outline.members, strict=True)
-            )
-            notes = notes_of([member.image for member in members])
-            source = replace(outline.source, files=self.files)
-            return replace(outline, members=members, source=source, notes=notes)
-        image = self._placement().applied(self.outline, Placement.of(self.outline))
+    def for_export(self, progress: Progress) -> Image:
+        """The outline, placed as ``read`` would place it, with ``files`` marked as the source.
+        A member that is missing, or is another image now, lies where it was saved."""
+        images = []
+        for number, member in enumerate(self.outline.members):
+            images.append(saved := member.image)
+            try:
+                now = self._find(number, saved, None, 0, progress.silent())
+            except SourceMissing:
+                continue
+            except ImageError as error:
+                images[-1] = replace(saved, remarks=(Note(f"{error}. {_AS_SAVED}."),))
+                continue
+            moves = tuple(note for note in now.remarks if note.kind in ("moved", "resized"))
+            images[-1] = replace(now, pixels=saved.pixels, channels=saved.channels, remarks=moves)
+        image = self.outline.with_members(images)
         return replace(image, source=replace(image.source, files=self.files))
 
-    def _placement(self) -> Placement:
-        source, found = self.outline.source, set()
-        for paths in {*self.places, source.paths}:
-            if paths and all(map(os.path.exists, paths)):
-                with suppress(ImageError):
-                    found.add(
-                        Placement.in_headers(replace(source, paths=paths), self.outline.shape)
-                    )
-        placements = [each for each in found if each]
-        if len(placements) > 1:  # copies disagree, and only the pixels tell which one is meant
-            with suppress(ImageError):
-                return Placement.of(self.read(Progress()))
-        return placements[0] if len(placements) == 1 else Placement.of(self.outline)
+    def _find(
+        self, number: int, saved: Image, located: Path | None, budget: float, progress: Progress
+    ) -> Image:
+        failure: ImageError | None = None
+        known, name = self._found.get(number, saved.source), saved.name
+        for paths in dict.fromkeys(self._places(number, saved.source, located)):
+            if not known.sample and not (paths and all(map(os.path.exists, paths))):
+                continue
+            try:
+                source = replace(saved.source, paths=paths)
+                image = replace(read_source(source, progress.part(0, 0.5), budget), name=name)
+                if image.pixels.shape != saved.pixels.shape:
+                    now, then = (" × ".join(map(str, each.pixels.shape)) for each in (image, saved))
+                    raise ImageError(f"{name}: it is {now}, but the project's image was {then}")
+                if not is_same(image, known, progress.part(0.5, 1, "Checking the image")):
+                    raise SourceChanged(f"{name}: changed since the project was saved", image)
+            except ImageError as error:
+                failure = failure or error
+                continue
+            self._found[number] = replace(image.source, checksum=known.checksum)
+            return placed(replace(image, source=self._found[number]), saved)
+        raise failure or SourceMissing()
+
+    def _places(self, number: int, source: Source, located: Path | None) -> Iterator[Paths]:
+        """The pointer may be to the image under any name, to its folder, or to the one above."""
+        if located:
+            folder = located if located.is_dir() else located.parent
+            yield tuple(folder / path.name for path in source.paths)
+            yield tuple(folder / path.parent.name / path.name for path in source.paths)
+            if len(self.moved) == 1 or located.name == source.paths[0].name:
+                yield (located,)
+        if number in self._found:
+            yield self._found[number].paths
+        yield self.moved[number]
+        yield source.paths
+        yield tuple(self.folder / path.name for path in source.paths)

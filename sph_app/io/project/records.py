@@ -2,6 +2,8 @@
 
 import reprlib
 from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -9,6 +11,7 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.io.errors import Refusal
 
 _LARGEST_WHOLE = 2**53  # beyond this, whole numbers overflow arrays or lose digits as floats
+_hints_of = cache(get_type_hints)
 _WORDS = {
     bool: "true or false", int: "a whole number", float: "a finite number", str: "text",
     list: "a list", dict: "a record", NoneType: "null",
@@ -39,7 +42,10 @@ class Record:
     def __contains__(self, key: str) -> bool:
         return key in self._value
 
-    def get(self, key: str, kind: Any) -> Any:
+    def get(self, key: str, kind: Any, default: Any = MISSING) -> Any:
+        """With a ``default``, the field may be absent, as it is in files older than the field."""
+        if key not in self and default is not MISSING:
+            return default
         require(key in self, f"{self._prefix}{key} is missing")
         return parse(kind, self._value[key], self._prefix + key)
 
@@ -50,6 +56,8 @@ class Record:
 def parse(kind: Any, value: Any, where: str) -> Any:
     """The value as the annotation ``kind`` describes it. Raises Damage."""
     base, parts = get_origin(kind), get_args(kind)
+    if kind in _WORDS and _is_a(kind, value):
+        return float(value) if kind is float else value
     shown = reprlib.repr(value)
     if base in (Union, UnionType):
         faults = []
@@ -72,9 +80,12 @@ def parse(kind: Any, value: Any, where: str) -> Any:
         return {key: parse(parts[1], each, f"{where}.{key}") for key, each in entries}
     elif isinstance(kind, type) and is_dataclass(kind):
         return _parse_dataclass(kind, value, where)
+    elif kind is Path:
+        require(isinstance(value, str) and "\0" not in value, f"{where} is not a path")
+        return Path(value)
     elif kind in _WORDS:
-        require(_is_a(kind, value), f"{where} must be {_WORDS[kind]}, not {shown}")
-    return float(value) if kind is float else value
+        raise Damage(f"{where} must be {_WORDS[kind]}, not {shown}")
+    return value
 
 
 def _is_a(kind: type, value: Any) -> bool:
@@ -87,7 +98,7 @@ def _is_a(kind: type, value: Any) -> bool:
 
 def _parse_dataclass(kind: Any, value: Any, where: str) -> Any:
     """Fields with a default may be absent, as they are in files older than the field."""
-    record, hints = Record(value, where), get_type_hints(kind)
+    record, hints = Record(value, where), _hints_of(kind)
     for key in value:
         require(key in hints, f"{where} has the unknown field {reprlib.repr(key)}")
     values = {

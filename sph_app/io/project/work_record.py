@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.engine.classification.learner import Completion
+from sph_app.engine.classification.trainer import Prediction
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.objects import OBJECTS, Objects
@@ -17,16 +17,16 @@ from sph_app.io.project.classifier_record import read_classifier, write_classifi
 from sph_app.io.project.map_record import read_map, write_map
 from sph_app.io.project.preprocessing_record import read_settings
 from sph_app.io.project.records import Record, require, require_color
-from sph_app.work import PixelClass, Step, Work
+from sph_app.io.project.work import PixelClass, Step, Work
 
 
 def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dict[str, Any]:
     """The JSON record; the arrays that go with it are added to ``arrays``."""
     maps = {"selection": work.selection, "class_map": work.class_map}
-    if work.completion:
+    if work.prediction:
         maps |= {
-            "inferred_map": work.completion.class_map,
-            "confidence": work.completion.confidence,
+            "inferred_map": work.prediction.class_map,
+            "confidence": work.prediction.confidence,
         }
     for name, values in maps.items():
         write_map(name, values, hierarchy.grains if hierarchy else None, arrays)
@@ -47,7 +47,7 @@ def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dic
         "built_with": work.built_with and asdict(work.built_with),
         "classes": [asdict(each) for each in work.classes],
         "trails": trails,
-        "place": work.place,
+        "place": work.current,
         "counts": work.counts,
         "fingerprint": work.fingerprint,
         "preferences": work.preferences,
@@ -81,21 +81,21 @@ def read_work(
         ]
     require(not place or 0 <= place[1] < len(trails.get(place[0], ())), "work.place is no step")
     built_with = None
-    if "built_with" in record and record.get("built_with", dict | None) is not None:
+    if record.get("built_with", dict | None, None) is not None:
         built_with = read_settings(record, "built_with", channel_count)
-    fingerprint = record.get("fingerprint", int | None) if "fingerprint" in record else None
+    fingerprint = record.get("fingerprint", int | None, None)
     if hierarchy:
         fingerprint = hierarchy.fingerprint
-    completion = classifier = None
+    prediction = classifier = None
     read = partial(
         read_map, reader=reader, shape=shape, grains=hierarchy.grains if hierarchy else None
     )
     if "inferred_map" in reader or "inferred_map/of_grain" in reader:
         inferred = read("inferred_map", np.uint16, len(classes) + 1)
-        completion = Completion(inferred, read("confidence", np.uint8, None))
-    if "classifier" in record and record.get("classifier", dict | None) is not None:
+        prediction = Prediction(inferred, read("confidence", np.uint8, None))
+    if record.get("classifier", dict | None, None) is not None:
         classifier = read_classifier(record.record("classifier"), reader, len(classes))
-    threshold = record.get("threshold", float) if "threshold" in record else 0.0
+    threshold = record.get("threshold", float, 0.0)
     require(0 <= threshold <= 1, "work.threshold must be from 0 to 1")
     return Work(
         selection=read("selection", np.bool_, None),
@@ -104,12 +104,12 @@ def read_work(
         classes=classes,
         region=reader.array("region", np.bool_, shape) if "region" in reader else None,
         trails=trails,
-        place=place,
+        current=place,
         counts=counts,
         preferences=record.get("preferences", dict),
         built_with=built_with,
         fingerprint=fingerprint,
-        completion=completion,
+        prediction=prediction,
         threshold=threshold,
         classifier=classifier,
     )

@@ -6,9 +6,8 @@ import os
 import re
 from pathlib import Path
 
-from sph_app.image import Image
+from sph_app.image import Image, distinct_names
 from sph_app.io.errors import Refusal, errors_naming
-from sph_app.io.reading.images import distinct_names
 from sph_app.io.text import read_text
 
 # Headings without case, spaces or punctuation. Of the name columns, the earliest here is used.

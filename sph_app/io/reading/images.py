@@ -1,31 +1,29 @@
 """Reading an image from a file, a folder or a list of channel files."""
 
-import hashlib
 import math
 import os
-from collections import Counter
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from sph_app.engine.progress import Progress
-from sph_app.image import Axis, Calibration, Image, ReadOptions, Source
+from sph_app.image import Channel, Image, Notes, ReadOptions, Source, clipped, distinct_names, whole
+from sph_app.image.channels import as_judged
+from sph_app.image.pixels import ArrayPixels, Pixels
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming, file_error
 from sph_app.io.folders.discovery import is_metadata_file
-from sph_app.io.formats.series import Series
-from sph_app.io.reading.lazy.file_pixels import FilePixels, is_large, suits_windows
-from sph_app.io.reading.lazy.file_validity import assess_lazily
-from sph_app.io.reading.pixels import read_mask, read_pixels
+from sph_app.io.formats.series import MappedPixels
+from sph_app.io.reading.identity import stamp_of
+from sph_app.io.reading.lazy import file_pixels
+from sph_app.io.reading.pixels import read_pixels, stays_mapped
+from sph_app.io.reading.plan import ReadPlan
 from sph_app.io.reading.samples import load_sample
 from sph_app.io.reading.survey import PathLike, Paths, Survey, survey, survey_source
-from sph_app.io.reading.validity import assess
-from sph_app.lazy import LazyArray, Rearranged
-
-# When pixels stay in their files. "unseen" is always, and without decoding even a sample.
-Laziness = Literal["never", "if large", "always", "unseen"]
+from sph_app.io.reading.validity import Judged, assess, by_header
 
 
 def read_image(
@@ -71,81 +69,36 @@ def read_image(
     white, dark = (os.fspath(each) if each else None for each in (white, dark))
     options = ReadOptions(series, plane, resolution, binning, crop, raw, white, dark)
     progress = progress or Progress()
-    return read_surveyed(survey(path, progress.part(0, 0.05, "Reading")), options, progress)
+    found = survey(path, progress.part(0, 0.05, "Reading"))
+    return read_surveyed(found, options, progress, math.inf)
 
 
 def open_lazily(path: Paths, options: ReadOptions, progress: Progress) -> Image:
     """Like ``read_image``, but the pixels of a large image stay in its files."""
-    found = survey(path, progress.part(0, 0.05, "Reading"))
-    return read_surveyed(found, options, progress, "if large")
+    return read_surveyed(survey(path, progress.part(0, 0.05, "Reading")), options, progress)
 
 
 def read_source(
-    source: Source, progress: Progress | None = None, lazy: Laziness = "never"
+    source: Source, progress: Progress | None = None, budget: float | None = None
 ) -> Image:
     """Read an image again as it was read before."""
     if source.sample is not None:
         return load_sample(source.sample)
     progress = progress or Progress()
-    found, options = survey_again(source, progress.part(0, 0.05, "Reading"))
-    image = read_surveyed(found, options, progress, lazy)
-    options = replace(options, series=source.options.series)
-    image = replace(image, source=replace(image.source, options=options, rules=source.rules))
-    if source.order is not None and max(source.order) >= image.channel_count:
-        raise file_error(found.location, "it has lost channels since the project was saved")
-    return rearranged(image, source.order)
-
-
-def rearranged(image: Image, order: tuple[int, ...] | None) -> Image:
-    """The image with these of its channels, in this order."""
-    if order is None or order == tuple(range(image.channel_count)):
-        return image
-    chosen, calibration, axis = list(order), image.calibration, image.axis
-
-    def arranged(array: Any) -> Any:
-        if isinstance(array, LazyArray):
-            return Rearranged(array, chosen)
-        return array if array is None or array.ndim == 2 else array[..., chosen]
-
-    shown = image.default_channels or ()
-    return replace(
-        image,
-        data=arranged(image.data),
-        valid=arranged(image.valid),
-        gappy=arranged(image.gappy),
-        channel_names=[image.channel_names[channel] for channel in order],
-        usable=image.usable[chosen],
-        wavelengths=arranged(image.wavelengths),
-        default_channels=tuple(order.index(each) for each in shown if each in order) or None,
-        calibration=calibration
-        and replace(
-            calibration, scales=calibration.scales[chosen], offsets=calibration.offsets[chosen]
-        ),
-        axis=axis and replace(axis, values=axis.values[chosen]),
-        source=replace(image.source, order=order),
-    )
-
-
-def stamp_of(files: Iterable[Path]) -> str:
-    """Changes whenever one of the files is written to. Empty if one is not there."""
-    try:
-        states = [(s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in map(os.stat, files)]
-    except OSError:
-        return ""
-    return hashlib.sha256(repr(states).encode()).hexdigest()[:24]
-
-
-def survey_again(source: Source, progress: Progress) -> tuple[Survey, ReadOptions]:
-    """The source's files as they were surveyed before, and the options that give its image."""
-    found = survey_source(_without_references(source), progress)
+    found = survey_source(_without_references(source), progress.part(0, 0.05, "Reading"))
     # Of a folder with several images, only the files of this one have been looked at.
     only = len(found.series) == 1 and (found.location.is_dir() or is_metadata_file(found.location))
-    return found, replace(
+    options = replace(
         source.options,
         series=None if only else source.options.series,
         white=_find_again(source.options.white, source, found.location),
         dark=_find_again(source.options.dark, source, found.location),
     )
+    image = read_surveyed(found, options, progress, budget)
+    options = replace(image.source.options, series=source.options.series)
+    if source.match and max(source.match.order) >= image.channel_count:
+        raise file_error(found.location, "it has lost channels since the project was saved")
+    return replace(image, source=replace(image.source, options=options)).matched(source.match)
 
 
 def _without_references(source: Source) -> Source:
@@ -175,117 +128,89 @@ def _find_again(reference: str | None, source: Source, location: Path) -> str | 
 
 
 def read_surveyed(
-    found: Survey, options: ReadOptions, progress: Progress, lazy: Laziness = "never"
+    found: Survey, options: ReadOptions, progress: Progress, budget: float | None = None
 ) -> Image:
+    """An image of ``budget`` bytes or more stays in its files, and only a sample is looked at; with
+    0, not even that. By default, the budget is what is quicker to analyse from memory."""
+    image, plan = describe(found, options), found.plan(options)
+    budget = file_pixels.MOST_HELD if budget is None else budget
+    is_held = not file_pixels.stays_in_files(plan, budget)
+    if not (is_held or budget):
+        return image
+    channels, notes = list(as_judged(image.channels, found.rules)), Notes(image.remarks)
+    everything = clipped(whole(image.shape), image.shape)
+    with errors_naming(found.location):
+        pixels: Pixels = file_pixels.FilePixels(plan, found.location)
+        if is_held:
+            values = read_pixels(plan, progress.part(0.05, 0.7, "Reading"))
+            pixels = ArrayPixels(values, pixels.present(everything, False))
+        looking = progress.part(0.7, 1, "Looking for missing data")
+        pixels = assess(pixels, channels, is_held, notes, looking)
+        if is_held:
+            valid, half = pixels.present(everything, False), pixels.present(everything, True)
+            holder = MappedPixels if stays_mapped(plan) else ArrayPixels
+            pixels = holder(values, valid, gappy if (gappy := half ^ valid).any() else None)
+    progress.update(1.0)
+    own = (replace(a, usable=b.usable) for a, b in zip(image.channels, channels, strict=True))
+    return replace(image, pixels=pixels, channels=tuple(own), remarks=tuple(notes))
+
+
+def describe(found: Survey, options: ReadOptions) -> Image:
+    """The image by its headers. No pixel is read before it is asked for."""
     plan = found.plan(options)
     series, metadata = plan.series, plan.series.metadata
-    names, stamp = names_of(series), stamp_of(series.files)
-    is_lazy = lazy != "never" and (lazy != "if large" or is_large(plan)) and suits_windows(plan)
     if options.white or options.dark:  # the one that was found is remembered with the named one
-        white, dark = (
-            each.as_posix() if each else None for each in (metadata.white, metadata.dark)
-        )
+        white, dark = (p.as_posix() if p else None for p in (metadata.white, metadata.dark))
         options = replace(options, white=white, dark=dark)
+    notes = Notes(metadata.notes)
+    if scaled := next((each for each in metadata.channels if each.is_scaled), None):
+        notes.add(
+            f"The values are as stored; a scale and an offset turn them into "
+            f"{scaled.quantity or 'physical values'}, which the spectrum plot can show."
+        )
+    notes += plan.notes
+    channels = tuple(by_header(_named(plan), notes))
+    georeference, size = metadata.georeference, metadata.pixel_size
+    if georeference and not georeferencing.is_sound(georeference.transform):
+        notes.add("Its map coordinates are not finite or are out of range, and were ignored.")
+        georeference = size = None
     with errors_naming(found.location):
-        if plan.binning > 1:  # binning turns masked pixels and the no-data value into NaN
-            metadata = replace(metadata, nodata=None)
-        data: Any
-        if is_lazy:
-            data, look = FilePixels(plan, found.location), lazy != "unseen"
-            looking = progress.part(0.05, 1, "Reading")
-            validity = assess_lazily(
-                data, plan, metadata, names, found.location, looking, look=look
-            )
-        else:
-            data = read_pixels(plan, progress.part(0.05, 0.65, "Reading"))
-            masking = progress.part(0.65, 0.7, "Reading")
-            mask = None if plan.binning > 1 else read_mask(plan, masking)
-            looking = progress.part(0.7, 1, "Looking for missing data")
-            validity = assess(data, metadata, names, looking, mask)
-        georeference, pixel_size = metadata.georeference, metadata.pixel_size
         if georeference:
-            pixel_size = georeferencing.ground_pixel_size(georeference, series.height) or pixel_size
+            size = georeferencing.ground_pixel_size(georeference, series.height) or size
             georeference = georeferencing.for_window(georeference, plan.origin, plan.step)
-    if pixel_size:
-        pixel_size = pixel_size[0] * plan.step[0], pixel_size[1] * plan.step[1]
-    progress.update(1.0)
+    options = options if found.number is None else replace(options, series=found.number)
+    source = Source(found.paths, series.files, _plain(options), rules=found.rules)
     return Image(
-        data=data,
-        channel_names=names,
-        valid=validity.valid,
-        usable=validity.usable,
-        gappy=validity.gappy,
-        nodata=validity.nodata,
-        calibration=metadata.calibration,
-        axis=metadata.axis,
-        wavelengths=metadata.wavelengths,
-        name=found.name,
-        default_channels=metadata.default_channels,
-        georeference=georeference,
-        pixel_size=pixel_size,
-        origin=plan.origin,
-        step=plan.step,
-        notes=(
-            *metadata.notes,
-            *_calibration_note(metadata.calibration),
-            *plan.notes,
-            *validity.notes,
-        ),
-        source=Source(found.paths, series.files, _plain(options), stamp=stamp),
-        full_shape=(series.height, series.width),
+        Judged(file_pixels.FilePixels(plan, found.location), as_judged(channels, found.rules)),
+        channels,
+        found.name,
+        metadata.default_channels,
+        georeference,
+        size and (size[0] * plan.step[0], size[1] * plan.step[1]),
+        plan.origin,
+        plan.step,
+        tuple(notes),
+        replace(source, stamp=stamp_of(series.files)),
+        (series.height, series.width),
     )
-
-
-def _calibration_note(calibration: Calibration | None) -> list[str]:
-    if calibration is None:
-        return []
-    return [
-        f"The values are as stored; a scale and an offset turn them into "
-        f"{calibration.quantity or 'physical values'}, which the spectrum plot can show."
-    ]
 
 
 def _plain(options: ReadOptions) -> ReadOptions:
     """The options as Python's own types, which a project file can store."""
-    crop = None
-    if options.crop is not None:
-        x, y, width, height = map(int, options.crop)
-        crop = x, y, width, height
-    return ReadOptions(
-        None if options.series is None else int(options.series),
-        options.plane if options.plane is None or options.plane == "max" else int(options.plane),
-        int(options.resolution),
-        int(options.binning),
-        crop,
-        bool(options.raw),
-        options.white,
-        options.dark,
-    )
+    own: Any = {key: np.asarray(value).tolist() for key, value in vars(options).items()}
+    own |= {"crop": own["crop"] and tuple(own["crop"]), "raw": bool(own["raw"])}
+    return ReadOptions(**own)
 
 
-def names_of(series: Series) -> list[str]:
-    metadata = series.metadata
-    fallback = [f"Channel {number}" for number in range(1, series.channels + 1)]
-    axis = metadata.axis if metadata.wavelengths is None else Axis(metadata.wavelengths, "nm")
-    for channel, position in enumerate(axis.values if axis else ()):
-        if axis and math.isfinite(position):
-            fallback[channel] = f"{round(position, 2 if axis.unit == 'nm' else 4):g} {axis.unit}"
-    given = metadata.channel_names or fallback
-    return distinct_names(
-        [" ".join(name.split()) or other for name, other in zip(given, fallback, strict=True)]
-    )
-
-
-def distinct_names(names: list[str]) -> list[str]:
-    """Number the repeats, as in DNA, DNA (2), so that a name identifies its channel."""
-    taken = set(names)
-    seen: Counter[str] = Counter()
-    result = []
-    for name in names:
-        seen[name] += 1
-        if seen[name] > 1:
-            while (numbered := f"{name} ({seen[name]})") in taken:
-                seen[name] += 1
-            name = numbered
-        result.append(name)
-    return result
+def _named(plan: ReadPlan) -> list[Channel]:
+    """Each with a name of its own. Binning has turned their missing values into NaN."""
+    channels, names = plan.series.metadata.channels, []
+    for number, each in enumerate(channels, 1):
+        name = f"Channel {number}"
+        if each.wavelength is not None:
+            name = f"{round(each.wavelength, 2):g} nm"
+        elif each.position is not None:
+            name = f"{round(each.position, 4):g} {each.position_unit}"
+        names.append(" ".join(each.name.split()) or name)
+    channels = [each.as_floats() for each in channels] if plan.binning > 1 else channels
+    return [replace(c, name=name) for c, name in zip(channels, distinct_names(names), strict=True)]

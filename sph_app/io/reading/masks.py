@@ -2,15 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image, ReadOptions
+from sph_app.image import Channel, Color, Image, ReadOptions, clipped, few, find_missing, whole
 from sph_app.io.errors import Refusal, errors_naming
-from sph_app.io.formats.readers import OPEN_SUFFIXES, open_file
+from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.georeferencing import for_window
 from sph_app.io.reading.annotations.drawing import draw_layers
@@ -18,12 +19,11 @@ from sph_app.io.reading.annotations.geojson import read_geojson
 from sph_app.io.reading.annotations.gis import read_gis
 from sph_app.io.reading.annotations.layers import Legend
 from sph_app.io.reading.annotations.legends import read_legend
-from sph_app.io.reading.annotations.matching import listing, match_files
+from sph_app.io.reading.annotations.matching import match_files
 from sph_app.io.reading.annotations.placing import covered_window, is_mapped, is_same_grid, regrid
-from sph_app.io.reading.nodata import find_missing, representable
-from sph_app.io.reading.pixels import read_mask, read_pixels
+from sph_app.io.reading.lazy.file_pixels import FilePixels
+from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.plan import plan_reading
-from sph_app.study import Study
 
 _GEOJSON, _GIS = (".geojson", ".json"), (".gpkg", ".shp", ".zip")
 _ROWS = 256  # at a time, so that a whole scene needs no 64-bit copy
@@ -55,9 +55,10 @@ def read_labels(path: Paths, image: Image, notes: list[str] | None = None) -> np
 def read_objects(path: Paths, image: Image, notes: list[str] | None = None) -> list[np.ndarray]:
     """Like ``read_labels``, but an array for each image, with that file's own labels."""
     files, found = _files_for(_listed(path), image)
+    read = [_read_one(f, each.image, False) for f, each in zip(files, image.members, strict=True)]
     if notes is not None:
-        notes += found
-    return [_read_one(file, own, False)[0] for file, own in zip(files, _images(image), strict=True)]
+        notes += dict.fromkeys(chain(found, *(own for _, _, own in read)))
+    return [labels for labels, _, _ in read]
 
 
 def read_classes(path: Paths, image: Image, most: int = 65_535) -> ClassMap:
@@ -89,15 +90,11 @@ def _common(paths: list[Path]) -> Path:
     return paths[0] if len(paths) == 1 else paths[0].parent
 
 
-def _images(image: Image) -> list[Image]:
-    return [member.image for member in image.members] if isinstance(image, Study) else [image]
-
-
 def _files_for(paths: list[Path], image: Image) -> tuple[list[Path], list[str]]:
     """A file for each image, and a note on those left over."""
-    names = [each.name for each in _images(image)]
+    names = [each.image.name for each in image.members]
     with errors_naming(_common(paths)):
-        if len(paths) == 1 and isinstance(image, Study) and paths[0].is_dir():
+        if len(paths) == 1 and paths[0].is_dir() and not is_store(paths[0]):
             entries = (each for each in sorted(paths[0].iterdir()) if each.name[0] != ".")
             paths = [each for each in entries if each.suffix.lower() in MASK_SUFFIXES]
         elif len(paths) == len(names) == 1:
@@ -106,7 +103,7 @@ def _files_for(paths: list[Path], image: Image) -> tuple[list[Path], list[str]]:
             paths[0].stat()
             raise Refusal("a study takes a folder with a mask for each image, named like it")
         files, spare = match_files(paths, names)
-    unused = listing([file.name for file in spare])
+    unused = few([file.name for file in spare], 4)
     return files, [f"These masks belong to no image and were not used: {unused}."] * bool(spare)
 
 
@@ -115,8 +112,8 @@ def _read_all(
 ) -> tuple[np.ndarray, Legend, list[str]]:
     """Over a study, one name or colour is one label, whichever number each file gave it."""
     files, notes = _files_for(paths, image)
-    if not isinstance(image, Study):
-        labels, legend, found = _read_one(files[0], image, as_classes)
+    if len(files) == 1:
+        labels, legend, found = _read_one(files[0], image.members[0].image, as_classes)
         return labels, legend, notes + found
     canvas, parts, legend = np.zeros(image.shape, np.int32), [], {}
     for file, member in zip(files, image.members, strict=True):
@@ -149,32 +146,25 @@ def _renumbered(labels: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndar
 
 
 def _read_one(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
+    suffix, notes = path.suffix.lower(), list[str]()
     with errors_naming(path):
-        return _read_any(path, image, as_classes)
-
-
-def _read_any(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
-    suffix = path.suffix.lower()
-    if suffix in (*_GEOJSON, *_GIS) and not path.is_dir():
-        if not path.stat().st_size or not path.is_file():
-            raise Refusal("the file is empty")
-        layers = read_geojson(path, image.source) if suffix in _GEOJSON else read_gis(path)
-        return draw_layers(layers, image, join=as_classes)
-    series = _choose(open_file(path, palette_indices=True), image)
-    labels, colors = _on_the_grid(series, image)
-    return labels, colors or (read_legend(series.files) if as_classes else {}), []
+        if suffix in (*_GEOJSON, *_GIS) and not path.is_dir():
+            if not path.stat().st_size or not path.is_file():
+                raise Refusal("the file is empty")
+            layers = read_geojson(path, image.source) if suffix in _GEOJSON else read_gis(path)
+            return draw_layers(layers, image, join=as_classes)
+        series = _choose(open_file(path, palette_indices=True), image)
+        labels, colors = _on_the_grid(series, image)
+        return labels, colors or (read_legend(series.files, notes) if as_classes else {}), notes
 
 
 def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:
-    place, own, shape = (
-        image.georeference,
-        series.metadata.georeference,
-        (series.height, series.width),
-    )
+    place, own = image.georeference, series.metadata.georeference
+    shape, is_placed = (series.height, series.width), _both_mapped(series, image)
     if (
         place
         and own
-        and _both_mapped(series, image)
+        and is_placed
         and not (shape == image.shape and is_same_grid(place, shape, own))
     ):
         window = covered_window(place, image.shape, own, shape)
@@ -195,7 +185,7 @@ def _both_mapped(series: Series, image: Image) -> bool:
 
 def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
     values, colors = _number_colors(values) if series.channels > 1 else (values, {})
-    return _whole_numbers(values[..., 0], series.metadata.nodata), colors
+    return _whole_numbers(values[..., 0], series.metadata.channels[0]), colors
 
 
 def _choose(found: list[Series], image: Image) -> Series:
@@ -208,7 +198,7 @@ def _choose(found: list[Series], image: Image) -> Series:
     series = min(fitting, key=lambda series: (series.channels, series.auxiliary))
     fitting = [other for other in fitting if other.auxiliary == series.auxiliary]
     colored = series.metadata.default_channels == (0, 1, 2) and series.channels <= 4
-    plain = series.channels == 1 or series.metadata.alpha_channel == 1
+    plain = series.channels == 1 or series.metadata.channels[1].role == "mask"
     if series.planes > 1 or not (plain or colored):
         count = series.channels * series.planes
         raise Refusal(f"it has {count} channels or planes; a mask has one, or is an RGB picture")
@@ -220,8 +210,9 @@ def _choose(found: list[Series], image: Image) -> Series:
 
 def _read(series: Series, crop: tuple[int, int, int, int] | None) -> np.ndarray:
     plan = plan_reading((series,), ReadOptions(crop=crop))
-    values, shown = np.asarray(read_pixels(plan, Progress())[:, :]), read_mask(plan, Progress())
-    return values if shown is None else np.where(shown[..., None], values, values.dtype.type(0))
+    shown = FilePixels(plan, series.files[0]).present(clipped(whole(plan.shape), plan.shape), False)
+    values = read_pixels(plan, Progress())
+    return values if shown.all() else np.where(shown[..., None], values, values.dtype.type(0))
 
 
 def _centres(origin: float, step: float, count: int, limit: int) -> np.ndarray:
@@ -245,9 +236,9 @@ def _number_colors(picture: np.ndarray) -> tuple[np.ndarray, Legend]:
     return np.searchsorted(present, codes)[..., None], legend
 
 
-def _whole_numbers(values: np.ndarray, nodata: float | None) -> np.ndarray:
-    outside = find_missing(values, representable(nodata, values.dtype)) | (values < 0)
-    values = np.where(outside, 0, values)
+def _whole_numbers(values: np.ndarray, channel: Channel) -> np.ndarray:
+    missing = find_missing(values[..., None], [replace(channel, is_reserved=True)])[..., 0]
+    values = np.where(missing | (values < 0), 0, values)
     if values.dtype.kind == "f" and (values % 1).any():
         raise Refusal("it holds fractions, so it is not a mask or label image")
     if int(values.max()) > np.iinfo(np.int32).max:

@@ -1,16 +1,16 @@
 """Reading a window in bands of rows, projecting and binning on the way."""
 
 import os
-from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Channel, find_missing
 from sph_app.io.errors import require_memory
 from sph_app.io.formats.series import ChannelGroup
-from sph_app.io.reading.nodata import find_missing, is_fill, representable
 from sph_app.io.reading.plan import ReadPlan
 
 _BAND_VALUES = 2**22
@@ -40,7 +40,7 @@ def memory_needed(plan: ReadPlan) -> int:
     if stays_mapped(plan):
         return masks
     if plan.binning > 1:
-        unbinned = is_fill(series.metadata, series.dtype) + bool(resolution.mask)
+        unbinned = any(c.nodata for c in series.metadata.channels) + bool(resolution.mask)
         masks += unbinned * height * width * plan.binning**2
     channels = resolution.groups[0].channels if resolution.groups else series.channels
     rows = min(_band_rows(plan, channels), height * plan.binning)
@@ -71,23 +71,8 @@ def read_pixels(plan: ReadPlan, progress: Progress) -> np.ndarray:
     first = load_plane(plan.planes[0])
     if stays_mapped(plan):
         return first[plan.rows, plan.columns]
-    group = ChannelGroup(
-        first.shape[2], lambda plane, rows, columns: load_plane(plane)[rows, columns]
-    )
+    group = ChannelGroup(first.shape[2], lambda plane, y, x: load_plane(plane)[y, x])
     return _assemble(plan, (group,), first.dtype, progress.part(share, 1))
-
-
-def read_mask(plan: ReadPlan, progress: Progress) -> np.ndarray | None:
-    """False where the file masks a pixel of the window, before any binning; None for no mask."""
-    mask = plan.resolution.mask
-    if mask is None:
-        return None
-    bands = _row_bands(plan, plan.series.channels)
-    parts: list[np.ndarray] = []
-    for rows in bands:
-        progress.update(len(parts) / len(bands))
-        parts.append(mask(rows, plan.columns))
-    return np.concatenate(parts)
 
 
 def stays_mapped(plan: ReadPlan) -> bool:
@@ -114,27 +99,29 @@ def _assemble(
         result = np.moveaxis(np.empty((channels, height, width), dtype), 0, -1)
     else:
         result = np.empty((height, width, channels), dtype)
-    nodata = representable(plan.series.metadata.nodata, stored)
-    fill = None
-    if nodata is not None and is_fill(plan.series.metadata, stored):
-        fill, nodata = nodata, None
+    described = plan.series.metadata.channels
+    fills = np.array([each.fill(stored) for each in described], float)
+    fill = next((float(each) for each in fills if not np.isnan(each)), None)
     tracks_fill = fill is not None and binning > 1
     measured = np.zeros((height * binning, width * binning) if tracks_fill else (0, 0), bool)
-    mask = read_mask(plan, progress.silent()) if binning > 1 else None
-    ancillary = plan.series.metadata.ancillary
+    mask = None
+    if binning > 1 and (masks := plan.resolution.mask):
+        mask = np.concatenate([masks(rows, plan.columns) for rows in _row_bands(plan, channels)])
 
     def copy_band(task: tuple[ChannelGroup, int, slice]) -> None:
         group, channel, rows = task
-        band = _project(plan, group, rows, nodata, progress)
+        own = described[channel : channel + group.channels]
+        band = _project(plan, group, rows, own, progress)
         top = rows.start - plan.rows.start
-        if tracks_fill and (ancillary is None or not ancillary[channel]):
+        if tracks_fill and own[0].role != "quality":
             np.copyto(measured[top : top + len(band)], True, where=(band != fill).any(axis=2))
         if binning > 1:
             shown = None if mask is None else mask[top : top + len(band)]
-            band = _bin(band, binning, nodata, dtype, shown)
+            band = _bin(band, binning, own, dtype, shown)
         result[top // binning :][: len(band), :, channel : channel + group.channels] = band
 
-    tasks = list(_bands(plan, groups))
+    firsts = zip(groups, accumulate((group.channels for group in groups), initial=0), strict=False)
+    tasks = [(group, at, rows) for group, at in firsts for rows in _row_bands(plan, group.channels)]
     pool = ThreadPoolExecutor(min(_THREADS, len(groups)))
     try:
         for done, _ in enumerate(pool.map(copy_band, tasks), 1):
@@ -142,18 +129,8 @@ def _assemble(
     finally:
         pool.shutdown(cancel_futures=True)
     if fill is not None and tracks_fill:
-        _remove_fill(result, measured, mask, binning, fill)
+        _remove_fill(result, measured, mask, binning, fills)
     return result
-
-
-def _bands(
-    plan: ReadPlan, groups: tuple[ChannelGroup, ...]
-) -> Iterator[tuple[ChannelGroup, int, slice]]:
-    channel = 0
-    for group in groups:
-        for rows in _row_bands(plan, group.channels):
-            yield group, channel, rows
-        channel += group.channels
 
 
 def _row_bands(plan: ReadPlan, channels: int) -> list[slice]:
@@ -164,13 +141,13 @@ def _row_bands(plan: ReadPlan, channels: int) -> list[slice]:
 
 
 def _project(
-    plan: ReadPlan, group: ChannelGroup, rows: slice, nodata: float | None, progress: Progress
+    plan: ReadPlan, group: ChannelGroup, rows: slice, own: list[Channel], progress: Progress
 ) -> np.ndarray:
     band = group.read(plan.planes[0], rows, plan.columns)
     for plane in plan.planes[1:]:
         progress.check()
         other = group.read(plane, rows, plan.columns)
-        better = ~find_missing(other, nodata) & ((other > band) | find_missing(band, nodata))
+        better = ~find_missing(other, own) & ((other > band) | find_missing(band, own))
         band = np.where(better, other, band)
     return band
 
@@ -187,10 +164,10 @@ def _sum_bins(values: np.ndarray, binning: int, dtype: np.dtype) -> np.ndarray:
 
 
 def _bin(
-    band: np.ndarray, binning: int, nodata: float | None, dtype: np.dtype, mask: np.ndarray | None
+    band: np.ndarray, binning: int, own: list[Channel], dtype: np.dtype, mask: np.ndarray | None
 ) -> np.ndarray:
     """The mean of the values that are present in each bin."""
-    missing = find_missing(band, nodata)
+    missing = find_missing(band, own)
     if mask is not None:
         missing |= ~mask[..., None]
     with np.errstate(invalid="ignore", over="ignore"):
@@ -201,9 +178,13 @@ def _bin(
 
 
 def _remove_fill(
-    means: np.ndarray, measured: np.ndarray, mask: np.ndarray | None, binning: int, fill: float
+    means: np.ndarray,
+    measured: np.ndarray,
+    mask: np.ndarray | None,
+    binning: int,
+    fills: np.ndarray,
 ) -> None:
-    """Take pixels that are ``fill`` in every channel back out of the means of their bins."""
+    """Take pixels that are fill in every band back out of the means of their bins."""
     if mask is None:
         share = _sum_bins(measured, binning, means.dtype) / binning**2
     else:
@@ -211,5 +192,6 @@ def _remove_fill(
         share = _sum_bins(measured & mask, binning, means.dtype) / counted
     mixed = (share > 0) & (share < 1)
     kept = share[mixed][:, None]
-    means[mixed] = (means[mixed] - fill * (1 - kept)) / kept
+    mended = (means[mixed] - fills.astype(means.dtype) * (1 - kept)) / kept
+    means[mixed] = np.where(np.isnan(fills), means[mixed], mended)
     means[share == 0] = np.nan

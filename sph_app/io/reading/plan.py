@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from numbers import Integral
 
-from sph_app.image import ReadOptions
+from sph_app.image import ABSURD, READING_RULES, Note, Notes, ReadOptions
+from sph_app.image.channels import FILL_CODES
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.series import Resolution, Series
 
@@ -19,7 +20,7 @@ class ReadPlan:
     rows: slice
     columns: slice
     binning: int
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,8 +49,10 @@ def series_index(found: tuple[Series, ...], choice: int | None) -> int:
     return default_series(found) if choice is None else _index("series", choice, len(found))
 
 
-def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
-    notes: list[str] = []
+def plan_reading(
+    found: tuple[Series, ...], options: ReadOptions, rules: int = READING_RULES
+) -> ReadPlan:
+    notes = Notes()
     series = _choose_series(found, options.series, notes)
     if series.by_plane and series.planes == 1 and isinstance(options.plane, Integral):
         series = series.by_plane
@@ -60,7 +63,7 @@ def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
         _index("resolution level", options.resolution, len(series.resolutions))
     ]
     if options.resolution:
-        notes.append(f"Resolution level {options.resolution} was read.")
+        notes.add(f"Resolution level {options.resolution} was read.")
     if not isinstance(options.binning, Integral) or options.binning < 1:
         raise Refusal(f"binning must be a whole number of 1 or more, not {options.binning!r}")
     binning = int(options.binning)
@@ -69,10 +72,12 @@ def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
     rows = _span(y, height, series.height, resolution.height)
     if binning > min(len(rows), len(columns)):
         raise Refusal(f"{len(columns)} × {len(rows)} pixels are too few to bin by {binning}")
+    if binning > 1 or len(planes) > 1:
+        series = _for_combining(series, rules, binning > 1)
     spare_rows, spare_columns = len(rows) % binning, len(columns) % binning
     if binning > 1:
         trimmed = "; incomplete bins at the edge were dropped" if spare_rows + spare_columns else ""
-        notes.append(f"Each pixel is the mean of {binning} × {binning}{trimmed}.")
+        notes.add(f"Each pixel is the mean of {binning} × {binning}{trimmed}.")
     return ReadPlan(
         series,
         resolution,
@@ -82,6 +87,19 @@ def plan_reading(found: tuple[Series, ...], options: ReadOptions) -> ReadPlan:
         binning,
         tuple(notes),
     )
+
+
+def _for_combining(series: Series, rules: int, is_binned: bool) -> Series:
+    """Once in a bin, fill that the file does not declare could not be recognised any more.
+    Before rules 3, all channels were combined by the bands' no-data value, and by nothing else."""
+    channels = series.metadata.channels
+    if rules < 3:
+        band = next((each for each in channels if each.role != "quality"), channels[0])
+        shared = {"nodata": band.nodata, "is_reserved": band.is_reserved}
+        channels = [replace(each.as_floats(), **shared) for each in channels]  # type: ignore[arg-type]
+    elif is_binned:
+        channels = [each.without(FILL_CODES, ABSURD) for each in channels]
+    return replace(series, metadata=replace(series.metadata, channels=channels))
 
 
 def _scale(series: Series, resolution: Resolution) -> tuple[float, float]:
@@ -95,23 +113,23 @@ def _index(what: str, value: object, count: int) -> int:
     return int(value)
 
 
-def _choose_series(found: tuple[Series, ...], choice: int | None, notes: list[str]) -> Series:
+def _choose_series(found: tuple[Series, ...], choice: int | None, notes: Notes) -> Series:
     index = series_index(found, choice)
     series = found[index]
     if series.auxiliary or sum(not other.auxiliary for other in found) > 1:
         name = f" ({series.name})" if series.name else ""
-        notes.append(f"Of series 0 to {len(found) - 1}, series {index}{name} was read.")
+        notes.add(f"Of series 0 to {len(found) - 1}, series {index}{name} was read.")
     return series
 
 
-def _choose_planes(series: Series, choice: int | str | None, notes: list[str]) -> range:
+def _choose_planes(series: Series, choice: int | str | None, notes: Notes) -> range:
     if choice == "max":
         if series.planes > 1:
-            notes.append(f"This is the maximum projection of {series.planes} planes.")
+            notes.add(f"This is the maximum projection of {series.planes} planes.")
         return range(series.planes)
     plane = 0 if choice is None else _index("plane", choice, series.planes)
     if series.planes > 1:
-        notes.append(
+        notes.add(
             f"Of planes 0 to {series.planes - 1}, plane {plane} ({series.plane_name(plane)}) "
             "was read."
         )
@@ -121,11 +139,12 @@ def _choose_planes(series: Series, choice: int | str | None, notes: list[str]) -
 def _named_as_planes(series: Series, names: list[list[str]]) -> Series:
     """A projection of planes with different names has none of them."""
     shared = [each[0] if len(set(each)) == 1 else "" for each in zip(*names, strict=True)]
-    return replace(series, metadata=replace(series.metadata, channel_names=shared))
+    channels = [replace(c, name=n) for c, n in zip(series.metadata.channels, shared, strict=True)]
+    return replace(series, metadata=replace(series.metadata, channels=channels))
 
 
 def _clip(
-    series: Series, crop: tuple[int, int, int, int] | None, notes: list[str]
+    series: Series, crop: tuple[int, int, int, int] | None, notes: Notes
 ) -> tuple[int, int, int, int]:
     if crop is None:
         return 0, 0, series.width, series.height
@@ -138,7 +157,7 @@ def _clip(
             f"of {series.width} × {series.height} pixels"
         )
     width, height = min(width, series.width - x), min(height, series.height - y)
-    notes.append(
+    notes.add(
         f"Cropped to {width} × {height} pixels at ({x}, {y}) of {series.width} × {series.height}."
     )
     return x, y, width, height

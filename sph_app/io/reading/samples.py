@@ -2,10 +2,11 @@
 
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from sph_app.image import Image, ImageError, Source
+from sph_app.image import Channel, Image, ImageError, Note, Source
 from sph_app.io.errors import errors_naming
 
 SAMPLES = ("pines", "tissue")
@@ -57,37 +58,28 @@ def _pines() -> Image:
     centres = np.concatenate([np.linspace(*bands) for bands in _AVIRIS_SPECTROMETERS])
     wavelengths = np.delete(centres, np.array(_WATER_BANDS) - 1).round(1)
     data = _load_pines_array("Indian_pines_corrected.npy")
-    return Image(
-        data=data,
-        channel_names=[f"{wavelength:g} nm" for wavelength in wavelengths],
-        valid=np.ones(data.shape[:2], bool),
-        usable=np.ones(data.shape[2], bool),
-        wavelengths=wavelengths,
-        name="Indian Pines",
-        pixel_size=(20.0, 20.0),
-        notes=(
-            "AVIRIS scene by Baumgardner, Biehl and Landgrebe, Purdue University (CC BY 3.0), "
-            "without its 20 water absorption bands.",
-            "The wavelengths are approximate.",
-        ),
-        source=Source(sample="pines"),
-        full_shape=(data.shape[0], data.shape[1]),
+    credit = (
+        "AVIRIS scene by Baumgardner, Biehl and Landgrebe, Purdue University (CC BY 3.0), "
+        "without its 20 water absorption bands."
     )
+    channels = tuple(Channel(f"{each:g} nm", wavelength=each) for each in wavelengths.tolist())
+    remarks = Note(credit), Note("The wavelengths are approximate.")
+    return _sample("pines", data, channels, 20.0, name="Indian Pines", remarks=remarks)
 
 
 def _tissue() -> Image:
     from sph_app.io.reading.synthetic_tissue import MARKERS, PIXEL_SIZE, make_tissue
 
-    data, _ = make_tissue()
-    return Image(
-        data=data,
-        channel_names=list(MARKERS),
-        valid=np.ones(data.shape[:2], bool),
-        usable=np.ones(data.shape[2], bool),
-        name="Synthetic tissue",
-        default_channels=tuple(MARKERS.index(name) for name in ("PanCK", "CD45", "DNA")),
-        pixel_size=(PIXEL_SIZE, PIXEL_SIZE),
-        notes=("This tissue is simulated; no specimen was measured.",),
-        source=Source(sample="tissue"),
-        full_shape=(data.shape[0], data.shape[1]),
-    )
+    shown = tuple(MARKERS.index(name) for name in ("PanCK", "CD45", "DNA"))
+    remarks = (Note("This tissue is simulated; no specimen was measured."),)
+    facts = {"name": "Synthetic tissue", "default_channels": shown, "remarks": remarks}
+    return _sample("tissue", make_tissue()[0], tuple(map(Channel, MARKERS)), PIXEL_SIZE, **facts)
+
+
+def _sample(key: str, data: np.ndarray, channels: Any, side: float, **facts: Any) -> Image:
+    facts |= {
+        "pixel_size": (side, side),
+        "source": Source(sample=key),
+        "full_shape": data.shape[:2],
+    }
+    return Image.of(data, np.ones(data.shape[:2], bool), channels=channels, **facts)

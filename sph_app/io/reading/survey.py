@@ -10,12 +10,12 @@ import numpy as np
 
 from sph_app.engine.memory import free_memory
 from sph_app.engine.progress import Progress
-from sph_app.image import ImageError, ReadOptions, Source
+from sph_app.image import READING_RULES, ImageError, Notes, ReadOptions, Source
 from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.folders import captures, first_rules
 from sph_app.io.folders.discovery import find_images, is_metadata_file
 from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
-from sph_app.io.formats.series import Series, reading_rules
+from sph_app.io.formats.series import Home, Series, reading_rules
 from sph_app.io.reading.lazy import file_pixels
 from sph_app.io.reading.plan import ReadPlan, default_series, plan_reading, series_index
 from sph_app.io.reading.preview import render_preview
@@ -32,6 +32,8 @@ class Survey:
 
     paths: tuple[Path, ...]
     series: tuple[Series, ...]  # as stored; ``plan`` applies a capture's references
+    rules: int = READING_RULES
+    number: int | None = None  # of the one series among its file's, if it was taken ``alone``
     _reflectance: dict[tuple[int, Path, Path | None], Series] = field(
         default_factory=dict, repr=False, compare=False
     )
@@ -39,7 +41,7 @@ class Survey:
     @property
     def location(self) -> Path:
         """The file or folder that was opened, or the folder of several files."""
-        return _location(self.paths)
+        return self.paths[0] if len(self.paths) == 1 else self.paths[0].parent
 
     @property
     def name(self) -> str:
@@ -68,26 +70,27 @@ class Survey:
         return main or [self.default_series]
 
     @property
-    def is_ambiguous(self) -> bool:
-        main = [series for series in self.series if not series.auxiliary]
-        return len(main) > 1 or self.series[self.default_series].planes > 1
-
-    @property
-    def is_large(self) -> bool:
-        """Whether it has to be held in memory, and would crowd that."""
-        return self.memory_needed() > free_memory() / 2
-
-    @property
     def needs_choice(self) -> bool:
-        """Whether to ask the user before reading."""
-        return self.is_ambiguous or self.is_large
+        """Whether to ask the user before reading: it is ambiguous, or would crowd the memory."""
+        main = [series for series in self.series if not series.auxiliary]
+        is_ambiguous = len(main) > 1 or self.series[self.default_series].planes > 1
+        return is_ambiguous or self.memory_needed() > free_memory() / 2
+
+    def alone(self, number: int) -> "Survey":
+        """Of one series, with the paths and files by which it is found without the others."""
+        series = self.series[number]
+        among = number if len(self.series) > 1 else None
+        home = series.home or Home(self.location, among, series.files)
+        paths = (home.path,) if series.home else self.paths
+        series = replace(series, files=home.files, auxiliary=False)
+        return Survey(paths, (series,), self.rules, home.number)
 
     def plan(self, options: ReadOptions = _DEFAULTS) -> ReadPlan:
         with errors_naming(self.location):
             found = list(self.series)
             index = series_index(self.series, options.series)
             found[index] = self._calibrated(index, options)
-            return plan_reading(tuple(found), options)
+            return plan_reading(tuple(found), options, self.rules)
 
     def _calibrated(self, index: int, options: ReadOptions) -> Series:
         series = self.series[index]
@@ -100,7 +103,8 @@ class Survey:
         if white is None:
             return series
         if options.raw:
-            notes = [*series.metadata.notes, "These are raw counts; no reference was applied."]
+            notes = Notes(series.metadata.notes)
+            notes.add("These are raw counts; no reference was applied.")
             return replace(series, metadata=replace(series.metadata, notes=notes))
         if (index, white, dark) not in self._reflectance:
             self._reflectance[index, white, dark] = captures.as_reflectance(series, white, dark)
@@ -121,7 +125,7 @@ class Survey:
         """The whole of the chosen series and plane as (height, width, 3) uint8."""
         plan = self.plan(replace(options, resolution=0, binning=1, crop=None))
         with errors_naming(self.location):
-            return render_preview(plan.series, plan.planes, size, progress or Progress())
+            return render_preview(plan, size, progress or Progress())
 
 
 def survey(path: Paths, progress: Progress | None = None) -> Survey:
@@ -132,7 +136,7 @@ def survey(path: Paths, progress: Progress | None = None) -> Survey:
 def survey_source(source: Source, progress: Progress) -> Survey:
     """By the source's own rules, and blind to files that it does not list, if it lists any."""
     paths = absolute_paths(source.paths)
-    with errors_naming(_location(paths)), reading_rules(source.rules):
+    with errors_naming(Survey(paths, ()).location), reading_rules(source.rules):
         for member in paths:
             with errors_naming(member):
                 member.stat()
@@ -145,11 +149,7 @@ def survey_source(source: Source, progress: Progress) -> Survey:
             found = first_rules.open_files(members or list(paths[0].iterdir()))
         else:
             found = open_file(paths[0])
-    return Survey(paths, tuple(found))
-
-
-def _location(paths: tuple[Path, ...]) -> Path:
-    return paths[0] if len(paths) == 1 else paths[0].parent
+    return Survey(paths, tuple(found), source.rules)
 
 
 def absolute_paths(path: Paths) -> tuple[Path, ...]:

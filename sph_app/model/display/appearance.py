@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Window
 from sph_app.model.display import point_colors, treatments
 from sph_app.model.display.choices import Display
 from sph_app.model.display.composite import Layer, render
@@ -20,31 +20,22 @@ from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.jobs import Jobs
 from sph_app.model.measure.sampling import Sampler
-from sph_app.study import Study
-from sph_app.windows import Window
 
 Preview = Callable[[tuple[Layer, ...], Window, Progress], np.ndarray]
 
 
 class Appearance:
     def __init__(
-        self,
-        jobs: Jobs,
-        image: Image,
-        sampler: Sampler,
-        marks: Marks,
-        explorer: Explorer,
-        display: Display,
+        self, jobs: Jobs, sampler: Sampler, marks: Marks, explorer: Explorer, display: Display
     ) -> None:
-        self._jobs, self._image, self._marks, self._explorer = jobs, image, marks, explorer
+        self._jobs, self._marks, self._explorer = jobs, marks, explorer
         self._sampler, self.display = sampler, display
-        self.picture = Picture(jobs, image.shape)
+        self.picture = Picture(jobs, sampler.image.shape)
         self.colors: Colors | None = None  # None until those of the scene on show are ready
         self.class_rims: np.ndarray | None = None  # RGBA for each point
         self.view = "file"  # a key of treatments.VIEWS
-        self.treated = 0  # the bits of all that the preprocessing did to any pixel
         self._preview: Preview | None = None
-        self._overlay_was_on = False
+        self._overlay_was_on = self._is_overlay_lifted = False
         self._drawn = marks.state.class_map
         self._outdated: set[str] = set()
         self.display_changed, self.colors_changed = Signal(), Signal()
@@ -52,23 +43,19 @@ class Appearance:
         explorer.moved.connect(partial(self._recolor_if, "position"))
         marks.classes_changed.connect(self._follow_classes)
         marks.classes_changed.connect(self._find_rims)
+        marks.committed.connect(self._restore_overlay)
 
     @property
     def image_names(self) -> list[str]:
         """Of a study's images, or of the only one."""
-        image = self._image
-        return (
-            [each.image.name for each in image.members]
-            if isinstance(image, Study)
-            else [image.name]
-        )
+        return [each.image.name for each in self._sampler.image.members]
 
     @property
     def colorings(self) -> dict[str, str]:
         """Those of COLORINGS that are on offer."""
         lacking = {
-            "image": not isinstance(self._image, Study),
-            "ratio": self._image.channel_count < 2,
+            "image": not self._sampler.image.is_study,
+            "ratio": self._sampler.image.channel_count < 2,
             "confidence": self._marks.confidence is None,
         }
         return {key: name for key, name in point_colors.COLORINGS.items() if not lacking.get(key)}
@@ -76,11 +63,12 @@ class Appearance:
     @property
     def pair(self) -> tuple[int, int]:
         """The channels of the band ratio."""
-        return self.display.pair or default_pair(self._image)
+        return self.display.pair or default_pair(self._sampler.image)
 
     @property
     def view_legend(self) -> Legend | None:
-        return treatments.legend_of(self.view, self.treated)
+        hierarchy = self._explorer.hierarchy
+        return treatments.legend_of(self.view, sum(hierarchy.treated) if hierarchy else 0)
 
     @property
     def is_previewing(self) -> bool:
@@ -105,8 +93,7 @@ class Appearance:
         self._render()
         self.configure(overlay=False)
 
-    def set_image(self, image: Image) -> None:
-        self._image = image
+    def follow_image(self) -> None:
         self._render()
         self._recolor_if("channel")
         self._recolor_if("ratio")
@@ -132,8 +119,23 @@ class Appearance:
     def color_by_channel(self, channel: int) -> None:
         self.configure(coloring="channel", channel=channel, overlay=True)
 
+    def color_by_class(self) -> None:
+        self.configure(coloring="class", overlay=True)
+
+    def lift_overlay(self) -> None:
+        """Until the selection is empty. Only the image itself can tell what a doubtful place is."""
+        if self.display.overlay:
+            self._is_overlay_lifted = True
+            self.configure(overlay=False)
+
+    def _restore_overlay(self) -> None:
+        if self._is_overlay_lifted and not self._marks.state.selected_count:
+            self._is_overlay_lifted = False
+            self.configure(overlay=True)
+
     def _render(self) -> None:
-        image, layers, hierarchy = self._image, self.display.layers, self._explorer.hierarchy
+        image, layers = self._sampler.image, self.display.layers
+        hierarchy = self._explorer.hierarchy
         if self._preview:
             self.picture.paint_with(partial(self._preview, layers))
         elif hierarchy and self.view != "file":
@@ -191,12 +193,11 @@ class Appearance:
             return None
         sampler, state = self._sampler, self._marks.state
         inferred, confidence = self._marks.inferred, self._marks.confidence
-        name = self._image.channel_names[display.channel]
         recipes: dict[str, Callable[[Progress], Colors]] = {
             "position": lambda _: point_colors.by_position(scene, layout, display.colormap),
             "mean": partial(point_colors.by_mean_color, scene, sampler, display.layers),
-            "channel": partial(point_colors.by_channel, scene, sampler, display.channel, name),
-            "ratio": partial(point_colors.by_ratio, scene, sampler, self._image, self.pair),
+            "channel": partial(point_colors.by_channels, scene, sampler, [display.channel]),
+            "ratio": partial(point_colors.by_channels, scene, sampler, list(self.pair)),
             "class": lambda _: point_colors.by_class(scene, state, inferred),
             "image": lambda _: point_colors.by_image(scene, self.image_names),
             "size": lambda _: point_colors.by_size(scene),

@@ -9,11 +9,9 @@ import numpy as np
 
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image
+from sph_app.image import Color, Image, Window
 from sph_app.model.explore.grid import even_grid
-from sph_app.model.measure.sampling import known_values
 from sph_app.model.measure.statistics import is_spectral
-from sph_app.windows import Window
 
 MOST_MARKERS = 6
 RGB: tuple[Color, ...] = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
@@ -96,22 +94,15 @@ def default_markers(image: Image) -> tuple[Layer, ...]:
 
 def render(image: Image, layers: Sequence[Layer], grid: Window, progress: Progress) -> np.ndarray:
     """RGBA of a window with steps; pixels that are not valid are transparent."""
-    return mix(image, layers, *glimpse(image, grid, [layer.channel for layer in layers]), progress)
-
-
-def glimpse(image: Image, grid: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
-    stored, valid = image.glimpse(grid, channels or [0])
-    # The analysed pixels are at hand, and a file's pyramid does not know them.
-    is_known = isinstance(image.valid, np.ndarray) and image.gappy is None
-    return stored, image.valid[grid] if is_known else valid
+    return mix(layers, *image.glimpse(grid, [layer.channel for layer in layers] or [0]), progress)
 
 
 def mix(
-    image: Image, layers: Sequence[Layer], stored: np.ndarray, valid: np.ndarray, progress: Progress
+    layers: Sequence[Layer], values: np.ndarray, valid: np.ndarray, progress: Progress
 ) -> np.ndarray:
     picture = np.empty((*valid.shape, 4), np.uint8)
     for top, bottom in loop_chunks(len(valid), 50_000 // valid.shape[1] + 1, progress):
-        picture[top:bottom, :, :3] = light(known_values(image, stored[top:bottom]), layers) + 0.5
+        picture[top:bottom, :, :3] = light(values[top:bottom], layers) + 0.5
     picture[..., 3] = valid * np.uint8(255)
     return picture
 
@@ -141,9 +132,9 @@ def light(values: np.ndarray, layers: Sequence[Layer]) -> np.ndarray:
 def _sample(image: Image, channels: list[int], side: int = _SAMPLE_SIDE) -> np.ndarray:
     """(pixels, channels) of valid pixels on a coarse grid; a finer one if they are few.
 
-    An image that is not in memory gives patches, since a grid would decode all of it.
+    An image that is slow to read gives patches, since a grid would decode all of it.
     """
-    if not isinstance(image.data, np.ndarray):
+    if not image.pixels.is_quick:
         starts = ((np.arange(_PATCHES) + 0.5) * size // _PATCHES for size in image.shape)
         rows, columns = (
             [
@@ -152,12 +143,12 @@ def _sample(image: Image, channels: list[int], side: int = _SAMPLE_SIDE) -> np.n
             ]
             for each, size in zip(starts, image.shape, strict=True)
         )
-        patches = [glimpse(image, window, channels) for window in product(rows, columns)]
+        patches = [image.glimpse(window, channels) for window in product(rows, columns)]
         if 3 * sum(valid.any() for _, valid in patches) >= len(patches):
-            return known_values(image, np.concatenate([part[valid] for part, valid in patches]))
+            return np.concatenate([part[valid] for part, valid in patches], dtype=float)
     for most in (4 * side**2, 64 * side**2):
         grid = even_grid(image.shape, most)
-        stored, valid = glimpse(image, grid, channels)
+        stored, valid = image.glimpse(grid, channels)
         if grid[0].step == 1 or np.count_nonzero(valid) > side:
             break
-    return known_values(image, stored[valid])
+    return stored[valid].astype(float)

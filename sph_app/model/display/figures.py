@@ -18,7 +18,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.progress import Progress
 from sph_app.engine.scoring.metrics import Scores
-from sph_app.image import Image
+from sph_app.image import Image, Window, shape_of
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import file_error
 from sph_app.io.text import writable
@@ -34,12 +34,11 @@ from sph_app.model.display.point_colors import (
     colormap_bounds,
     colormap_square,
 )
-from sph_app.model.explore.grid import grid_over, grid_shape
+from sph_app.model.explore.grid import grid_over
 from sph_app.model.explore.marks import State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.measure.units import round_length
-from sph_app.windows import Window
 
 _DPI = 300
 _SIDE = 2400  # pixels along a figure's longer side, at least
@@ -85,9 +84,9 @@ def save_figure(figure: Figure, path: Path, protected: Iterable[Path] = ()) -> l
 
 def image_figure(shot: Snapshot, progress: Progress) -> Figure:
     """A small part is enlarged, and a large one sampled."""
-    side = max(grid_shape(grid := grid_over(shot.bounds, shot.image.shape, 1))) * grid[0].step
+    side = max(shape_of(grid := grid_over(shot.bounds, shot.image.shape, 1))) * grid[0].step
     grid = grid_over(shot.bounds, shot.image.shape, max(side // _SIDE, 1))
-    zoom = -(-_SIDE // max(grid_shape(grid)))
+    zoom = -(-_SIDE // max(shape_of(grid)))
     pixels = _compose(shot, grid, zoom, progress)
     figure = Figure((pixels.shape[1] / _DPI, pixels.shape[0] / _DPI))
     axes = figure.add_axes((0, 0, 1, 1))
@@ -109,7 +108,7 @@ def image_figure(shot: Snapshot, progress: Progress) -> Figure:
 
 def _compose(shot: Snapshot, grid: Window, zoom: int, progress: Progress) -> np.ndarray:
     """The steps of the image view's shader, on enlarged pixels."""
-    window = np.ix_(*(np.arange(size).repeat(zoom) for size in grid_shape(grid)))
+    window = np.ix_(*(np.arange(size).repeat(zoom) for size in shape_of(grid)))
     picture, display = shot.painter(grid, progress)[window], shot.display
     rgb = picture[..., :3].astype(np.float32)
 

@@ -67,6 +67,7 @@ def _curves(heatmap: Heatmap) -> Figure:
         for each, means in zip(heatmap.classes, heatmap.means, strict=True)
     ]
     unit = "Channel" if image.wavelengths is None else "Wavelength (nm)"
+    unit = image.axis.unit if image.axis else unit
     axes.set(xlabel=unit, ylabel="Mean value", title=image.name)
     axes.legend(
         [line for (line,) in lines], [_short(each.name) for each in heatmap.classes],

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Window
 from sph_app.model.events import Signal
 from sph_app.model.explore.grid import contains, even_grid, grid_over
 from sph_app.model.jobs import Jobs
-from sph_app.windows import Window
 
 Painter = Callable[[Window, Progress], np.ndarray]  # RGBA of a grid, from any thread
 _OVERVIEW_PIXELS = 1_500_000

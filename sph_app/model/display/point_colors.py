@@ -1,6 +1,6 @@
 """A colour for each point, the same in both views, and the legend that explains it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
@@ -10,16 +10,16 @@ import numpy as np
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.scope import CONTEXT
+from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image
+from sph_app.image import Color, Window
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
 from sph_app.model.explore.class_maps import leading_classes
 from sph_app.model.explore.marks import State, distinct_color, drawn_over
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
-from sph_app.model.measure.sampling import Sampler, group_means
-from sph_app.windows import Window
+from sph_app.model.measure.sampling import Sampler
 
 COLORINGS = {
     "position": "Embedding position",
@@ -56,13 +56,14 @@ class Legend:
     square: np.ndarray | None = None  # (side, side, 4) uint8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Colors:
     points: np.ndarray  # (points, 4) uint8
     numbers: PixelMap  # each pixel's row of the table
     table: np.ndarray  # (rows, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
     values: np.ndarray | None = None  # each point's, under a colour bar that can select
+    exact: Callable[[Progress], np.ndarray] | None = None  # measures them, if those are a preview
     has_inferred: bool = False  # whether classes are shown that the user did not draw
 
     def pixels(self, grid: Window) -> np.ndarray:
@@ -122,39 +123,35 @@ def by_position(scene: Scene, layout: Embedding, colormap: str) -> Colors:
 def by_mean_color(
     scene: Scene, sampler: Sampler, layers: Sequence[Layer], progress: Progress
 ) -> Colors:
-    owners, values = sampler.of_points(scene, [layer.channel for layer in layers], progress)
-    means = [group_means(owners, part, len(scene)) for part in light(values, layers).T]
-    return _spread(scene, opaque(np.rint(np.stack(means, axis=1))))
+    means = sampler.of_points(scene, [layer.channel for layer in layers], progress)
+    return _spread(scene, opaque(np.rint(light(means, layers))))
 
 
-def by_channel(
-    scene: Scene, sampler: Sampler, channel: int, name: str, progress: Progress
-) -> Colors:
-    """A point without any value in the channel is grey."""
-    owners, values = sampler.of_points(scene, [channel], progress)
-    return _by_values(scene, group_means(owners, values[:, 0], len(scene)), name)
+def by_channels(scene: Scene, sampler: Sampler, channels: list[int], progress: Progress) -> Colors:
+    """By one channel's mean, or the normalised difference of two. A point without one is grey.
 
+    The context neither stretches the colour bar nor has values to be selected by.
+    """
+    image, is_ratio, is_context = sampler.image, len(channels) > 1, scene.scope.roles == CONTEXT
 
-def by_ratio(
-    scene: Scene, sampler: Sampler, image: Image, pair: tuple[int, int], progress: Progress
-) -> Colors:
-    """The normalised difference of each point's means in two channels."""
-    owners, values = sampler.of_points(scene, list(pair), progress)
-    means = np.column_stack([group_means(owners, each, len(scene)) for each in values.T])
-    return _by_values(scene, normalised_difference(image, pair, means), ratio_name(image, pair))
+    def values_of(means: np.ndarray) -> np.ndarray:
+        return normalised_difference(image, channels, means) if is_ratio else means[:, 0]
 
+    def exact(progress: Progress) -> np.ndarray:
+        means = measure(image, scene.points, len(scene), progress, channels=channels).means
+        return np.where(is_context, np.nan, values_of(means))
 
-def _by_values(scene: Scene, means: np.ndarray, name: str) -> Colors:
-    """The context neither stretches the colour bar nor has values to be selected by."""
-    known, own = np.isfinite(means), np.where(scene.scope.roles == CONTEXT, np.nan, means)
+    means = values_of(sampler.of_points(scene, channels, progress))
+    known, own = np.isfinite(means), np.where(is_context, np.nan, means)
     points = opaque(np.broadcast_to(UNCLASSIFIED, (len(scene), 3)))
     low = high = 0.0
     if len(ranged := own[np.isfinite(own)]):
         low, high = np.percentile(ranged, [1, 99])
         high = high if high > low else ranged.max()
         points[known] = _ramp()[(_shares(means[known], low, high) * 255).astype(int)]
-    legend = Legend(name, _ramp(), (float(low), float(high)))
-    return replace(_spread(scene, points, legend), values=own)
+    name = ratio_name(image, channels) if is_ratio else image.channel_names[channels[0]]
+    colors = _spread(scene, points, Legend(name, _ramp(), (float(low), float(high))))
+    return replace(colors, values=own, exact=None if sampler.is_exact else exact)
 
 
 def by_image(scene: Scene, names: Sequence[str]) -> Colors:

@@ -1,5 +1,7 @@
 """The normalised difference of two channels, such as NDVI."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sph_app.image import Image
@@ -21,12 +23,12 @@ def default_pair(image: Image) -> tuple[int, int]:
     return int(usable[0]), int(usable[min(1, len(usable) - 1)])
 
 
-def ratio_name(image: Image, pair: tuple[int, int]) -> str:
+def ratio_name(image: Image, pair: Sequence[int]) -> str:
     first, second = (image.channel_names[channel] for channel in pair)
     return _index_name(image, pair) or f"({first} − {second}) / ({first} + {second})"
 
 
-def normalised_difference(image: Image, pair: tuple[int, int], stored: np.ndarray) -> np.ndarray:
+def normalised_difference(image: Image, pair: Sequence[int], stored: np.ndarray) -> np.ndarray:
     """Of (n, 2) values, in physical units, since an offset changes the result. NaN for 0 / 0."""
     if scale := image.calibration:
         stored = stored * scale.scales[list(pair)] + scale.offsets[list(pair)]
@@ -35,7 +37,7 @@ def normalised_difference(image: Image, pair: tuple[int, int], stored: np.ndarra
         return (first - second) / (np.abs(first) + np.abs(second))
 
 
-def _index_name(image: Image, pair: tuple[int, int]) -> str:
+def _index_name(image: Image, pair: Sequence[int]) -> str:
     own = _wavelengths(image)[list(pair)]
     for name, spans in _INDICES.items():
         if all(low <= each <= high for each, (low, high) in zip(own, spans, strict=True)):

@@ -7,8 +7,6 @@ import numpy as np
 from sph_app.image import Image
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.shapes import Point
-from sph_app.study import Member, Study
-from sph_app.windows import whole
 
 
 def number_text(value: float) -> str:
@@ -31,8 +29,7 @@ def class_text(marks: Marks, place: Point) -> str:
 
 def place_text(image: Image, place: Point) -> str:
     """The pixel in its own file, from 0, and its centre on the map. Empty outside the images."""
-    members = image.members if isinstance(image, Study) else (Member(image, whole(image.shape)),)
-    for member in members:
+    for member in image.members:
         own, (rows, columns) = member.image, member.frame
         x, y = math.floor(place[0]) - columns.start, math.floor(place[1]) - rows.start
         if 0 <= x < own.shape[1] and 0 <= y < own.shape[0]:

@@ -7,11 +7,9 @@ import numpy as np
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.preprocessing.preprocessing import FILLED, LEFT_OUT, MENDED
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image
-from sph_app.model.display.composite import Layer, glimpse, mix, render
+from sph_app.image import Color, Image, Window
+from sph_app.model.display.composite import Layer, mix, render
 from sph_app.model.display.point_colors import Legend
-from sph_app.model.measure.sampling import known_values
-from sph_app.windows import Window
 
 VIEWS = {"file": "As in the file", "analysed": "As analysed", "changes": "What was changed"}
 LEFT_OUT_COLOR: Color = (235, 80, 190)
@@ -28,8 +26,8 @@ def as_analysed(
     image: Image, hierarchy: Hierarchy, layers: Sequence[Layer], grid: Window, progress: Progress
 ) -> np.ndarray:
     """Channels that are not analysed show the file's values."""
-    stored, valid = glimpse(image, grid, [layer.channel for layer in layers])
-    values, nodes = known_values(image, stored), hierarchy.manifold.nodes
+    values, valid = image.glimpse(grid, [layer.channel for layer in layers] or [0])
+    nodes = hierarchy.manifold.nodes
     rows, columns = np.nonzero(valid)
     if hierarchy.pixel_spectra and grid[0].step == 1 and 0 < len(rows) <= _MOST_PIXELS:
         places = (rows + grid[0].start) * image.shape[1] + columns + grid[1].start
@@ -40,7 +38,7 @@ def as_analysed(
         fitted = hierarchy.preprocessing
         if fitted and (restored := fitted.restore(spectra, layer.channel)) is not None:
             values[rows, columns, at] = restored[own]
-    return mix(image, layers, values, valid, progress)
+    return mix(layers, values, valid, progress)
 
 
 def with_changes(

@@ -9,7 +9,6 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.attaching import with_objects
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
-from sph_app.windows import whole
 
 ReadMasks = Callable[[list[str]], list[np.ndarray]]  # adds its notes to the list; for any thread
 
@@ -19,12 +18,12 @@ def with_cells(hierarchy: Hierarchy, masks: list[np.ndarray], progress: Progress
     assert attached.objects is not None
     if len(attached.objects) <= len(masks):
         raise AnalysisError("the mask holds a single label; each cell needs a number of its own")
-    _ = attached.valid, attached.fingerprint  # or the window's thread would have to make them
+    _ = attached.treated, attached.fingerprint  # or the window's thread would have to make them
     return attached
 
 
 def masks_of(hierarchy: Hierarchy) -> ReadMasks:
     """Those that a project's objects came from, as far as their pixels were analysed."""
-    objects, frames = hierarchy.objects, hierarchy.frames or (whole(hierarchy.grains.shape),)
+    objects, frames = hierarchy.objects, hierarchy.frames
     assert objects is not None
     return lambda _: [np.append(objects.labels, 0)[objects.map[frame]] for frame in frames]

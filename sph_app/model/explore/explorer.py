@@ -18,12 +18,12 @@ from sph_app.engine.memory import format_bytes, require_free
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import METHODS
 from sph_app.io.project.records import parse, require
+from sph_app.io.project.work import Step
 from sph_app.model.events import Signal
 from sph_app.model.explore.cells import ReadMasks, masks_of, with_cells
 from sph_app.model.explore.marks import Marks, State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
-from sph_app.work import Step
 
 OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
 _FURTHER_ITERATIONS = 250
@@ -67,7 +67,7 @@ class Explorer:
         self._jobs, self._marks, self.options = jobs, marks, options
         self.hierarchy: Hierarchy | None = None
         self.trails: Trails = {}
-        self.place: tuple[int, int] | None = None
+        self.current: tuple[int, int] | None = None
         self.scene: Scene | None = None
         self.layout: Embedding | None = None
         self.shares = np.empty(0)  # how much of each point is selected
@@ -93,7 +93,7 @@ class Explorer:
 
     @property
     def trail(self) -> list[Step]:
-        return self.trails[self.place[0]] if self.place else []
+        return self.trails[self.current[0]] if self.current else []
 
     @property
     def is_laying_out(self) -> bool:
@@ -136,13 +136,13 @@ class Explorer:
         self._jobs.cancel("cells")
         self._refines.clear()
         self.is_automatic = True
-        shows_cells = bool(self.place and self.place[0] == OBJECTS)
+        shows_cells = bool(self.current and self.current[0] == OBJECTS)
         if is_rebuilt := self.hierarchy is not None:
             hierarchy = hierarchy if hierarchy.objects is None else replace(hierarchy, objects=None)
         elif hierarchy.objects:
             self._masks = masks_of(hierarchy)
         self.hierarchy, self.trails = hierarchy, trails
-        self.place, self.scene, self.layout = None, None, None
+        self.current, self.scene, self.layout = None, None, None
         self._announce_scene()
         if place:
             self._visit(*place)
@@ -166,8 +166,8 @@ class Explorer:
             self._masks, self.cell_notes = lambda _: masks, notes
             if show:
                 self.stop()
-            if self.place and self.place[0] == OBJECTS:
-                self.place, self.scene, self.layout = None, None, None
+            if self.current and self.current[0] == OBJECTS:
+                self.current, self.scene, self.layout = None, None, None
                 self._announce_scene()
             self.trails.pop(OBJECTS, None)
             self.cells_changed.emit()
@@ -186,20 +186,21 @@ class Explorer:
                 self._lay_out((level, 0), lambda _: Step(Scope.whole(hierarchy, level)))
 
     def show_step(self, number: int) -> None:
-        if self.place and 0 <= number < len(self.trail):
-            self._visit(self.place[0], number)
+        if self.current and 0 <= number < len(self.trail):
+            self._visit(self.current[0], number)
 
     def back(self) -> None:
-        if self.place:
-            self.show_step(self.place[1] - 1)
+        if self.current:
+            self.show_step(self.current[1] - 1)
 
     def shift_level(self, by: int) -> None:
-        if self.place and self.hierarchy and 0 <= self.place[0] + by < len(self.hierarchy.counts):
-            self.show_level(self.place[0] + by)
+        level = self.current[0] + by if self.current else -1
+        if self.hierarchy and 0 <= level < len(self.hierarchy.counts):
+            self.show_level(level)
 
     def refine(self) -> None:
         hierarchy, selected, known = self.hierarchy, self.selected, self.refinement
-        if not (hierarchy and selected and self.scene and self.place):
+        if not (hierarchy and selected and self.scene and self.current):
             return
         gamma, context = self.options.gamma, self.scene.scope if self.options.keep_context else None
         depth, scene, (level, count) = self.depth, self.scene, self.landings[self.depth - 1]
@@ -214,7 +215,7 @@ class Explorer:
 
         self._jobs.cancel("preview")
         self.refine_count += 1
-        self._lay_out((self.place[0], self.place[1] + 1), make)
+        self._lay_out((self.current[0], self.current[1] + 1), make)
 
     def configure(self, **changes: object) -> None:
         before, self.options = self.options, replace(self.options, **changes)  # type: ignore[arg-type]
@@ -222,8 +223,8 @@ class Explorer:
             self.options_changed.emit()
         if self.options.gamma != before.gamma:
             self._preview()
-        if self.options.method != before.method and self.place:
-            self._visit(*self.place)
+        if self.options.method != before.method and self.current:
+            self._visit(*self.current)
 
     def stop(self) -> None:
         self._jobs.cancel("layout")
@@ -240,10 +241,10 @@ class Explorer:
 
     def restart(self) -> None:
         """Lay out the same superpixels afresh."""
-        if self.place:
-            step = self.trail[self.place[1]]
-            above = self.trail[self.place[1] - 1].layouts if self.place[1] else {}
-            self._lay_out(self.place, lambda _: step, above.get(self.options.method, "pca"))
+        if self.current:
+            step = self.trail[self.current[1]]
+            above = self.trail[self.current[1] - 1].layouts if self.current[1] else {}
+            self._lay_out(self.current, lambda _: step, above.get(self.options.method, "pca"))
 
     def hover(self, point: int) -> None:
         if point != self.hovered:
@@ -282,7 +283,7 @@ class Explorer:
 
     def _visit(self, level: int, number: int) -> None:
         step = self.trails[level][number]
-        self.is_automatic &= self.place is None
+        self.is_automatic &= self.current is None
         if (layout := step.layouts.get(self.options.method)) and self.hierarchy:
             self.stop()
             self._enter((level, number), step, Scene(self.hierarchy, step.scope), layout)
@@ -297,7 +298,7 @@ class Explorer:
     ) -> None:
         hierarchy, options = self.hierarchy, self.options
         assert hierarchy is not None
-        self.is_automatic &= self.place is None
+        self.is_automatic &= self.current is None
         init = (previous or self.layout or "pca") if options.init == "previous" else options.init
 
         def work(job: Job) -> Embedding:
@@ -333,7 +334,7 @@ class Explorer:
             trail[place[1] :] = [step]
         is_laid_out = step.layouts.get(layout.method) is not layout
         step.layouts[layout.method] = layout
-        self.place, self.scene, self.layout = place, scene, layout
+        self.current, self.scene, self.layout = place, scene, layout
         self._announce_scene()
         if is_new and place[1]:
             # Everything on show would be selected, which hides the colours.
@@ -354,8 +355,8 @@ class Explorer:
         self.scene_changed.emit()
 
     def _move(self, layout: Embedding) -> None:
-        assert self.place is not None
-        self.layout = self.trail[self.place[1]].layouts[layout.method] = layout
+        assert self.current is not None
+        self.layout = self.trail[self.current[1]].layouts[layout.method] = layout
         self.moved.emit()
         self.laid_out.emit()
 
@@ -368,7 +369,7 @@ class Explorer:
         elif (made := self._refines.get(now)) and made[0] is last:
             goal = made[2]
         for level, trail in self.trails.items():
-            if goal in trail and self.place != (place := (level, trail.index(goal))):
+            if goal in trail and self.current != (place := (level, trail.index(goal))):
                 self._visit(*place)
 
     def _follow_selection(self) -> None:

@@ -2,8 +2,8 @@
 
 import math
 
+from sph_app.image import Window, shape_of
 from sph_app.model.explore.shapes import Bounds
-from sph_app.windows import Window
 
 LONGEST_SIDE = 4096  # every graphics card of the last fifteen years takes a texture of this size
 
@@ -29,14 +29,9 @@ def even_grid(shape: tuple[int, int], most: int) -> Window:
     return slice(0, shape[0], step), slice(0, shape[1], step)
 
 
-def grid_shape(grid: Window) -> tuple[int, int]:
-    rows, columns = (len(range(span.start, span.stop, span.step)) for span in grid)
-    return rows, columns
-
-
 def grid_bounds(grid: Window) -> Bounds:
     """Each of its pixels stands for the square of which it is the top left corner."""
-    (rows, columns), (height, width) = grid, grid_shape(grid)
+    (rows, columns), (height, width) = grid, shape_of(grid)
     right, bottom = columns.start + width * columns.step, rows.start + height * rows.step
     return columns.start, rows.start, right, bottom
 

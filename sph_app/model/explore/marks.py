@@ -17,10 +17,9 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.progress import Progress
-from sph_app.image import Color
-from sph_app.io.reading.images import distinct_names
+from sph_app.image import Color, Image, LazyArray, distinct_names
+from sph_app.io.project.work import PixelClass, Work
 from sph_app.model.events import Signal
-from sph_app.work import PixelClass, Work
 
 MOST_CLASSES = 255
 _UNDO_BYTES = 400_000_000
@@ -54,7 +53,7 @@ class State:
             grains = Grains(kinds, 2 * len(work.classes) + 2, level=1)
         grains = grains or Grains.none(work.selection.shape)
         # A recovery file says only that the map is completed, which keeps it quick to write.
-        is_completed = bool(work.completion) or work.preferences.get("completed") is True
+        is_completed = bool(work.prediction) or work.preferences.get("completed") is True
         return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes, is_completed)
 
     @cached_property
@@ -93,6 +92,12 @@ class State:
 
 def analysed_pixels(grains: Grains) -> PixelMap:
     return PixelMap.of_grains(grains, np.ones(grains.count, bool), False)
+
+
+def pixels_with_data(image: Image, grains: Grains, is_built: bool, progress: Progress) -> PixelMap:
+    """The analysed ones; before the first build, that takes a pass over the image."""
+    present = LazyArray(image.shape, bool, lambda window, _: image.present(window))
+    return analysed_pixels(grains) if is_built else PixelMap.of(grains, present, progress)
 
 
 def drawn_over(state: State, inferred: PixelMap | None) -> PixelMap:
@@ -226,6 +231,13 @@ class Marks:
 
     def add_to_class(self, index: int) -> None:
         self._assign(self.state.edited(index, suggested=False), index, "Add to class")
+
+    def put_in_class(self, index: int) -> None:
+        """The selection joins a class, or becomes a new one if there is none so far down."""
+        if index < len(self.classes):
+            self.add_to_class(index)
+        else:
+            self.add_class()
 
     def remove_from_class(self, index: int) -> None:
         state = self.state.edited(index, suggested=False)

@@ -9,6 +9,7 @@ from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, Scope
+from sph_app.image import frame_at
 from sph_app.model.explore.shapes import Bounds, Point, Shape
 
 _MOST_TRIED = 300_000  # pixels for one move of the mouse
@@ -52,11 +53,7 @@ class Scene:
     @cached_property
     def images(self) -> np.ndarray:
         """Which image of a study each point is from."""
-        images, top, left = np.zeros(len(self), np.intp), self.boxes[:, 0], self.boxes[:, 2]
-        for number, (rows, columns) in enumerate(self.hierarchy.frames):
-            is_inside = (top >= rows.start) & (top < rows.stop)
-            images[is_inside & (left >= columns.start) & (left < columns.stop)] = number
-        return images
+        return frame_at(self.hierarchy.frames, self.boxes[:, 0], self.boxes[:, 2])
 
     @cached_property
     def diameters(self) -> np.ndarray:

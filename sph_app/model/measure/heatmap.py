@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.engine.measuring import Measures
 from sph_app.image import Image
-from sph_app.model.measure.statistics import Spectra, is_spectral
+from sph_app.io.project.work import PixelClass
+from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.measure.tables import Columns, with_means
-from sph_app.work import PixelClass
 
 HEATMAP_FORMATS = {".png": "PNG image", ".svg": "SVG drawing", ".csv": "Table for spreadsheets"}
 _MOST_POLISHED = 300  # turning a tree's branches for the best order takes cubic time
@@ -27,7 +28,7 @@ class Heatmap:
     scaled: np.ndarray  # (rows, channels): 0 for a channel's lowest class and 1 for its highest
 
     @classmethod
-    def of(cls, image: Image, classes: Sequence[PixelClass], spectra: Spectra) -> "Heatmap":
+    def of(cls, image: Image, classes: Sequence[PixelClass], spectra: Measures) -> "Heatmap":
         """``spectra`` has a row for each class. The bands of a spectrum keep their order."""
         rows = np.flatnonzero(spectra.sizes)
         channels = np.flatnonzero(image.usable & np.isfinite(spectra.means[rows]).any(axis=0))

@@ -6,29 +6,27 @@ import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.scope import CONTEXT
-from sph_app.image import Image
+from sph_app.engine.measuring import Measures
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
+from sph_app.model.explore.marks import Marks, drawn_over, pixels_with_data
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.measure.sampling import Sampler
-from sph_app.model.measure.statistics import Spectra, is_spectral, separation
+from sph_app.model.measure.statistics import is_spectral, separation
 
 
 class Profiles:
     """Of the analysed pixels; on a large image, from an even sample of each large set."""
 
-    def __init__(
-        self, jobs: Jobs, image: Image, sampler: Sampler, marks: Marks, explorer: Explorer
-    ) -> None:
-        self._jobs, self._image, self._sampler = jobs, image, sampler
+    def __init__(self, jobs: Jobs, sampler: Sampler, marks: Marks, explorer: Explorer) -> None:
+        self._jobs, self._sampler = jobs, sampler
         self._marks, self._explorer = marks, explorer
-        self.whole: Spectra | None = None
-        self.selection: Spectra | None = None
-        self.classes: Spectra | None = None
-        self.shown: Spectra | None = None  # of a refinement or of objects, without the context
+        self.whole: Measures | None = None
+        self.selection: Measures | None = None
+        self.classes: Measures | None = None
+        self.shown: Measures | None = None  # of a refinement or of objects, without the context
         self.focused: int | None = None  # the class that is ranked, in place of the selection
-        self._inside: Spectra | None = None  # of the part on show of what is ranked
+        self._inside: Measures | None = None  # of the part on show of what is ranked
         self._class_maps: tuple[PixelMap, PixelMap | None] | None = None
         self._selection = marks.selection
         self._class_count = len(marks.classes)
@@ -43,8 +41,7 @@ class Profiles:
         explorer.hover_changed.connect(self._follow_hover)
         explorer.scene_changed.connect(self._follow_hover)
 
-    def set_image(self, image: Image) -> None:
-        self._image = image
+    def follow_image(self) -> None:
         self._measured.pop("selection", None)
         self._is_whole_due, self._class_maps = True, None
         self._follow_classes()
@@ -53,8 +50,9 @@ class Profiles:
     def measure_whole(self) -> None:
         """Call it once the image is on show: it may read the whole file."""
         if self._is_whole_due:
-            self._is_whole_due, image = False, self._image
-            self._start("whole", lambda job: self._sampler.of_valid(image, job.progress))
+            self._is_whole_due, hierarchy = False, self._explorer.hierarchy
+            size = hierarchy.counts[0] if hierarchy else None
+            self._start("whole", lambda job: self._sampler.of_valid(size, job.progress))
 
     def focus_class(self, index: int | None) -> None:
         """Rank what sets this class apart, until something else is selected."""
@@ -63,14 +61,13 @@ class Profiles:
         self.changed.emit()
 
     @property
-    def subject(self) -> Spectra | None:
+    def subject(self) -> Measures | None:
         """Of what is ranked: the class in focus, or else the selection."""
         if self.focused is None:
             return self.selection
         if not self.classes or self.focused >= len(self.classes.sizes):
             return None
-        rows = (self.classes.sizes, self.classes.means, self.classes.deviations)
-        return Spectra(*(each[[self.focused]] for each in rows))
+        return self.classes[[self.focused]]
 
     @property
     def is_local(self) -> bool:
@@ -82,9 +79,9 @@ class Profiles:
         part, whole = (self._inside, self.shown) if self.is_local else (self.subject, self.whole)
         if not (part and whole):
             return []
-        scores = separation(part, whole) * self._image.usable
+        scores = separation(part, whole) * self._sampler.image.usable
         # Adjacent bands of a spectrum say the same, so only the best of each stretch is listed.
-        spacing = self._image.channel_count // 30 if is_spectral(self._image) else 0
+        spacing = self._sampler.image.channel_count // 30 if is_spectral(self._sampler.image) else 0
         best: list[tuple[int, float]] = []
         for channel in np.argsort(-np.abs(scores), kind="stable").tolist():
             if scores[channel] and all(abs(channel - other) > spacing for other, _ in best):
@@ -134,7 +131,7 @@ class Profiles:
             self._measure_inside()
 
     def _follow_scene(self) -> None:
-        scene, place = self._explorer.scene, self._explorer.place
+        scene, place = self._explorer.scene, self._explorer.current
         self._jobs.cancel("spectrum of shown", "spectrum of _inside")
         self._measured.pop("shown", None)
         self.shown = self._inside = None
@@ -156,22 +153,22 @@ class Profiles:
         """``numbers`` counts the sets from 1."""
         if self._measured.get(name) is numbers:
             return
-        self._measured[name], image, is_built = numbers, self._image, self._explorer.hierarchy
+        self._measured[name] = numbers
+        image, is_built = self._sampler.image, self._explorer.hierarchy
 
-        def work(job: Job) -> Spectra | None:
+        def work(job: Job) -> Measures | None:
             if not numbers.any():
                 return None
-            grains = numbers.grains
-            valid = analysed_pixels(grains) if is_built else PixelMap.of(grains, image.valid)
+            valid = pixels_with_data(image, numbers.grains, bool(is_built), job.progress)
             return self._sampler.of_sets(numbers.combine(valid, np.multiply), count, job.progress)
 
         if name == "classes":  # the old rows may belong to other classes now
             self._keep(name, None)
         self._start(name, work)
 
-    def _start(self, name: str, work: Callable[[Job], Spectra | None]) -> None:
+    def _start(self, name: str, work: Callable[[Job], Measures | None]) -> None:
         self._jobs.start(f"spectrum of {name}", work, lambda spectra: self._keep(name, spectra))
 
-    def _keep(self, name: str, spectra: Spectra | None) -> None:
+    def _keep(self, name: str, spectra: Measures | None) -> None:
         setattr(self, name, spectra if spectra and spectra.sizes.any() else None)
         self.changed.emit()

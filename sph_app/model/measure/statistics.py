@@ -1,41 +1,15 @@
-"""Means and standard deviations of the file's own values over sets of pixels."""
+"""What spectra say: which channels set a set of pixels apart, and how they lie on an axis."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
-from sph_app.engine.grains.pixel_map import Raster
+from sph_app.engine.measuring import Measures
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
-from sph_app.io.export.members import members_of
-from sph_app.model.measure.sums import Sums, blocks
+from sph_app.image import Image, tiles_of, whole
 
 
-@dataclass(frozen=True)
-class Spectra:
-    """A row for each set of pixels; NaN for an empty set."""
-
-    sizes: np.ndarray  # (sets,)
-    means: np.ndarray  # (sets, channels)
-    deviations: np.ndarray
-
-
-def measure(
-    image: Image, labels: Raster, count: int, progress: Progress, first: int = 0
-) -> Spectra:
-    """Over the valid and the gappy pixels, without their missing values.
-
-    The sets are the ``count`` labels from ``first``, so 1 suits a class map or a bool mask.
-    """
-    sums, members = Sums.empty(count, image.channel_count, squares=True), members_of(image)
-    for number, member in enumerate(members):
-        part = progress.part(number / len(members), (number + 1) / len(members))
-        sums.add(member, number, labels, first, part)
-    return Spectra(sums.sizes, sums.means, sums.deviations)
-
-
-def separation(selected: Spectra, whole: Spectra) -> np.ndarray:
+def separation(selected: Measures, whole: Measures) -> np.ndarray:
     """For each channel, how far the selection's mean lies from the rest's, in the image's SDs."""
     inside, outside = int(selected.sizes[0]), int(whole.sizes[0] - selected.sizes[0])
     if not inside or outside <= 0:
@@ -45,11 +19,14 @@ def separation(selected: Spectra, whole: Spectra) -> np.ndarray:
         return np.nan_to_num(offset / whole.deviations[0], posinf=0, neginf=0)
 
 
-def same_spectrum(image: Image, spectrum: np.ndarray | float, progress: Progress) -> np.ndarray:
-    """The pixels that equal a spectrum in every usable channel."""
-    same = np.empty(image.shape, bool)
-    for window, values in blocks(image, progress):
-        same[window] = ((values == spectrum) | ~image.usable).all(axis=2)
+def same_spectrum(image: Image, row: int, column: int, progress: Progress) -> np.ndarray:
+    """The pixels that equal this one in every usable channel."""
+    same, usable = np.empty(image.shape, bool), np.flatnonzero(image.usable).tolist()
+    spectrum = image.read(np.s_[row : row + 1, column : column + 1], usable)
+    tiles = tiles_of(whole(image.shape), int((8e6 / len(usable)) ** 0.5))
+    for done, tile in enumerate(tiles):
+        progress.update(done / len(tiles))
+        same[tile] = (image.read(tile, usable) == spectrum).all(axis=2)
     return same
 
 
@@ -60,9 +37,14 @@ def is_spectral(image: Image) -> bool:
 
 
 def curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
-    """A spectrum's x values, and the channel at each: -1 for a gap, at bad or missing bands."""
-    x = np.arange(1.0, image.channel_count + 1) if image.wavelengths is None else image.wavelengths
-    order = np.argsort(x, kind="stable")
+    """A spectrum's x values, and the channel at each: -1 for a gap, at bad or missing bands.
+    Layers that are no bands, or lie far beyond those in use, are left out."""
+    x = image.axis.values if image.axis else image.wavelengths
+    x = np.arange(1.0, image.channel_count + 1) if x is None else x
+    used = x[image.usable & np.isfinite(x)]
+    reach = np.ptp(used) if len(used) > 1 else np.inf
+    order = np.flatnonzero(np.abs(x - np.median(used if len(used) else 0)) <= reach)
+    order = order[np.argsort(x[order], kind="stable")]
     x, channels = x[order], np.where(image.usable[order], order, -1)
     if len(x) < 30:  # the few bands of a multispectral sensor are far apart by design
         return x, channels

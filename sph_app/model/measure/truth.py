@@ -8,8 +8,8 @@ import numpy as np
 
 from sph_app.engine.classification.examples import MOST_CLASSES
 from sph_app.image import Image
+from sph_app.io.project.work import PixelClass
 from sph_app.io.reading.masks import read_classes
-from sph_app.work import PixelClass
 
 
 def read_truth(

@@ -9,12 +9,11 @@ import numpy as np
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.preprocessing.background import Background, find_background
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Image, Window
 from sph_app.model.display.composite import Layer, render
 from sph_app.model.display.treatments import LEFT_OUT_COLOR
 from sph_app.model.events import Signal
 from sph_app.model.session.session import Session
-from sph_app.windows import Window
 
 _TINT = 0.55
 
@@ -23,7 +22,7 @@ class BackgroundRemover:
     """It works within the region that there was before, and goes back to that when undone."""
 
     def __init__(self, session: Session) -> None:
-        self._session = session
+        self._session, self._builder = session, session.builder
         self.found: Background | None = None  # while the threshold can be adjusted
         self.threshold = 0.0
         self._before: np.ndarray | None = None
@@ -34,7 +33,7 @@ class BackgroundRemover:
     @property
     def is_applied(self) -> bool:
         own = self._own
-        return bool(own and own[0] is self._session.wanted_region and own[1] == self.threshold)
+        return bool(own and own[0] is self._builder.wanted_region and own[1] == self.threshold)
 
     def start(self) -> None:
         """Find it, show it and leave it out."""
@@ -76,17 +75,17 @@ class BackgroundRemover:
                 return
             self._before, self._own = before, (region, threshold)
             self._made.append(weakref.ref(region))
-            self._session.set_region(region)
+            self._builder.set_region(region)
 
         self._session.jobs.start("background", work, use)
 
     def undo(self) -> None:
         session, before = self._session, self._region_before()
         session.jobs.cancel("background")
-        if before is session.region and session.hierarchy and not session.needs_rebuild:
+        if before is self._builder.region and session.hierarchy and not self._builder.needs_rebuild:
             session.jobs.cancel("build")
         else:
-            session.set_region(before)
+            session.builder.set_region(before)
         self.end()
 
     def end(self) -> None:
@@ -95,7 +94,7 @@ class BackgroundRemover:
         self.changed.emit()
 
     def _region_before(self) -> np.ndarray | None:
-        wanted = self._session.wanted_region
+        wanted = self._builder.wanted_region
         is_own = wanted is not None and any(wanted is made() for made in self._made)
         return self._before if is_own else wanted
 

@@ -11,14 +11,12 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Image
-from sph_app.io.project.placement import PLACEMENT_NOTE
 from sph_app.io.project.records import Damage
 from sph_app.io.project.watch import SourceWatch
+from sph_app.io.project.work import Work
 from sph_app.model.display.choices import Display
-from sph_app.model.explore.completion import on_grains_of
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.explore.marks import State
-from sph_app.work import Work
 
 
 @dataclass(frozen=True)
@@ -42,8 +40,8 @@ class Opened:
         if self.hierarchy or self.is_unsaved:  # else a project's hierarchy may yet be added
             state = self.marked()
             work = replace(self.work, selection=state.selection, class_map=state.class_map)
-            if self.hierarchy and work.completion:
-                work.completion = on_grains_of(self.hierarchy, work.completion)
+            if self.hierarchy and work.prediction:
+                work.prediction = work.prediction.on(self.hierarchy.grains)
             object.__setattr__(self, "work", work)
 
     def marked(self) -> State:
@@ -56,7 +54,7 @@ class Opened:
             work = Work(
                 PixelMap.full(none, np.False_), PixelMap.full(none, np.uint16(0)), Settings()
             )
-        warnings = [note for note in image.notes if note.startswith(PLACEMENT_NOTE)]
+        warnings = [str(note) for note in image.remarks if note.kind in ("moved", "resized")]
         # Damaged preferences must not lock the user out of their classes.
         try:
             display = Display.restore(image, work.preferences.get("display"))
@@ -73,4 +71,4 @@ class Opened:
 
 def prepare_for_window(hierarchy: Hierarchy) -> None:
     """Make what takes a pass over all pixels, so that the window's thread finds it cached."""
-    _ = hierarchy.valid, hierarchy.grains.boxes, hierarchy.fingerprint
+    _ = hierarchy.treated, hierarchy.grains.boxes, hierarchy.fingerprint

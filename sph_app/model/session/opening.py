@@ -9,11 +9,11 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions, StudyOptions
 from sph_app.io.project.file import read_project
 from sph_app.io.project.origin import Origin
+from sph_app.io.project.work import Work
 from sph_app.io.reading.images import read_surveyed
 from sph_app.io.reading.survey import Survey, survey
 from sph_app.io.studies.reading import open_study, study_of
 from sph_app.model.session.opened import Opened
-from sph_app.work import Work
 
 
 def open_image(
@@ -28,7 +28,7 @@ def open_image(
         needed = found.memory_needed() + build_bytes(height * width, channels)
         if ask or found.needs_choice or needed > free_memory():
             return found
-    return Opened.of(read_surveyed(found, options or ReadOptions(), progress, "if large"))
+    return Opened.of(read_surveyed(found, options or ReadOptions(), progress))
 
 
 def open_as_study(found: Survey, options: ReadOptions, progress: Progress) -> Opened:
@@ -44,19 +44,23 @@ class SavedProject:
     hierarchy: Hierarchy | None
     origin: Origin
     work: Work
+    is_recovery: bool = False
 
     @classmethod
-    def read(cls, path: Path, progress: Progress) -> "SavedProject":
-        return cls(path, *read_project(path, progress))
+    def read(cls, path: Path, progress: Progress, is_recovery: bool = False) -> "SavedProject":
+        return cls(path, *read_project(path, progress), is_recovery)
 
     def open(self, progress: Progress, located: Path | None = None) -> Opened:
         """Raises SourceMissing or SourceChanged, among other ImageErrors."""
-        opened = Opened.of(self.origin.read(progress, located, "if large"), self.work)
-        if self.hierarchy is None:  # a recovery file
-            return replace(opened, is_unsaved=True)
-        return replace(opened, hierarchy=self.hierarchy, path=self.path, is_unsaved=bool(located))
+        opened = Opened.of(self.origin.read(progress, located, lazily=True), self.work)
+        named, path = self.work.preferences.get("project"), self.path or None
+        if self.is_recovery:  # it stands for the project that it names, or for none
+            path = Path(named) if isinstance(named, str) else None
+        if self.hierarchy is None:
+            return replace(opened, path=path, is_unsaved=True)
+        return replace(opened, hierarchy=self.hierarchy, path=path, is_unsaved=bool(located))
 
     def open_changed(self, image: Image) -> Opened:
         """Keep the classes and display choices, and build again on the new pixels."""
-        work = replace(self.work, trails={}, place=None, counts=[])
+        work = replace(self.work, trails={}, current=None, counts=[])
         return replace(Opened.of(image, work), is_unsaved=True)

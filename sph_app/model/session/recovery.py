@@ -41,23 +41,23 @@ class Autosave:
         self._session, self._recovered = session, recovered
         name = re.sub(r"[^\w -]", "_", session.image.name)[:50]
         self._path = folder / f"{_owner(psutil.Process())}-{secrets.token_hex(3)}-{name}.sph"
-        self._is_due = session.is_unsaved
+        self._is_due = session.saver.is_unsaved
         self._is_wanted = False  # tells a write that ends after discard() to remove its file
         self._rests_until = 0.0
         self.failed = Signal()  # (exception)
-        session.edited.connect(self._note_edit)
+        session.saver.edited.connect(self._note_edit)
         session.explorer.moved.connect(self._note_edit)
         session.explorer.scene_changed.connect(self._note_edit)
-        session.saved.connect(lambda: None if session.is_unsaved else self.discard())
+        session.saver.saved.connect(lambda: None if session.saver.is_unsaved else self.discard())
 
     def tick(self) -> None:
         """Write, if there is anything new. Call it every few seconds."""
         session = self._session
-        if not (self._is_due and session.is_unsaved) or "autosave" in session.jobs.running:
+        if not (self._is_due and session.saver.is_unsaved) or "autosave" in session.jobs.running:
             return
         if (started := time.monotonic()) < self._rests_until:
             return
-        self._is_due, write = False, session.writer(with_hierarchy=False)
+        self._is_due, write = False, session.saver.writer(False)
 
         def work(job: Job) -> None:
             self._path.parent.mkdir(parents=True, exist_ok=True)

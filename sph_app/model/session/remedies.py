@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.preprocessing.preprocessing import FILLED, LEFT_OUT, MENDED
 
@@ -25,14 +23,8 @@ _UNSMOOTHED = Remedy("Do not smooth", "Analyse each pixel by itself", {"smooth":
 _NOISY = Remedy("Keep the noise", "Analyse every component of the spectra", {"noise": "keep"})
 
 
-def treatments_in(hierarchy: Hierarchy) -> int:
-    """The bits of all that was done to any pixel."""
-    treatments = hierarchy.treatments
-    return 0 if treatments is None else int(np.bitwise_or.reduce(treatments, axis=None))
-
-
-def pixel_remedies(treated: int) -> list[Remedy]:
-    return [remedy for bit, remedy in _OF_TREATMENT.items() if treated & bit]
+def pixel_remedies(hierarchy: Hierarchy) -> list[Remedy]:
+    return [_OF_TREATMENT[bit] for bit in hierarchy.treated]
 
 
 def spectrum_remedies(hierarchy: Hierarchy) -> list[Remedy]:

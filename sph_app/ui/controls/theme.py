@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QColor, QGuiApplication, QPalette
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 
 THEMES = ("system", "light", "dark")
 

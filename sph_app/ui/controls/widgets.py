@@ -32,9 +32,12 @@ class Part(QWidget):
     """Hidden until there is a session. Controls signal only what the user does, never a refresh."""
 
     session: Session
+    study_control: QWidget | None = None  # one that is of no use with a single image
 
     def bind(self, session: Session) -> None:
         self.session = session
+        if self.study_control:
+            self.study_control.setVisible(session.image.is_study)
 
 
 def explain(target: QWidget | QAction, text: str) -> None:

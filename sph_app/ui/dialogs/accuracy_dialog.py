@@ -6,12 +6,10 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QDialogButtonBox, QTextBrowser, QWidget
 
 from sph_app.engine.classification.accuracy import Accuracy, against_truth
-from sph_app.io.reading.masks import MASK_SUFFIXES
 from sph_app.model.jobs import Job
 from sph_app.model.measure.reports import accuracy_rows, accuracy_summary, confusion_rows
 from sph_app.model.measure.truth import read_truth
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.notices import Notice, html_table
@@ -27,12 +25,10 @@ class AccuracyDialog(Notice):
         key = "Found: of a class's true pixels. Right: of the pixels that are mapped as it."
         super().__init__(parent, "Accuracy", self.summary, self.tables, w.label(key, "faint"))
         self._session, self._classes = session, session.marks.classes
-        self._lesson, self._whole_map = session.completer.lesson, session.completer.whole_map()
+        self._training, self._whole_map = session.predictor.training, session.predictor.whole_map()
         self.truth = w.button("Ground truth…", "A class map or outlines", self._choose_truth)
         copy = w.button(
-            "Copy",
-            "Copy the report",
-            lambda: QGuiApplication.clipboard().setText(self._text),
+            "Copy", "Copy the report", lambda: QGuiApplication.clipboard().setText(self._text)
         )
         for button in (self.truth, copy):
             self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
@@ -41,24 +37,20 @@ class AccuracyDialog(Notice):
         self._score(None)
 
     def _choose_truth(self) -> None:
-        if isinstance(self._session.image, Study):
-            paths = prompts.folder_to_open(self, "Ground truth: a folder with one for each image")
-        else:
-            paths = prompts.files_to_open(self, "Ground truth", "Class maps", MASK_SUFFIXES)
-        if paths:
+        if paths := prompts.masks_to_open(self, "Ground truth", self._session.image):
             self._score(paths[0])
 
     def _score(self, path: Path | None) -> None:
-        lesson, image = self._lesson, self._session.source_image
+        training, image = self._training, self._session.source_image
         classes, whole_map, jobs = self._classes, self._whole_map, self._session.jobs
-        assert lesson is not None
+        assert training is not None
 
         def work(job: Job) -> tuple[Accuracy, list[str]]:
             if path is None:
-                return lesson.estimate(job.progress), [each.name for each in classes]
+                return training.estimate(job.progress), [each.name for each in classes]
             truth, names = read_truth(path, image, classes)
             mapped = whole_map(job.progress.silent())
-            return against_truth(mapped, truth, lesson.drawn, job.progress), names
+            return against_truth(mapped, truth, training.drawn, job.progress), names
 
         def show(result: tuple[Accuracy, list[str]]) -> None:
             lines = [f"Against {path.name}."] if path else []

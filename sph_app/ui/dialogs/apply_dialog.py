@@ -5,10 +5,12 @@ from pathlib import Path
 
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QDialogButtonBox, QPlainTextEdit, QProgressBar, QWidget
+from shiboken6 import isValid
 
 from sph_app.batch.applying import TABLE_NAME, apply_to_images
-from sph_app.batch.recipe import Outcome, Recipe, options_like
-from sph_app.io.export.members import members_of
+from sph_app.batch.recipe import Outcome, Recipe
+from sph_app.engine.errors import AnalysisError
+from sph_app.image import ImageError
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
@@ -17,13 +19,10 @@ from sph_app.ui.dialogs.notices import Notice
 
 
 class ApplyDialog(Notice):
-    """With the classes as they were when it was opened. Closing it stops the work."""
+    """It applies the classes that are on show when it is started. Closing it stops the work."""
 
     def __init__(self, parent: QWidget, session: Session, jobs: Jobs) -> None:
-        self.sources, self.target = (
-            w.label("None chosen", wrap=True),
-            w.label("None chosen", wrap=True),
-        )
+        self.sources, self.target = (w.label("None chosen", wrap=True) for _ in range(2))
         self.files = w.button("Files…", "Choose images", self._choose_files)
         self.folder = w.button("Folder…", "Take all images in a folder", self._choose_folder)
         self.output = w.button("Folder…", "Where the maps and the table go", self._choose_output)
@@ -32,7 +31,7 @@ class ApplyDialog(Notice):
             "Even out staining or exposure. That hides a marker which an image truly lacks.",
             bool,
         )
-        self.match.setChecked(bool(session.built_with and session.built_with.match_images))
+        self.match.setChecked(bool(session.hierarchy and session.hierarchy.settings.match_images))
         self.bar, self.log = QProgressBar(maximum=100, textVisible=False), QPlainTextEdit()
         self.log.setReadOnly(True)
         self.summary = w.label("Each image gets a class map, and all get one table.", wrap=True)
@@ -48,9 +47,8 @@ class ApplyDialog(Notice):
         self.cancel = w.button("Stop", "What is finished stays", self._stop)
         for button in (self.start, self.cancel):
             self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
-        self._lesson, self._image = session.completer.lesson, session.image
-        self._classes, self._threshold = session.marks.classes, session.completer.threshold
-        self._jobs, self._name = jobs, f"export to other images {id(self)}"
+        session.predictor.changed.connect(self._follow_classes)
+        self._session, self._jobs, self._name = session, jobs, f"export to other images {id(self)}"
         self._paths: list[Path] = []
         self._output: Path | None = None
         self._timer = QTimer(self, interval=250)
@@ -78,29 +76,37 @@ class ApplyDialog(Notice):
             self._refresh()
 
     def _start(self) -> None:
-        lesson, image, paths, folder = self._lesson, self._image, self._paths, self._output
-        choices = self._classes, self._threshold, self.match.isChecked()
-        assert lesson is not None and folder is not None
+        session, paths, folder = self._session, self._paths, self._output
+        training, image, classes = session.predictor.training, session.image, session.marks.classes
+        choices = session.predictor.threshold, self.match.isChecked()
+        assert training is not None and folder is not None
 
         def work(job: Job) -> list[Outcome]:
-            classifier = lesson.classifier(image, job.progress.part(0, 0.05))
-            recipe = Recipe(classifier, *choices, options_like(members_of(image)[0].image))
+            classifier = training.classifier(image, job.progress.part(0, 0.05))
+            recipe = Recipe(classifier, classes, image.members[0].image.source, *choices)
             return apply_to_images(
                 recipe, paths, folder, None, job.progress.part(0.05, 1),
                 lambda outcome: job.post(partial(self.log.appendPlainText, str(outcome))),
             )  # fmt: skip
 
         def done(outcomes: list[Outcome]) -> None:
-            good = sum(not each.error for each in outcomes)
-            text = f"Classified {good} of {len(outcomes)}."
+            good = sum(bool(each.tally) for each in outcomes)
+            text = f"Classified {good} of {good + sum(bool(each.error) for each in outcomes)}."
             self._end(f"{text} The areas are in {folder / TABLE_NAME}" if good else text)
 
+        def failed(error: Exception) -> None:
+            self._end(f"Failed: {error}")
+            if not isinstance(error, ImageError | AnalysisError):  # a fault in SPH
+                self._jobs.failed.emit(error)
+
         self.log.clear()
-        self._jobs.start(
-            self._name, work, done, "Classifying other images", lambda e: self._end(f"Failed: {e}")
-        )
+        self._jobs.start(self._name, work, done, "Classifying other images", failed)
         self._timer.start()
         self._refresh()
+
+    def _follow_classes(self) -> None:
+        if isValid(self):  # the session outlives the dialog
+            self._refresh()
 
     def _stop(self) -> None:
         self._jobs.cancel(self._name)
@@ -117,7 +123,8 @@ class ApplyDialog(Notice):
             self._end("Stopped. The finished maps stay, and Start goes on with the rest.")
         for widget in (self.files, self.folder, self.output, self.match):
             widget.setEnabled(not job)
-        self.start.setEnabled(bool(self._paths and self._output and not job))
+        has_map = self._session.predictor.training
+        self.start.setEnabled(bool(self._paths and self._output and has_map and not job))
         self.cancel.setVisible(bool(job))
         self.bar.setVisible(bool(job))
         if job:

@@ -8,7 +8,7 @@ from PySide6.QtGui import QAction, QGuiApplication, QIcon, QKeySequence
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QPlainTextEdit, QTextBrowser, QWidget
 
 from sph_app import __version__
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, COMMANDS
 

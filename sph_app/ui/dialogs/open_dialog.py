@@ -1,14 +1,12 @@
 """Choosing which part of a file or folder to open."""
 
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
-import numpy as np
-from PySide6.QtCore import QRect, QSignalBlocker, Qt, QTimer
+from PySide6.QtCore import QRect, QSignalBlocker, Qt
 from PySide6.QtGui import QPalette
 from PySide6.QtWidgets import (
     QCheckBox,
@@ -17,22 +15,22 @@ from PySide6.QtWidgets import (
     QDialogButtonBox,
     QFormLayout,
     QGridLayout,
-    QHBoxLayout,
     QLabel,
     QProgressBar,
     QPushButton,
     QSpinBox,
-    QVBoxLayout,
     QWidget,
 )
 
 from sph_app.engine.memory import format_bytes, free_memory
-from sph_app.engine.progress import Cancelled, Progress
 from sph_app.image import ImageError, ReadOptions, StudyOptions
 from sph_app.io.formats.series import Series
 from sph_app.io.reading.lazy.cache import CACHE_BYTES
 from sph_app.io.reading.survey import Survey
+from sph_app.model.jobs import Jobs
 from sph_app.model.measure.units import count_text
+from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.dialogs.open_dialog_preview import CropPreview
 from sph_app.ui.dialogs.open_dialog_references import References
 from sph_app.ui.dialogs.open_dialog_study import StudyOffer
@@ -59,11 +57,8 @@ class OpenDialog(QDialog):
         super().__init__(parent)
         self._survey = survey
         self._analysis_bytes = analysis_bytes
-        self._loading = Progress()
-        self._picture: Future[np.ndarray] = Future()
-        # The loading thread is polled so that it never touches Qt, and may outlive the dialog.
-        self._poll = QTimer(self, interval=30)
-        self._poll.timeout.connect(self._collect_preview)
+        self._mailbox = Mailbox()
+        self._jobs = Jobs(self._mailbox.post)
         self.setWindowTitle("Open Image")
         self._create_widgets()
         self._lay_out()
@@ -79,7 +74,7 @@ class OpenDialog(QDialog):
         return self._own_options()
 
     def _have_same_planes(self) -> bool:
-        return len({each.plan.series.planes for each in self.study.members}) == 1
+        return len({each.alone.series[0].planes for each in self.study.members}) == 1
 
     def _own_options(self) -> ReadOptions:
         """For the one image on show."""
@@ -98,8 +93,7 @@ class OpenDialog(QDialog):
         )
 
     def done(self, result: int) -> None:
-        self._loading.cancel()
-        self._poll.stop()
+        self._jobs.close()
         super().done(result)
 
     def _create_widgets(self) -> None:
@@ -108,23 +102,25 @@ class OpenDialog(QDialog):
         self.series_box = _combo_box()
         for index, series in enumerate(self._survey.series):
             self.series_box.addItem(f"{index}: {series.name or 'Image'} ({_size(series)})")
-        self.plane_box = _spin_box()
+        self.plane_box = QSpinBox()
         self.projection_box = QCheckBox("&Maximum projection of all planes")
         self.resolution_box = _combo_box()
         self.binning_box = QSpinBox(minimum=1, maximum=_MOST_BINNING)
         self.binning_box.setSpecialValueText("None")
         self.binning_box.setToolTip("Average squares of this many pixels a side")
         self.references = References()
-        self.crop_boxes = [_spin_box() for _ in range(4)]
+        self.crop_boxes = [QSpinBox() for _ in range(4)]
+        for box in (self.plane_box, *self.crop_boxes):
+            box.setKeyboardTracking(False)
         self.whole_button = QPushButton("&Whole Image")
         self.whole_button.setAutoDefault(False)
-        self.summary_label = _label(muted=True)
-        self.result_label = _label(bold=True)
+        self.summary_label = w.label(role="faint", wrap=True)
+        self.result_label = w.label(role="heading", wrap=True)
         self.memory_bar = QProgressBar(textVisible=False, maximum=1000)
         self.memory_bar.setFixedHeight(8)
         self.memory_bar.setAccessibleName("Share of the free memory needed")
-        self.memory_label = _label()
-        self.advice_label = _label(muted=True)
+        self.memory_label = w.label(wrap=True)
+        self.advice_label = w.label(wrap=True)
         self.advice_label.setMinimumHeight(2 * self.fontMetrics().lineSpacing())
         self.advice_label.setAlignment(Qt.AlignmentFlag.AlignTop)
         standard = QDialogButtonBox.StandardButton
@@ -147,41 +143,21 @@ class OpenDialog(QDialog):
             crop.addWidget(QLabel(name), row, 2 * column)
             crop.addWidget(self.crop_boxes[index], row, 2 * column + 1)
             crop.setColumnStretch(2 * column + 1, 1)
-        crop_heading = QHBoxLayout()
-        crop_heading.addWidget(_label("Crop", bold=True), 1)
-        crop_heading.addWidget(self.whole_button)
-
-        panel = QWidget()
+        heading = w.row(w.label("Crop", "heading"), None, self.whole_button)
+        hint = w.label("Drag on the preview, or type full-resolution pixels.", "faint", wrap=True)
+        single = w.column(self.references, heading, crop, hint)
+        single.insertSpacing(1, 14)
+        self._single_part = w.boxed(single)
+        costs = self.result_label, self.memory_bar, self.memory_label, self.advice_label
+        controls = w.column(self.study, form, self._single_part, None, *costs)
+        controls.insertSpacing(3, 14)
+        panel = w.boxed(controls)
         panel.setFixedWidth(self.fontMetrics().averageCharWidth() * 54)
-        controls = QVBoxLayout(panel)
-        controls.setContentsMargins(0, 8, 0, 0)
-        controls.addWidget(self.study)
-        controls.addLayout(form)
-        self._single_part = QWidget()
-        single = QVBoxLayout(self._single_part)
-        single.setContentsMargins(0, 0, 0, 0)
-        single.addWidget(self.references)
-        single.addSpacing(14)
-        single.addLayout(crop_heading)
-        single.addLayout(crop)
-        single.addWidget(_label("Drag on the preview, or type full-resolution pixels.", muted=True))
-        controls.addWidget(self._single_part)
-        controls.addSpacing(14)
-        controls.addStretch()
-        for widget in (self.result_label, self.memory_bar, self.memory_label, self.advice_label):
-            controls.addWidget(widget)
-
-        body = QHBoxLayout()
-        body.setSpacing(16)
-        body.addWidget(self.preview, 1)
-        body.addWidget(panel)
-        title = _label(self._survey.location.name, bold=True, scale=1.25)
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(18, 16, 18, 16)
-        layout.addWidget(title)
-        layout.addWidget(self.summary_label)
-        layout.addLayout(body, 1)
-        layout.addWidget(self._buttons)
+        body = w.row(self.preview, panel, spacing=16)
+        title = w.label(self._survey.location.name, "heading", wrap=True)
+        layout = w.column(title, self.summary_label, body, self._buttons, margin=16)
+        layout.setStretch(2, 1)
+        self.setLayout(layout)
 
     def _connect(self) -> None:
         self.series_box.currentIndexChanged.connect(self._change_series)
@@ -193,9 +169,9 @@ class OpenDialog(QDialog):
         self.binning_box.valueChanged.connect(self._update_cost)
         self.references.changed.connect(self._change_plane)
         for box in self.crop_boxes:
-            box.valueChanged.connect(self._type_crop)
+            box.valueChanged.connect(lambda: self._set_crop(self._crop()))
         self.preview.crop_dragged.connect(self._set_crop)
-        self.whole_button.clicked.connect(self._clear_crop)
+        self.whole_button.clicked.connect(lambda: self._set_crop(self._whole()))
         self._buttons.accepted.connect(self.accept)
         self._buttons.rejected.connect(self.reject)
 
@@ -273,7 +249,7 @@ class OpenDialog(QDialog):
         """Pixels and channels."""
         if isinstance(options, StudyOptions):
             shapes = [each.alone.shape(options) for each in self.study.members]
-            return sum(h * w for h, w, _ in shapes), len(self.study.members[0].order)
+            return sum(h * w for h, w, _ in shapes), len(self.study.channels)
         height, width, channels = self._survey.shape(options)
         return height * width, channels
 
@@ -290,12 +266,6 @@ class OpenDialog(QDialog):
             self.plane_box.setSuffix(f"  ({series.plane_name(self.plane_box.value())})")
         self._update_cost()
         self._load_preview()
-
-    def _type_crop(self) -> None:
-        self._set_crop(self._crop())
-
-    def _clear_crop(self) -> None:
-        self._set_crop(self._whole())
 
     def _set_crop(self, crop: QRect) -> None:
         whole = self._whole()
@@ -323,7 +293,7 @@ class OpenDialog(QDialog):
             self.result_label.setText("Nothing to open")
             self.memory_bar.setValue(0)
             self.memory_label.clear()
-            is_tiny = "too few to bin" in str(error)
+            is_tiny = min(self._crop().width(), self._crop().height()) < options.binning
             self.advice_label.setText(
                 "The crop is smaller than one bin." if is_tiny else f"⚠ {error}"
             )
@@ -354,30 +324,15 @@ class OpenDialog(QDialog):
         self.open_button.setEnabled(reading <= free)
 
     def _load_preview(self) -> None:
-        self._loading.cancel()
-        self._loading, self._picture = Progress(), Future()
         self.preview.show_message("Loading the preview…")
-        job = (self._survey, self._own_options(), self._loading, self._picture)
-        threading.Thread(target=_render, args=job, name="preview", daemon=True).start()
-        self._poll.start()
-
-    def _collect_preview(self) -> None:
-        if not self._picture.done():
-            return
-        self._poll.stop()
-        if error := self._picture.exception():
-            self.preview.show_message(f"No preview\n{error}")
-        else:
-            self.preview.show_picture(self._picture.result())
-
-
-def _render(
-    survey: Survey, options: ReadOptions, progress: Progress, picture: Future[np.ndarray]
-) -> None:
-    try:
-        picture.set_result(survey.preview(options, _PREVIEW_SIZE, progress))
-    except (ImageError, Cancelled) as error:
-        picture.set_exception(error)
+        render = partial(self._survey.preview, self._own_options(), _PREVIEW_SIZE)
+        self._jobs.start(
+            "preview",
+            lambda job: render(job.progress),
+            self.preview.show_picture,
+            None,
+            lambda error: self.preview.show_message(f"No preview\n{error}"),
+        )
 
 
 def _silenced(*widgets: QWidget) -> ExitStack:
@@ -385,25 +340,6 @@ def _silenced(*widgets: QWidget) -> ExitStack:
     for widget in widgets:
         stack.enter_context(QSignalBlocker(widget))
     return stack
-
-
-def _label(text: str = "", *, bold: bool = False, muted: bool = False, scale: float = 1) -> QLabel:
-    label = QLabel(text, textFormat=Qt.TextFormat.PlainText, wordWrap=True)
-    font = label.font()
-    font.setBold(bold)
-    if font.pointSizeF() > 0:
-        font.setPointSizeF(font.pointSizeF() * scale)
-    label.setFont(font)
-    if muted:
-        label.setForegroundRole(QPalette.ColorRole.PlaceholderText)
-    return label
-
-
-def _spin_box() -> QSpinBox:
-    """One that reports a typed number when it is complete, not at each digit."""
-    box = QSpinBox()
-    box.setKeyboardTracking(False)
-    return box
 
 
 def _combo_box() -> QComboBox:

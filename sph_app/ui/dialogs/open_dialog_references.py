@@ -41,7 +41,7 @@ class References(QWidget):
         self._named = {"white": options.white, "dark": options.dark}
         has_white = bool(metadata.white or options.white)
         is_map = bool(metadata.georeference and metadata.georeference.crs_wkt)
-        has_bands = metadata.wavelengths is not None or not metadata.channel_names
+        has_bands = bool(metadata.get("wavelength")) or not metadata.get("name")
         self.setVisible(has_white or (series.channels > 1 and has_bands and not is_map))
         self.switch.setChecked(has_white and not options.raw)
         self._refresh()

@@ -1,7 +1,5 @@
 """The channels: which are shown, and which enter the analysis."""
 
-from dataclasses import replace
-
 import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
@@ -44,7 +42,7 @@ class ChannelsPanel(w.Part):
         self.rebuild = w.button(
             "Rebuild with these channels",
             "The ticks take effect with the next build",
-            lambda: self.session.build(),
+            lambda: self.session.builder.build(),
             primary=True,
         )
         layout = w.column(
@@ -64,7 +62,7 @@ class ChannelsPanel(w.Part):
         self.layers.bind(session)
         self.search.clear()
         session.image_changed.connect(self._fill)
-        for signal in (session.settings_changed, session.built):
+        for signal in (session.builder.settings_changed, session.builder.built):
             signal.connect(self._show_ticks)
         self._fill()
 
@@ -84,7 +82,7 @@ class ChannelsPanel(w.Part):
         self._enable_buttons()
 
     def _chosen(self) -> tuple[int, ...]:
-        return self.session.settings.channels or self._usable()
+        return self.session.builder.settings.channels or self._usable()
 
     def _usable(self) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.session.image.usable).tolist())
@@ -102,7 +100,7 @@ class ChannelsPanel(w.Part):
         ticked = tuple(c for c, item in enumerate(self._items()) if item.checkState() == _CHECKED)
         if ticked:
             channels = None if ticked == self._usable() else ticked
-            self.session.configure(replace(self.session.settings, channels=channels))
+            self.session.builder.configure(channels=channels)
         else:
             self.heading.setText("Tick at least one")
             self.rebuild.setEnabled(False)

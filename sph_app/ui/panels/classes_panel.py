@@ -191,7 +191,7 @@ class ClassesPanel(w.Part):
         add("Select its pixels", lambda: marks.select(marks.pixels_of(*chosen), "Select class"))
         add(
             "Select everything else",
-            lambda: session.select_outside(marks.pixels_of(*chosen), "Invert class"),
+            lambda: session.selector.select_outside(marks.pixels_of(*chosen), "Invert class"),
         )
         add("Add the selection to it", partial(marks.add_to_class, first), can_change)
         add("Take the selection out of it", partial(marks.remove_from_class, first), can_change)

@@ -9,9 +9,9 @@ from PySide6.QtCore import QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QImage, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QToolTip, QWidget
 
+from sph_app.io.project.work import PixelClass
 from sph_app.ui.controls import theme
 from sph_app.ui.controls.handlers import guarded
-from sph_app.work import PixelClass
 
 _LEAST_CELL, _LARGEST_CELL = 15, (60, 26)  # the least holds a line of text
 _SWATCH, _GAP = 12, 5

@@ -10,7 +10,6 @@ from sph_app.model.measure.comparison import Comparison
 from sph_app.model.measure.naming import marker_name, telling_parts
 from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
@@ -27,7 +26,7 @@ class HeatmapPanel(w.Part):
         self._show_member = show_member
         self.comparison: Comparison | None = None
         self._numbering: object = None
-        self.subject = w.Choice(
+        self.subject = self.study_control = w.Choice(
             {False: "Channels", True: "Share of each image"},
             "What the columns are",
             lambda _: self._show(),
@@ -62,7 +61,6 @@ class HeatmapPanel(w.Part):
         super().bind(session)
         self.comparison = None
         self.subject.setCurrentIndex(0)
-        self.subject.setVisible(isinstance(session.image, Study))
         session.marks.classes_changed.connect(self._measure)
         session.image_changed.connect(self._measure)
         session.marks.selection_changed.connect(self._unmark)

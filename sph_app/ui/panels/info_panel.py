@@ -8,15 +8,12 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QLineEdit, QPushButton
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.io.export.members import members_of
-from sph_app.io.project.placement import entering_pixel_size
+from sph_app.io.project.placement import with_pixel_size
 from sph_app.model.display.treatments import VIEWS
-from sph_app.model.measure.units import length_text
+from sph_app.model.measure.units import count_text, length_text
 from sph_app.model.session.remedies import pixel_remedies, spectrum_remedies
 from sph_app.model.session.session import Session
-from sph_app.study import Study, frames_of
 from sph_app.ui.controls import widgets as w
-from sph_app.windows import shape_of
 
 UNITS = {1.0: "m", 1e-3: "mm", 1e-6: "µm", 1e-9: "nm"}
 
@@ -63,7 +60,7 @@ class InfoPanel(w.Part):
     def bind(self, session: Session) -> None:
         super().bind(session)
         session.image_changed.connect(self._refresh)
-        session.built.connect(self._refresh)
+        session.builder.built.connect(self._refresh)
         session.explorer.cells_changed.connect(self._refresh)
         session.appearance.display_changed.connect(self._show_view)
 
@@ -76,9 +73,7 @@ class InfoPanel(w.Part):
         except ValueError:
             side = math.nan
         if 1e-12 < side < 1e7:
-            self.session.revise_image(
-                **entering_pixel_size(self.session.source_image, (side, side))
-            )
+            self.session.revise_image(with_pixel_size(self.session.source_image, (side, side)))
         else:
             self._show_size()
             self.session.jobs.failed.emit(AnalysisError(f"{text} is no pixel size; try 0.5"))
@@ -95,11 +90,11 @@ class InfoPanel(w.Part):
 
     def _refresh(self) -> None:
         image = self.session.image
+        sizes = {"{1:,} × {0:,} pixels".format(*each.image.shape) for each in image.members}
+        size = "several sizes" if len(sizes) > 1 else min(sizes)
         facts = [
-            f"{len(image.members)} images"
-            if isinstance(image, Study)
-            else f"{image.shape[1]:,} × {image.shape[0]:,} pixels",
-            f"{image.channel_count} channels of {image.data.dtype.name}",
+            f"{count_text(len(image.members), 'image')} of {size}",
+            f"{image.channel_count} channels of {image.pixels.dtype.name}",
         ]
         if image.wavelengths is not None:
             low, high = np.nanmin(image.wavelengths), np.nanmax(image.wavelengths)
@@ -107,9 +102,7 @@ class InfoPanel(w.Part):
         if axis := image.axis:
             facts.append(f"{axis.values.min():g} to {axis.values.max():g} {axis.unit}")
         # Map coordinates fix the size, and exports must not contradict them.
-        is_fixed = any(
-            each.image.georeference and each.image.pixel_size for each in members_of(image)
-        )
+        is_fixed = any(each.image.georeference and each.image.pixel_size for each in image.members)
         self._sizing.setVisible(not is_fixed)
         self._show_size()
         if image.pixel_size and is_fixed:
@@ -117,12 +110,11 @@ class InfoPanel(w.Part):
         if image.georeference:
             facts.append("Has map coordinates")
         hierarchy = self.session.hierarchy
-        offered = sum(math.prod(shape_of(frame)) for frame in frames_of(image))
-        if hierarchy and (left_out := offered - hierarchy.counts[0]):
+        if hierarchy and (left_out := image.area - hierarchy.counts[0]):
             facts.append(f"{hierarchy.counts[0]:,} pixels are analysed, {left_out:,} left out")
         self.name.setText(image.name)
         self.facts.setText("\n".join(facts))
-        notes = list(self.session.notes)
+        notes = [*image.notes, *(hierarchy.notes if hierarchy else ())]
         if hierarchy and hierarchy.objects:
             notes += [f"{hierarchy.objects.note}.", *self.session.explorer.cell_notes]
         self.notes.setText("\n\n".join(notes))
@@ -137,10 +129,7 @@ class InfoPanel(w.Part):
             self.remedies[-1].hide()
             self.remedies.pop().deleteLater()
         if hierarchy:
-            for remedy in (
-                *pixel_remedies(session.appearance.treated),
-                *spectrum_remedies(hierarchy),
-            ):
-                act = partial(session.build_with, **remedy.changes)
+            for remedy in (*pixel_remedies(hierarchy), *spectrum_remedies(hierarchy)):
+                act = partial(session.builder.build_with, **remedy.changes)
                 self.remedies.append(w.button(remedy.text, f"{remedy.hint}, and rebuild", act))
                 self._steps.addWidget(self.remedies[-1])

@@ -20,7 +20,7 @@ class MapControls(w.Part):
             0,
             100,
             "Inferred pixels of less confidence stay unclassified, in exports too",
-            lambda percent: self.session.completer.set_threshold(percent / 100),
+            lambda percent: self.session.predictor.set_threshold(percent / 100),
         )
         self.threshold_text = w.label()
         self.threshold_text.setMinimumWidth(
@@ -42,18 +42,18 @@ class MapControls(w.Part):
 
     def bind(self, session: Session) -> None:
         super().bind(session)
-        completer = session.completer
+        predictor = session.predictor
         for signal in (
-            completer.changed,
-            completer.threshold_changed,
+            predictor.changed,
+            predictor.threshold_changed,
             session.appearance.display_changed,
         ):
             signal.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
-        completer = self.session.completer
-        self.setVisible(bool(completer.lesson))
+        predictor = self.session.predictor
+        self.setVisible(bool(predictor.training))
         self.doubt.setChecked(self.session.appearance.display.coloring == "confidence")
-        w.set_quietly(self.threshold, round(100 * completer.threshold))
-        self.threshold_text.setText(f"At least {completer.threshold:.0%} sure")
+        w.set_quietly(self.threshold, round(100 * predictor.threshold))
+        self.threshold_text.setText(f"At least {predictor.threshold:.0%} sure")

@@ -1,6 +1,5 @@
 """The settings of the analysis and of the layout."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,6 @@ from superqt import QCollapsible
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS, Description, Settings
 from sph_app.model.explore.explorer import MOST_ITERATIONS
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
 
 _AUTOMATIC = "Automatic"
@@ -43,7 +41,9 @@ class SettingsPanel(w.Part):
             _PRESETS,
             "Automatic picks the preprocessing from the data. The other two use the paper's; "
             "Balanced adds a light blur and a better merging rule.",
-            lambda name: self.session.configure(self._preset(name, self.session.settings)),
+            lambda name: self.session.builder.configure(
+                self._preset(name, self.session.builder.settings)
+            ),
         ).at_least(8)
         self.preset.setPlaceholderText("Custom")
         self.fields = {name: self._field(name, about) for name, about in DESCRIPTIONS.items()}
@@ -52,7 +52,7 @@ class SettingsPanel(w.Part):
         for name, about in DESCRIPTIONS.items():
             form = advanced if about.advanced or name in _FOLDED else basic
             form.addRow(_LABELS.get(name, about.label), self.fields[name])
-        self.match = w.check_box(
+        self.match = self.study_control = w.check_box(
             "Match the images' intensities",
             "Give the study's images the same brightness in each channel. That evens out staining "
             "and exposure, and also hides a marker that one image truly lacks.",
@@ -68,7 +68,7 @@ class SettingsPanel(w.Part):
         self.rebuild = w.button(
             "Rebuild",
             "Build the hierarchy with these settings. Classes and the selection are kept.",
-            lambda: self.session.build(),
+            lambda: self.session.builder.build(),
             primary=True,
         )
         self.init = w.Choice(
@@ -109,7 +109,8 @@ class SettingsPanel(w.Part):
 
     def bind(self, session: Session) -> None:
         super().bind(session)
-        for signal in (session.settings_changed, session.built, session.image_changed):
+        builder = session.builder
+        for signal in (builder.settings_changed, builder.built, session.image_changed):
             signal.connect(self._refresh)
         session.explorer.options_changed.connect(self._refresh)
         self._refresh()
@@ -139,7 +140,7 @@ class SettingsPanel(w.Part):
         changes: dict[str, Any] = {name: value} | (
             {"merge_threshold": 0.0} if value == "geodesic" else {}
         )
-        self.session.configure(replace(self.session.settings, **changes))
+        self.session.builder.configure(**changes)
 
     @staticmethod
     def _preset(name: str, settings: Settings) -> Settings:
@@ -147,7 +148,7 @@ class SettingsPanel(w.Part):
         return Settings.preset(name, **kept)
 
     def _refresh(self) -> None:
-        session, settings = self.session, self.session.settings
+        session, settings = self.session, self.session.builder.settings
         self.preset.show_value(
             next((n for n in PRESETS if self._preset(n, settings) == settings), "")
         )
@@ -160,11 +161,10 @@ class SettingsPanel(w.Part):
             ):  # or typing would jump
                 w.set_quietly(field, -1 if value is None else value)
         self.match.setChecked(settings.match_images)
-        self.match.setVisible(isinstance(session.image, Study))
         self.fields["merge_threshold"].setEnabled(settings.similarity == "walks")
         self.picked.setText(" ".join(session.hierarchy.notes) if session.hierarchy else "")
         self.picked.setVisible(bool(self.picked.text()))
-        self.rebuild.setEnabled(session.needs_rebuild)
+        self.rebuild.setEnabled(session.builder.needs_rebuild)
         self.init.show_value(session.explorer.options.init)
         w.set_quietly(self.iterations, session.explorer.options.iterations or 0)
 

@@ -6,12 +6,12 @@ from PySide6.QtCore import QEvent, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
+from sph_app.io.project.work import PixelClass
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
-from sph_app.work import PixelClass
 
 _MOST_RANKED = 10
 _MOST_CLASSES = 30

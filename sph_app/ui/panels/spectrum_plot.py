@@ -1,6 +1,5 @@
 """A plot of spectra: curves over wavelength, or bars for markers."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,8 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
-from sph_app.image import Calibration, Image
+from sph_app.image import Image
+from sph_app.image.image import Calibration
 from sph_app.model.measure.naming import marker_name
 from sph_app.model.measure.statistics import curve_axis, is_spectral
 from sph_app.ui.controls.handlers import guarded
@@ -49,24 +49,6 @@ def _short_names(channels: list[str]) -> tuple[str, ...]:
     return tuple(marker if markers.count(marker) == 1 else name for marker, name in pairs)
 
 
-def _curve_axis(image: Image) -> tuple[np.ndarray, np.ndarray]:
-    """In the axis's own unit, and without layers that are no bands or lie beyond those in use."""
-    positions = image.axis.values if image.axis else image.wavelengths
-    if positions is None:
-        return curve_axis(image)
-    used = positions[image.usable & np.isfinite(positions)]
-    reach = np.ptp(used) if len(used) > 1 else np.inf
-    shown = np.flatnonzero(np.abs(positions - np.median(used if len(used) else 0)) <= reach)
-    bands = replace(
-        image,
-        data=np.empty((0, 0, len(shown))),
-        wavelengths=positions[shown],
-        usable=image.usable[shown],
-    )
-    x, order = curve_axis(bands)
-    return x, np.where(order >= 0, shown[order], -1)
-
-
 @guarded
 class SpectrumPlot(pg.PlotWidget):
     channel_clicked = Signal(int)
@@ -97,7 +79,7 @@ class SpectrumPlot(pg.PlotWidget):
         self.setBackground(background)
         self._is_curve = is_spectral(image) or bool(image.axis) or image.channel_count > 100
         count = image.channel_count
-        self._x, self._order = _curve_axis(image) if self._is_curve else (np.arange(count),) * 2
+        self._x, self._order = curve_axis(image) if self._is_curve else (np.arange(count),) * 2
         self._axis.names = () if self._is_curve else _short_names(image.channel_names)
         ticks = list(zip(self._x, image.channel_names, strict=False)) if self._is_curve else []
         is_named = not self._is_curve or (

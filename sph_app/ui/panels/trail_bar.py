@@ -1,21 +1,17 @@
 """The level, the trail of refinements, and the controls for the next one."""
 
 import math
-from functools import partial
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
-from PySide6.QtWidgets import QFileDialog, QTabBar
+from PySide6.QtCore import QSignalBlocker, Qt, Signal
+from PySide6.QtWidgets import QTabBar
 
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import FOCUS
-from sph_app.io.reading.masks import MASK_SUFFIXES, read_objects
+from sph_app.io.project.work import Step
 from sph_app.model.measure.units import count_text
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls import widgets as w
-from sph_app.ui.controls.preferences import Preferences
-from sph_app.work import Step
 
 # The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
 _STEPS_PER_DECADE, _DECADES = 20, 3
@@ -31,6 +27,8 @@ def position_of(gamma: float) -> int:
 
 
 class TrailBar(w.Part):
+    cells_wanted = Signal()
+
     def __init__(self) -> None:
         super().__init__()
         self.level = w.Choice(
@@ -73,9 +71,8 @@ class TrailBar(w.Part):
         self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
         layout = w.row(w.label("Start at"), self.level)
         layout.addWidget(self.crumbs, 1)
-        layout.addLayout(
-            w.row(w.label("γ"), self.gamma, self.gamma_value, self.added, self.context)
-        )
+        gamma = w.label("γ"), self.gamma, self.gamma_value, self.added
+        layout.addLayout(w.row(*gamma, self.context))
         layout.addLayout(w.row(self.landing, self.refine, spacing=2))
         self.setLayout(layout)
         self.setContentsMargins(8, 0, 8, 0)
@@ -91,20 +88,9 @@ class TrailBar(w.Part):
         self._show_trail()
         self._show_refinement()
 
-    def load_cells(self) -> None:
-        image, folder = self.session.source_image, Preferences().text("folder")
-        if isinstance(image, Study):
-            title = "Cells: a folder with a mask for each image, named like it"
-            name = QFileDialog.getExistingDirectory(self, title, folder)
-        else:
-            kinds = f"Masks ({' '.join('*' + suffix for suffix in MASK_SUFFIXES)});;All files (*)"
-            name = QFileDialog.getOpenFileName(self, "Cells: a segmenter's mask", folder, kinds)[0]
-        if name:
-            self.session.explorer.load_cells(partial(read_objects, name, image))
-
     def _choose_level(self, level: int) -> None:
         if level == _LOAD_CELLS:
-            self.load_cells()
+            self.cells_wanted.emit()
         else:
             self.session.explorer.show_level(level)
         self._show_trail()  # the box names the level on show, until the new one is
@@ -123,14 +109,14 @@ class TrailBar(w.Part):
         self.level.set_options(names)
         self.level.setMaxVisibleItems(len(names) + 1)
         self.level.setEnabled(bool(counts))
-        self.level.show_value(explorer.place and explorer.place[0])
+        self.level.show_value(explorer.current and explorer.current[0])
         with QSignalBlocker(self.crumbs):
             while self.crumbs.count():
                 self.crumbs.removeTab(0)
             for number, step in enumerate(explorer.trail):
                 self.crumbs.addTab(f"› {_describe(step)}" if number else "All")
                 self.crumbs.setTabToolTip(number, _explain(step))
-            self.crumbs.setCurrentIndex(explorer.place[1] if explorer.place else -1)
+            self.crumbs.setCurrentIndex(explorer.current[1] if explorer.current else -1)
 
     def _show_refinement(self) -> None:
         explorer = self.session.explorer

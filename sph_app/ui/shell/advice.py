@@ -1,17 +1,15 @@
 """What the banner says of an image and its hierarchy, and what it offers to do about it."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
-from sph_app.engine.preprocessing.notes import NOISE
+from sph_app.engine.preprocessing.notes import findings
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
+from sph_app.image import few
 from sph_app.model.measure.units import count_text
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
-from sph_app.study import frames_of
 from sph_app.ui.shell.banner import Banner
-from sph_app.windows import shape_of
 
 
 class Advice:
@@ -20,7 +18,7 @@ class Advice:
     def __init__(self, banner: Banner, session: Session) -> None:
         self._banner, self._session = banner, session
         self._is_first = True
-        self._is_saved = session.path is not None  # then all this was said when it was made
+        self._is_saved = session.saver.path is not None  # then all this was said when it was made
         image = session.image
         banner.hide()
         if session.warnings:
@@ -28,11 +26,11 @@ class Advice:
         elif (notes := image.notes) and not image.source.sample and not self._is_saved:
             more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
             banner.say(" ".join(notes[:2]) + more)
-        session.built.connect(self._tell_treatments)
-        session.region_changed.connect(self._tell_region)
-        session.background_marked.connect(self._tell_background)
+        session.builder.built.connect(self._tell_treatments)
+        session.builder.region_changed.connect(self._tell_region)
+        session.builder.background_marked.connect(self._tell_background)
         session.explorer.cells_changed.connect(self._tell_cells)
-        session.unmixed.connect(self._tell_unmixed)
+        session.mixing.unmixed.connect(self._tell_unmixed)
         if not self._is_saved:
             session.jobs.start(
                 "redundancy", lambda job: redundant_channels(image, job.progress), self._tell_spare
@@ -40,7 +38,7 @@ class Advice:
 
     def _tell_spare(self, found: Redundancy) -> None:
         session, image = self._session, self._session.image
-        ticked = set(session.settings.channels or image.usable.nonzero()[0].tolist())
+        ticked = set(session.builder.settings.channels or image.usable.nonzero()[0].tolist())
         repeats, blanks = (
             [c for c in each if c in ticked] for each in (found.repeats, found.blanks)
         )
@@ -51,14 +49,11 @@ class Advice:
             (blanks, "Blank channels only add noise"),
         ):
             if channels:
-                more = f" and {len(channels) - 2} more" if len(channels) > 2 else ""
-                self._banner.add(
-                    f"{text}: {', '.join(image.channel_names[c] for c in channels[:2])}{more}."
-                )
+                self._banner.add(f"{text}: {few([image.channel_names[c] for c in channels], 2)}.")
 
         def untick() -> None:
-            kept = set(session.settings.channels or ticked) & rest or rest
-            session.build_with(channels=tuple(kept))
+            kept = set(session.builder.settings.channels or ticked) & rest or rest
+            session.builder.build_with(channels=tuple(kept))
 
         self._offer("Untick them", untick, "Take these channels out of the analysis")
 
@@ -69,20 +64,20 @@ class Advice:
             self._banner.hide()
         if not hierarchy or (is_first and self._is_saved):
             return
-        remedies = pixel_remedies(session.appearance.treated)
-        # The notes begin with that on noise, and then have one for each treatment.
-        if notes := hierarchy.notes[: (NOISE in hierarchy.notes) + len(remedies)]:
+        remedies = pixel_remedies(hierarchy)
+        if notes := findings(hierarchy.preprocessing, hierarchy.treated):
             self._banner.add(" ".join(notes))
         if remedies:
             show = partial(session.appearance.set_view, "changes")
             self._banner.offer("Show", show, "Mark those pixels on the image")
         for remedy in remedies:
-            self._offer(remedy.text, partial(session.build_with, **remedy.changes), remedy.hint)
+            act = partial(session.builder.build_with, **remedy.changes)
+            self._offer(remedy.text, act, remedy.hint)
 
     def _tell_region(self) -> None:
         hierarchy = self._session.hierarchy
         if hierarchy and not self._session.appearance.is_previewing:  # whose bar says it
-            size = sum(math.prod(shape_of(frame)) for frame in frames_of(self._session.image))
+            size = self._session.image.area
             self._banner.add(f"{size - hierarchy.counts[0]:,} of {size:,} pixels are left out.")
 
     def _tell_background(self, count: int) -> None:
@@ -100,7 +95,7 @@ class Advice:
             "The images hardly mix in the embedding. If staining or exposure differs between "
             "them, match their intensities; that also hides true differences in level."
         )
-        match = partial(self._session.build_with, match_images=True)
+        match = partial(self._session.builder.build_with, match_images=True)
         self._offer("Match intensities", match, "Give the images the same brightness per channel")
 
     def _offer(self, text: str, act: Callable[[], object], hint: str) -> None:

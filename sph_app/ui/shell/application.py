@@ -13,9 +13,9 @@ from PySide6.QtCore import QEvent, QMessageLogContext, QTimer, QtMsgType, qInsta
 from PySide6.QtGui import QFileOpenEvent, QIcon, QOpenGLContext
 from PySide6.QtWidgets import QApplication, QMessageBox
 
-from sph_app.assets import asset
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import ReadOptions
+from sph_app.io.assets import asset
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.shell.failures import start_log
 from sph_app.ui.shell.main_window import MainWindow

@@ -2,7 +2,7 @@
 
 import gc
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer
@@ -20,7 +20,6 @@ from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject, open_as_study, open_image
 from sph_app.model.session.recovery import Autosave, abandoned
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls.preferences import Preferences, state_folder
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.open_dialog import OpenDialog
@@ -82,10 +81,10 @@ class Documents:
         """Says whether a save has begun."""
         if not (session := self.session):
             return False
-        path = None if rename else session.path
+        path = None if rename else session.saver.path
         formats = {".sph": "SPH project"}
         if path := path or prompts.file_to_write(self._window, "Save", session.image.name, formats):
-            session.save(path)
+            session.saver.save(path)
         return path is not None
 
     def release(self, then: Callable[[], object]) -> None:
@@ -95,7 +94,7 @@ class Documents:
             self._leaving = then
             self.waiting.emit(True)
             return
-        if session and session.is_unsaved:
+        if session and session.saver.is_unsaved:
             question = f"Save your work on {session.image.name}?"
             detail = "The selection, classes, layouts and settings are lost otherwise."
             answer = prompts.ask(self._window, question, detail, "Save", "Discard", "Cancel")
@@ -129,7 +128,7 @@ class Documents:
         gc.enable()
 
     def _is_writing(self) -> bool:
-        return self._is_exporting() or bool(self.session and self.session.is_saving)
+        return self._is_exporting() or bool(self.session and self.session.saver.is_saving)
 
     def _follow(self, jobs: Jobs) -> None:
         jobs.changed.connect(self._leave_if_written)
@@ -156,8 +155,6 @@ class Documents:
                 self._offer(result)
                 return
             present = self.session.image.source.options if ask and self.session else None
-            if present and self.session and isinstance(self.session.image, Study):
-                present = StudyOptions(binning=present.binning)
             dialog = OpenDialog(result, self._window, present, build_bytes)
             if not prompts.run(dialog):
                 return
@@ -179,17 +176,13 @@ class Documents:
         )
 
     def _read_project(self, path: Path) -> None:
-        self.jobs.start(
-            "open", lambda job: SavedProject.read(path, job.progress), self._find_image, "Opening"
-        )
+        is_recovery = path.parent == state_folder() / "recovery"
+        read = partial(SavedProject.read, path, is_recovery=is_recovery)
+        self.jobs.start("open", lambda job: read(job.progress), self._find_image, "Opening")
 
     def _find_image(self, project: SavedProject, located: Path | None = None) -> None:
-        is_recovery = project.path.parent == state_folder() / "recovery"
-
         def arrived(opened: Opened) -> None:
-            if project.hierarchy is None and not is_recovery:  # saved during its first build
-                opened = replace(opened, path=project.path)
-            self._offer(opened, project.path if is_recovery else None)
+            self._offer(opened, project.path if project.is_recovery else None)
 
         def failed(error: Exception) -> None:
             if isinstance(error, SourceMissing):
@@ -214,8 +207,7 @@ class Documents:
         if not self._confirm(f"{message}.", detail, "Locate…"):
             return None
         source, title = project.origin.outline.source, f"Where is {project.origin.outline.name}?"
-        is_study = isinstance(project.origin.outline, Study)
-        if len(source.paths) == 1 and source.paths[0] in source.files and not is_study:
+        if len(source.paths) == 1 and source.paths[0] in source.files:
             paths = prompts.files_to_open(self._window, title, "Images", OPEN_SUFFIXES)
         else:
             paths = prompts.folder_to_open(self._window, title)
@@ -231,7 +223,7 @@ class Documents:
         self._follow(session.jobs)
         self.autosave = Autosave(session, state_folder() / "recovery", recovered)
         self.autosave.failed.connect(self.jobs.failed.emit)
-        session.saved.connect(lambda: self._remember(session.path))
+        session.saver.saved.connect(lambda: self._remember(session.saver.path))
         paths = opened.image.source.paths
         self._remember(opened.path or (paths[0] if len(paths) == 1 else None))
         self.opened.emit(session)

@@ -26,14 +26,14 @@ class NextStep(QPushButton):
         self.clicked.connect(self._take)
 
     def follow(self, session: Session) -> None:
-        marks, completer = session.marks, session.completer
-        if marks.state.selected_count and completer.lesson:
+        marks, predictor = session.marks, session.predictor
+        if marks.state.selected_count and predictor.training:
             step, text = "correct", "Add to a class…"
         elif marks.state.selected_count:
             step, text = "new_class", "Make a class"
-        elif completer.is_complete or completer.is_all_drawn:
+        elif predictor.is_complete or predictor.is_all_drawn:
             step, text = "export_classes", "Export the map…"
-        elif completer.can_complete:
+        elif predictor.can_complete:
             step, text = "complete", "Complete the map"
         else:
             step, text = "brush", f"Select {'another' if marks.classes else 'an'} example"

@@ -148,15 +148,16 @@ class MainWindow(QMainWindow):
         session.jobs.failed.connect(self.report)
         session.jobs.changed.connect(self._follow_jobs)
         for signal in (
-            session.edited,
-            session.saved,
-            session.settings_changed,
-            session.completer.changed,
+            session.saver.edited,
+            session.saver.saved,
+            session.builder.settings_changed,
+            session.predictor.changed,
             session.explorer.scene_changed,
         ):
             signal.connect(self._follow_session)
-        session.saved.connect(lambda: self.statusBar().showMessage(f"Saved {session.path}", 6000))
-        session.built.connect(lambda: self._tell_picks(session))
+        saver = session.saver
+        saver.saved.connect(lambda: self.statusBar().showMessage(f"Saved {saver.path}", 6000))
+        session.builder.built.connect(lambda: self._tell_picks(session))
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
@@ -179,9 +180,9 @@ class MainWindow(QMainWindow):
     def _follow_session(self) -> None:
         enable_actions(self.commands, session := self.session)
         if session:
-            name = session.path.name if session.path else session.image.name
+            name = session.saver.path.name if session.saver.path else session.image.name
             self.setWindowTitle(f"{name}[*] – SPH")
-            self.setWindowModified(session.is_unsaved)
+            self.setWindowModified(session.saver.is_unsaved)
             self.next_step.follow(session)
 
     def _show_recent(self) -> None:
@@ -216,7 +217,7 @@ class MainWindow(QMainWindow):
         if view is self.workbench.image_view and 0 <= row < height and 0 <= column < width:
             menu.addAction(
                 "Mark this spectrum as background",
-                partial(session.mark_background, row, column),
+                partial(session.builder.mark_background, row, column),
             )
         menu.popup(view.mapToGlobal(place.toPoint()))
 

@@ -10,26 +10,28 @@ from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Image, few, tiles_of, whole
+from sph_app.io.export import tables as csv_tables
 from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
-from sph_app.io.export.members import as_analysed, member_paths, with_data
-from sph_app.io.export.tables import export_table
-from sph_app.io.reading.annotations.matching import listing
+from sph_app.io.export.members import member_paths
 from sph_app.io.reading.channel_names import read_channel_names
-from sph_app.io.reading.masks import MASK_SUFFIXES, ClassMap, read_classes, read_labels
+from sph_app.io.reading.masks import ClassMap, read_classes, read_labels, read_objects
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
 from sph_app.model.jobs import Jobs, Result
 from sph_app.model.measure import tables
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
-from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table
-from sph_app.model.measure.statistics import measure
+from sph_app.model.measure.object_table import (
+    OBJECT_FORMATS,
+    ObjectTable,
+    object_table,
+    save_objects,
+)
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.dialogs import prompts
-from sph_app.windows import tiles_of, whole
 
 _CSV = {".csv": "Table for spreadsheets"}
 _FIGURE = {".png": "PNG image"}
@@ -49,41 +51,34 @@ class Transfers:
         return any(name.startswith("export") for name in self._jobs.running)
 
     def export_mask(self, session: Session) -> None:
-        mask, image = session.marks.selection, _analysed(session)
+        mask, image = session.marks.selection, session.image
         if path := self._choose(session, "selection", EXPORT_FORMATS):
             self._write_map(path, image, partial(export_mask, path, mask, image, "Selection"))
 
     def export_classes(self, session: Session, maps: Mapping[str, str] = EXPORT_FORMATS) -> None:
         """As a table, or in one of the formats of ``maps``."""
-        state, image = session.marks.state, _analysed(session)
-        whole_map = session.completer.whole_map()
+        state, image = session.marks.state, session.image
+        whole_map = session.predictor.whole_map()
         named = [(each.name, each.color) for each in state.classes]
         path = self._choose(session, "classes", {**maps, ".csv": "Areas and mean spectra"})
+
+        def table(progress: Progress, physical: bool) -> tables.Columns:
+            class_map = whole_map(progress.silent())
+            return tables.class_table(image, class_map, state.classes, progress, physical)
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            return export_classes(path, whole_map(progress.silent()), named, image, progress)
+
         if path and path.suffix.lower() in _CSV:
-            self._write_table(
-                path,
-                image,
-                lambda progress, physical: tables.class_table(
-                    image, whole_map(progress.silent()), state.classes, progress, physical
-                ),
-            )
+            self._write_table(session, path, table)
         elif path:
-            self._write_map(
-                path,
-                image,
-                lambda progress: export_classes(
-                    path, whole_map(progress.silent()), named, image, progress
-                ),
-            )
+            self._write_map(path, image, partial(write, path))
 
     def export_labels(self, session: Session) -> None:
-        scene, image = session.explorer.scene, _analysed(session)
+        scene, image = session.explorer.scene, session.image
         if scene and (path := self._choose(session, "superpixels", EXPORT_FORMATS)):
-            self._write_map(
-                path,
-                image,
-                lambda progress: export_labels(path, tables.label_map(scene), image, progress),
-            )
+            labels = partial(tables.scope_labels, scene.hierarchy, scene.scope)
+            self._write_map(path, image, lambda part: export_labels(path, labels(), image, part))
 
     def export_table(self, session: Session) -> None:
         """Of the points on show: superpixels, or a mask's objects."""
@@ -92,36 +87,33 @@ class Transfers:
             self._export_objects(session, scene.hierarchy)
         elif scene and (path := self._choose(session, "superpixels", _CSV)):
             positions = layout.positions if layout else None
-            self._write_table(
-                path, image, partial(tables.superpixel_table, image, scene, positions)
-            )
+            make = partial(tables.scope_table, image, scene.hierarchy, scene.scope, positions)
+            self._write_table(session, path, make)
 
     def export_heatmap(self, session: Session) -> None:
-        state, image = session.marks.state, _analysed(session)
-        whole_map = session.completer.whole_map()
+        state, image = session.marks.state, session.image
+        whole_map = session.predictor.whole_map()
 
         def write(path: Path, progress: Progress) -> list[str]:
             from sph_app.model.display.heatmap_figure import save_heatmap  # imports matplotlib
 
             class_map = whole_map(progress.silent())
             spectra = measure(image, class_map, len(state.classes), progress, first=1)
+            session.watch.require_same_pixels(progress)
             return save_heatmap(Heatmap.of(image, state.classes, spectra), path, image.source.files)
 
         self._export(session, "heatmap", HEATMAP_FORMATS, write)
 
     def _export_objects(self, session: Session, hierarchy: Hierarchy) -> None:
         state, layout, image = session.marks.state, session.explorer.layout, session.image
-        whole_map = session.completer.whole_map()
-        path = self._choose(session, "objects", OBJECT_FORMATS)
-        if not path or (physical := self._ask_physical(image)) is None:
-            return
+        whole_map = session.predictor.whole_map()
 
-        def write(path: Path, progress: Progress) -> None:
-            marked, averaging = (whole_map(progress.silent()), state.classes), progress.part(0, 0.6)
-            table = object_table(image, hierarchy, *marked, layout, averaging, physical)
-            table.save(path, image.source.files, progress.part(0.6, 1))
+        def make(progress: Progress, physical: bool) -> ObjectTable:
+            marked = whole_map(progress.silent()), state.classes
+            return object_table(image, hierarchy, *marked, layout, progress, physical)
 
-        self._write(path, write)
+        if path := self._choose(session, "objects", OBJECT_FORMATS):
+            self._write_table(session, path, make, save_objects)
 
     def export_figure(self, session: Session, view: str, bounds: Bounds) -> None:
         """``view`` is "image" or "embedding"."""
@@ -144,7 +136,7 @@ class Transfers:
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
     def import_selection(self, session: Session) -> None:
-        image, grains = _analysed(session), session.marks.grains
+        image, grains = session.image, session.marks.grains
         self._import_mask(
             session,
             lambda mask: session.marks.select(mask, "Import mask"),
@@ -152,11 +144,10 @@ class Transfers:
         )
 
     def import_region(self, session: Session) -> None:
-        self._import_mask(session, session.set_region, np.asarray)
+        self._import_mask(session, session.builder.set_region, np.asarray)
 
     def import_classes(self, session: Session) -> None:
         image = session.source_image  # classes may reach beyond the region, as drawn ones do
-
         grains = session.marks.grains
 
         def read(paths: list[Path]) -> tuple[ClassMap, PixelMap]:
@@ -171,15 +162,21 @@ class Transfers:
             source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
             self.noted.emit(" ".join([f"Imported {count} from {source}.", *found.notes]))
 
-        if paths := self._choose_masks(image, "Import classes", "Class maps"):
+        if paths := prompts.masks_to_open(self._window, "Import classes", image):
             session.jobs.start("import", lambda _: read(paths), adopt, "Importing")
+
+    def import_cells(self, session: Session) -> None:
+        image = session.source_image
+        if paths := prompts.masks_to_open(self._window, "A segmenter's mask of cells", image):
+            session.explorer.load_cells(partial(read_objects, paths, image))
 
     def import_channel_names(self, session: Session) -> None:
         if paths := prompts.files_to_open(
             self._window, "Channel names", "Lists", (".csv", ".tsv", ".txt")
         ):
             read = partial(read_channel_names, paths[0], session.image)
-            self._import(session, read, session.rename_channels)
+            image = session.source_image
+            self._import(session, read, lambda names: session.revise_image(image.labelled(names)))
 
     def _import_mask(
         self,
@@ -188,7 +185,7 @@ class Transfers:
         prepare: Callable[[np.ndarray], Result],
     ) -> None:
         image = session.image
-        if paths := self._choose_masks(image, "Import a mask", "Masks"):
+        if paths := prompts.masks_to_open(self._window, "Import a mask", image):
             self._import(session, lambda notes: prepare(read_labels(paths, image, notes) > 0), use)
 
     def _import(
@@ -204,13 +201,6 @@ class Transfers:
 
         session.jobs.start("import", lambda _: read(notes), done, "Importing")
 
-    def _choose_masks(self, image: Image, title: str, kind: str) -> list[Path]:
-        if isinstance(image, Study):
-            return prompts.folder_to_open(
-                self._window, f"{title}: a folder with one for each image"
-            )
-        return prompts.files_to_open(self._window, title, kind, MASK_SUFFIXES)[:1]
-
     def _export(
         self, session: Session, what: str, formats: Mapping[str, str], write: Write
     ) -> None:
@@ -222,14 +212,21 @@ class Transfers:
         return prompts.file_to_write(self._window, f"Export the {what}", stem, formats)
 
     def _write_table(
-        self, path: Path, image: Image, columns: Callable[[Progress, bool], tables.Columns]
+        self,
+        session: Session,
+        path: Path,
+        make: Callable[[Progress, bool], object],
+        save: Callable[..., None] = csv_tables.export_table,
     ) -> None:
-        if (physical := self._ask_physical(image)) is None:
+        if (physical := self._ask_physical(image := session.image)) is None:
             return
 
-        def write(path: Path, progress: Progress) -> None:
-            table = columns(progress.part(0, 0.4), physical)
-            export_table(path, table, image.source.files, progress.part(0.4, 1))
+        def write(path: Path, progress: Progress) -> list[str]:
+            notes = tables.unscaled_note(image) if physical else []
+            table = make(progress.part(0, 0.5), physical)
+            session.watch.require_same_pixels(progress)  # or the means are another image's
+            save(path, table, image.source.files, progress.part(0.5, 1))
+            return notes
 
         self._write(path, write)
 
@@ -246,13 +243,13 @@ class Transfers:
     def _write_map(self, path: Path, image: Image, write: Callable[[Progress], list[str]]) -> None:
         """The file dialog does not know a study's file names, so they are asked about here."""
         files, notes = member_paths(path, image), []
-        if isinstance(image, Study):
+        if files != [path]:
             if earlier := [file.name for file in files if os.path.lexists(file)]:
-                detail = f"Each image gets a file of its own, and these exist: {listing(earlier)}."
+                detail = f"Each image gets a file of its own, and these exist: {few(earlier)}."
                 question = "Replace the earlier files?"
                 if prompts.ask(self._window, question, detail, "Replace", "Cancel") != "Replace":
                     return
-            notes = [f"Saved a file for each image: {listing([file.name for file in files])}."]
+            notes = [f"Saved a file for each image: {few([file.name for file in files])}."]
         self._write(files[0], lambda _, progress: notes + write(progress))
 
     def _write(self, path: Path, write: Write) -> None:
@@ -264,13 +261,8 @@ class Transfers:
         self._jobs.start(f"export {path}", lambda job: write(path, job.progress), done, "Exporting")
 
 
-def _analysed(session: Session) -> Image:
-    hierarchy = session.explorer.hierarchy
-    return as_analysed(session.image, hierarchy) if hierarchy else session.image
-
-
 def _cleared_outside(values: np.ndarray, image: Image) -> np.ndarray:
     """In place: 0 where the image has no data."""
     for window in tiles_of(whole(image.shape), 2048):
-        values[window] *= with_data(image, window)
+        values[window] *= image.present(window)
     return values

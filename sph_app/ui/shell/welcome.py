@@ -8,7 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QIcon
 from PySide6.QtWidgets import QFrame, QWidget
 
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 from sph_app.ui.controls import widgets as w
 
 _SAMPLES = {

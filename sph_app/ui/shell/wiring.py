@@ -81,6 +81,7 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
 
 def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
     transfers, bench = shell.transfers, shell.workbench
+    bench.trail.cells_wanted.connect(lambda: shell.commands["import_cells"].trigger())
     transfers.noted.connect(shell.banner.say)
     transfers.classes_imported.connect(partial(shell.reveal, bench.classes))
 
@@ -92,15 +93,19 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         shell.reveal(bench.classes)
         session.similar.start()
 
+    def put_in_class(index: int, session: Session) -> None:
+        session.marks.put_in_class(index)
+
     def complete(session: Session) -> None:
         shell.reveal(bench.classes)
-        session.complete_map()
+        session.predictor.complete()
+        session.appearance.color_by_class()
 
     return {
         "import_selection": transfers.import_selection,
         "import_region": transfers.import_region,
         "import_classes": transfers.import_classes,
-        "import_cells": lambda _: bench.trail.load_cells(),
+        "import_cells": transfers.import_cells,
         "import_names": transfers.import_channel_names,
         "export_mask": transfers.export_mask,
         "export_classes": transfers.export_classes,
@@ -117,22 +122,22 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "redo": lambda s: s.marks.redo(),
         "export_heatmap": transfers.export_heatmap,
         "similar": select_similar,
-        **{name: partial(Session.put_in_class, index=at) for at, name in enumerate(CLASS_KEYS)},
+        **{name: partial(put_in_class, at) for at, name in enumerate(CLASS_KEYS)},
         "complete": complete,
         "uncomplete": lambda s: s.marks.set_completed(False),
-        "doubt": lambda s: s.completer.go_to_doubt(),
+        "doubt": lambda s: s.predictor.go_to_doubt(),
         "accuracy": lambda s: AccuracyDialog(shell.window, s).show(),
         "apply": lambda s: ApplyDialog(shell.window, s, shell.documents.jobs).show(),
-        "select_all": Session.select_all,
+        "select_all": lambda s: s.selector.select_all(),
         "clear": clear,
-        "invert": Session.invert_selection,
+        "invert": lambda s: s.selector.invert(),
         "refine": lambda s: s.explorer.refine(),
         "back": lambda s: s.explorer.back(),
         "coarser": lambda s: s.explorer.shift_level(1),
         "finer": lambda s: s.explorer.shift_level(-1),
-        "rebuild": Session.build,
+        "rebuild": lambda s: s.builder.build(),
         "background": lambda _: bench.background.remover.start(),
-        "only_selection": Session.analyse_selection,
-        "whole_image": lambda s: s.set_region(None),
+        "only_selection": lambda s: s.builder.analyse_selection(),
+        "whole_image": lambda s: s.builder.set_region(None),
         "evaluate": lambda s: ScoresDialog(shell.window, s).show(),
     }

@@ -71,7 +71,7 @@ class Workbench(w.Part):
             part.bind(session)
         self.background.bind(session)
         self.hints.bind(session)
-        session.completer.doubt_found.connect(self.look_at)
+        session.predictor.doubt_found.connect(self.look_at)
 
     def show_below(self, spectrum: bool, heatmap: bool) -> None:
         """The heatmap takes the spectrum's place, and a little more."""

@@ -3,31 +3,16 @@
 from collections import deque
 from collections.abc import Callable
 
-from PySide6.QtCore import QObject, Qt, QTimer, Signal
+from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QProgressBar, QSizePolicy, QWidget
 
 from sph_app.engine.kernels.compiled import is_compiling
 from sph_app.model.jobs import Job, Jobs
+from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.controls.widgets import button, label, row
 
 FIRST_RUN = "Preparing SPH for this computer (first run only)"
 _RETRY_MILLISECONDS = 50
-
-
-class Mailbox(QObject):
-    """Has no parent, so that it is still there when a job outlives the window."""
-
-    _arrived = Signal(object)
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._arrived.connect(self._deliver, Qt.ConnectionType.QueuedConnection)
-
-    def post(self, action: Callable[[], None]) -> None:
-        self._arrived.emit(action)
-
-    def _deliver(self, action: Callable[[], None]) -> None:
-        action()
 
 
 class PatientMailbox(Mailbox):

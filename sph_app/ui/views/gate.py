@@ -7,7 +7,6 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.model.display.point_colors import Colors
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
@@ -50,8 +49,6 @@ class Histogram(QWidget):
 
 
 class Gate(w.Part):
-    """The value is on show for as long as the selection is the one that it made."""
-
     def __init__(self) -> None:
         super().__init__()
         self.histogram, self.value = Histogram(), QLineEdit(placeholderText="value")
@@ -62,12 +59,11 @@ class Gate(w.Part):
         w.explain(self.value, "Points whose mean is at least this are selected. Type, then Enter.")
         self.setLayout(w.row(w.label("Select above"), self.histogram, self.value))
         self._colors: Colors | None = None
-        self._own: PixelMap | None = None
 
     def bind(self, session: Session) -> None:
         super().bind(session)
         session.appearance.colors_changed.connect(self._follow_colors)
-        session.marks.selection_changed.connect(self._follow_selection)
+        session.selector.threshold_changed.connect(self._show)
         self._follow_colors()
 
     def _follow_colors(self) -> None:
@@ -78,17 +74,14 @@ class Gate(w.Part):
         if colors and colors.legend and colors.values is not None:
             ends, known = colors.legend.ends, colors.values[np.isfinite(colors.values)]
             self.histogram.counts = np.histogram(known.clip(*ends), _BINS, ends)[0]
-        self._show(None)
-
-    def _follow_selection(self) -> None:
-        if self.session.marks.selection is not self._own:
-            self._show(None)
+        self._show()
 
     def _drag(self, share: float) -> None:
         if self._colors and self._colors.legend:
             low, high = self._colors.legend.ends
             digits = 2 - math.floor(math.log10(high - low)) if high > low else 6
-            self._select(round(low + share * (high - low), digits))  # exactly what is shown
+            least = round(low + share * (high - low), digits)  # exactly what is shown
+            self.session.selector.select_at_least(least)
 
     def _type(self) -> None:
         try:
@@ -96,17 +89,12 @@ class Gate(w.Part):
         except ValueError:
             least = math.nan
         if math.isfinite(least):
-            self._select(least)
+            self.session.selector.select_at_least(least)
         else:
-            self._show(None)
+            self._show()
 
-    def _select(self, least: float) -> None:
-        self.session.select_at_least(least, self)
-        self._own = self.session.marks.selection
-        self._show(least)
-
-    def _show(self, least: float | None) -> None:
-        self.histogram.cut = None
+    def _show(self) -> None:
+        least, self.histogram.cut = self.session.selector.threshold, None
         if least is not None and self._colors and self._colors.legend:
             low, high = self._colors.legend.ends
             self.histogram.cut = (least - low) / ((high - low) or 1)

@@ -5,6 +5,7 @@ from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.image import Window, whole
 from sph_app.model.display import style
 from sph_app.model.display.picture import Patch
 from sph_app.model.display.point_colors import Colors, Legend, class_table, look_up
@@ -12,12 +13,10 @@ from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.measure.naming import telling_parts
 from sph_app.model.session.session import Session
-from sph_app.study import Study, frames_of
 from sph_app.ui.views import annotations
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.shading import Quad
 from sph_app.ui.views.view import View
-from sph_app.windows import Window, whole
 
 _NOTHING = np.zeros((1, 1, 4), np.uint8)
 _PICTURES = ("u_overview", "u_detail")
@@ -37,6 +36,8 @@ class ImageView(View):
         self._hover_ring: tuple[Point, float] | None = None
 
     def bind(self, session: Session) -> None:
+        members, names = session.image.members, telling_parts(session.appearance.image_names)
+        self._titled = [pair for pair in zip(members, names, strict=True) if pair[0].title]
         super().bind(session)
         explorer, appearance = session.explorer, session.appearance
         for signal, stale in (
@@ -60,7 +61,7 @@ class ImageView(View):
     def show_member(self, number: int) -> None:
         """One image of a study, or all for -1."""
         image = self.session.image
-        rows, columns = frames_of(image)[number] if number >= 0 else whole(image.shape)
+        rows, columns = image.frames[number] if number >= 0 else whole(image.shape)
         self.camera.frame((columns.start, rows.start, columns.stop, rows.stop))
         self.refresh("camera")
 
@@ -120,14 +121,11 @@ class ImageView(View):
 
     def annotate(self, painter: QPainter) -> None:
         session = self.session
-        members = session.image.members if isinstance(session.image, Study) else ()
-        for member, short in zip(
-            members, telling_parts(session.appearance.image_names), strict=False
-        ):
+        for member, short in self._titled:
             rows, columns = member.frame
             corners = (columns.start, rows.start), (columns.stop, rows.stop)
             annotations.draw_name(
-                painter, QRectF(*map(self.camera.to_screen, corners)), member.image.name, short
+                painter, QRectF(*map(self.camera.to_screen, corners)), member.title, short
             )
         if session.image.pixel_size:
             annotations.draw_scale_bar(painter, session.image.pixel_size[0] / self.camera.scale)

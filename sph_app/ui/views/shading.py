@@ -3,7 +3,7 @@
 import numpy as np
 from vispy import gloo
 
-from sph_app.assets import asset
+from sph_app.io.assets import asset
 from sph_app.model.explore.shapes import Bounds
 from sph_app.ui.views.camera import Camera
 

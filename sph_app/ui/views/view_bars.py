@@ -9,7 +9,6 @@ from PySide6.QtWidgets import QFormLayout, QMenu, QSizePolicy, QToolButton, QWid
 from sph_app.model.display.point_colors import COLORINGS, COLORMAPS
 from sph_app.model.display.style import METHOD_NAMES
 from sph_app.model.session.session import Session
-from sph_app.study import Study
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.views.gate import Gate
@@ -103,6 +102,7 @@ class ImageBar(DisplayPart):
             "Outlines", "Outline the superpixels (U)", lambda on: self.configure(outlines=on)
         )
         controls = (self.overlay, self.opacity, self.outlines, *map(w.action_button, buttons))
+        self.study_control = self.members
         self.setLayout(w.row(w.label("Image", "heading"), self.members, None, *controls))
         self.setContentsMargins(10, 0, 4, 0)
         self.setFixedHeight(_BAR_HEIGHT)
@@ -111,7 +111,6 @@ class ImageBar(DisplayPart):
         display = self.session.appearance.display
         names = dict(enumerate(self.session.appearance.image_names))
         self.members.set_options({-1: f"All {len(names)} images"} | names)
-        self.members.setVisible(isinstance(self.session.image, Study))
         self.overlay.setChecked(display.overlay)
         self.outlines.setChecked(display.outlines)
         w.set_quietly(self.opacity, round(100 * display.opacity))

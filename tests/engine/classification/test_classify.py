@@ -8,17 +8,16 @@ from hypothesis.extra.numpy import arrays
 from scipy import ndimage
 
 import sph_app as sph
-from sph_app.engine.classification import experts
+from sph_app.engine.classification import models
 from sph_app.engine.classification.accuracy import against_truth
 from sph_app.engine.classification.examples import Examples
-from sph_app.engine.classification.learner import Completion, Learner
+from sph_app.engine.classification.trainer import Prediction, Trainer
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.kernels import parallel
 from sph_app.engine.progress import Cancelled, Progress
-from sph_app.image import Calibration
-from sph_app.work import Work
+from sph_app.io.project.work import Work
 
 NUMBERS = np.array([3, 40, 700])
 
@@ -84,7 +83,7 @@ def test_a_window_gets_what_the_whole_image_gets(fields, result, top, left, size
         result.classifier,
         np.s_[top : min(top + size, 47), left : min(left + size, 61)],
     )
-    image = classifier.arrange(as_image(cube))
+    image = as_image(cube).matched(classifier.match(as_image(cube), None)[0])
     part, whole = (classifier.label(image, w, (), Progress()) for w in (window, np.s_[0:47, 0:61]))
     assert np.array_equal(part.confidence, whole.confidence[window])
     assert np.array_equal(part.classes, whole.classes[window])
@@ -104,27 +103,22 @@ def test_matching_undoes_another_exposure(fields, result):
     assert np.mean(result.classifier.apply(dim, match_images=True).class_map == right) > 0.97
 
 
-def test_channels_are_found_by_name_or_wavelength(fields, strokes, hierarchy):
+def test_channels_are_found_by_name_or_wavelength(described, fields, strokes, hierarchy):
     cube, order, waves = fields[0], [4, 2, 0, 5, 1, 3], np.arange(400.0, 1000, 100)
-    units = Calibration(np.full(6, 0.5), np.zeros(6))
-    image = replace(
-        as_image(cube), channel_names=list("abcdef"), wavelengths=waves, calibration=units
-    )
+    image = described(cube, name="abcdef", wavelength=waves, scale=[0.5] * 6)
     classifier = sph.classify(hierarchy, image, strokes).classifier
     mixed, expected = as_image(cube[..., order]), classifier.apply(image).class_map
     for other in (
-        replace(mixed, channel_names=["ABCDEF"[each] for each in order]),
-        replace(mixed, wavelengths=waves[order] + 3),
-        replace(
-            image, data=cube * 2 + 1000, calibration=Calibration(np.full(6, 0.25), np.full(6, -250))
-        ),
+        described(mixed, name=["ABCDEF"[each] for each in order]),
+        described(mixed, wavelength=waves[order] + 3),
+        described(cube * 2 + 1000, name="abcdef", scale=[0.25] * 6, offset=[-250] * 6),
         cube,
     ):
         assert np.array_equal(classifier.apply(other).class_map, expected)
     with pytest.raises(ValueError, match=r"lacks channels.*: f"):
-        classifier.apply(replace(mixed, channel_names=list("abcdex")))
+        classifier.apply(described(mixed, name="abcdex"))
     with pytest.raises(ValueError, match="lacks channels"):
-        classifier.apply(replace(mixed, wavelengths=waves + 1000))
+        classifier.apply(described(mixed, wavelength=waves + 1000))
 
 
 def test_bad_examples_are_refused(fields, strokes, hierarchy):
@@ -139,17 +133,17 @@ def test_bad_examples_are_refused(fields, strokes, hierarchy):
             sph.classify(hierarchy, fields[0], drawn)
 
 
-def test_the_learner_asks_where_nothing_is_like_the_examples(strokes, hierarchy):
-    learner, drawn = Learner(hierarchy), np.where(strokes == 700, 0, strokes)
+def test_the_trainer_asks_where_nothing_is_like_the_examples(strokes, hierarchy):
+    trainer, drawn = Trainer(hierarchy), np.where(strokes == 700, 0, strokes)
     drawn[30:40, 40:50] = 3
-    completion = learner.complete(drawn)
-    row, column = learner.places_to_ask(completion, drawn)[0]
+    prediction = trainer.predict(drawn)
+    row, column = trainer.places_to_ask(prediction, drawn)[0]
     assert row >= 24 and column < 32
-    assert completion.estimate.is_estimate and completion.estimate.untested == (40,)
-    assert completion.estimate.confusion.sum(axis=1).tolist() == [20 * 28 + 100, 0]
+    assert prediction.estimate.is_estimate and prediction.estimate.untested == (40,)
+    assert prediction.estimate.confusion.sum(axis=1).tolist() == [20 * 28 + 100, 0]
     progress = Progress(lambda _, fraction: fraction > 0.3 and progress.cancel())
     with pytest.raises(Cancelled):
-        learner.complete(drawn, progress)
+        trainer.predict(drawn, progress)
 
 
 @given(arrays(np.uint16, (7, 9), elements=st.integers(0, 2)))
@@ -166,13 +160,13 @@ def test_holding_out_equals_learning_without_the_stroke():
     random = np.random.default_rng(0)
     spectra, folds = random.random((30, 3), np.float32), np.append(np.arange(27) // 3, [9, 10, 11])
     targets, weights = random.random((30, 2)), random.uniform(0.5, 2, 30)
-    blank = experts._blank(((0, 0),), np.eye(3, dtype=np.float32), [spectra])
-    trial = experts._fit(blank, [spectra], targets, weights, folds, 30)
+    blank = models._blank(((0, 0),), np.eye(3, dtype=np.float32), [spectra])
+    trial = models._fit(blank, [spectra], targets, weights, folds, 30)
     features = blank.features([spectra]).astype(float)
     kernel = np.exp(-np.square(features[:, None] - features).sum(axis=2))
     for fold in range(12):
         rest = folds != fold
-        system = kernel[rest][:, rest] + np.diag(experts._RIDGE / weights[rest])
+        system = kernel[rest][:, rest] + np.diag(models._RIDGE / weights[rest])
         expected = kernel[~rest][:, rest] @ np.linalg.solve(system, targets[rest])
         np.testing.assert_allclose(trial.held_out[~rest], expected, atol=0.01)
 
@@ -191,6 +185,6 @@ def test_the_whole_map_has_the_drawn_over_the_confident(by_grain):
     drawn, inferred = np.array([[2, 0, 0, 2]], np.uint16), np.ones((1, 4), np.uint16)
     if by_grain:
         drawn = PixelMap.of(Grains.of_pixels(np.ones((1, 4), bool)), drawn)
-    completion = Completion(inferred, np.array([[255, 128, 127, 0]], np.uint8))
-    work = Work(inferred > 1, drawn, sph.Settings(), completion=completion, threshold=0.5)
+    prediction = Prediction(inferred, np.array([[255, 128, 127, 0]], np.uint8))
+    work = Work(inferred > 1, drawn, sph.Settings(), prediction=prediction, threshold=0.5)
     assert np.asarray(work.whole_map()).tolist() == [[2, 1, 0, 2]]

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows, group_sums, keep_smallest, starts_of, transpose
-from sph_app.engine.manifold.cell_search import CellSearch, exhaustive_neighbors
-from sph_app.engine.manifold.cells import sort_into_cells
+from sph_app.engine.manifold.bucket_search import BucketSearch, exhaustive_neighbors
+from sph_app.engine.manifold.buckets import sort_into_buckets
 from sph_app.engine.manifold.graph import Graph
 
 
@@ -31,12 +31,12 @@ def test_exhaustive_search_is_exact(progress, count, dimensions, k):
     )
 
 
-def test_cell_search_finds_nearly_all_and_does_not_depend_on_the_other_queries(progress):
+def test_bucket_search_finds_nearly_all_and_does_not_depend_on_the_other_queries(progress):
     points = cloud(5000, 6)
-    cells = sort_into_cells(points, np.arange(5000), progress)
-    assert sorted(cells.order) == list(range(5000))
-    points = points[cells.order]
-    search = CellSearch(points, cells.starts, progress)
+    buckets = sort_into_buckets(points, np.arange(5000), progress)
+    assert sorted(buckets.order) == list(range(5000))
+    points = points[buckets.order]
+    search = BucketSearch(points, buckets.starts, progress)
     found = search.neighbors(np.arange(5000), 30, progress)
     distances = squared(points)
     limits = np.partition(distances, 29)[:, 29:30] + 1e-6

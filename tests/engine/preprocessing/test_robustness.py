@@ -1,7 +1,5 @@
 """With no setting touched, the classes are found in spite of each fault."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -228,7 +226,7 @@ def test_repeats_and_blanks_are_named_but_the_bands_of_a_spectrum_are_not():
         "CD8 (2)",
         "cDNAse",
     ]
-    found = redundant_channels(replace(image, channel_names=names), Progress())
+    found = redundant_channels(image.labelled(names), Progress())
     assert (found.repeats, found.blanks) == ((3, 4, 5, 6), (7,))
     spectrum = as_image(load_sample("pines").data[..., ::4])
     assert not redundant_channels(spectrum, Progress()).repeats

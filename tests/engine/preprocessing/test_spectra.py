@@ -7,7 +7,7 @@ import sph_app as sph
 from sph_app.engine.hierarchy.inputs import as_image, plan
 from sph_app.engine.preprocessing import preprocessing
 from sph_app.engine.preprocessing.fitting import fit_preprocessing
-from sph_app.windows import tiles_of, whole
+from sph_app.image.windows import tiles_of, whole
 
 RNG = np.random.default_rng(0)
 DATA = RNG.gamma(2, 10, (20, 17, 5)).astype(np.float32)

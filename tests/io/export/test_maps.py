@@ -1,6 +1,5 @@
 import json
 import tracemalloc
-from dataclasses import replace
 
 import numpy as np
 import pyogrio.raw
@@ -31,7 +30,7 @@ UTM = Georeference((30, 0, 5e5, 0, -20, 4e6), rasterio.crs.CRS.from_epsg(32633).
 def placeholder(shape=(6, 9), **fields):
     """An image without pixels, as in a project whose source is gone."""
     data = np.broadcast_to(np.float32(0), (*shape, 1))
-    return Image(data, ["a"], np.ones(shape, bool), np.ones(1, bool), **fields)
+    return Image.of(data, **fields)
 
 
 def features(path):
@@ -204,7 +203,7 @@ def test_a_geopackage_has_a_feature_for_each_piece(tmp_path, values):
 
 @pytest.mark.parametrize("pixel_size", [None, (30.0, 20.0)])
 def test_a_tiff_mask_tells_no_data_from_not_selected(tmp_path, pixel_size):
-    image = replace(placeholder(georeference=UTM, pixel_size=pixel_size), valid=CLASS_MAP > 0)
+    image = placeholder(georeference=UTM, pixel_size=pixel_size, valid=CLASS_MAP > 0)
     export_mask(path := tmp_path / "out.tif", CLASS_MAP == 1, image)
     with rasterio.open(path) as dataset, Picture.open(path) as picture:
         assert_array_equal(dataset.read_masks(1) > 0, CLASS_MAP > 0)

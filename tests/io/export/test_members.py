@@ -12,14 +12,15 @@ import sph_app as sph
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
-from sph_app.image import Georeference, ImageError, Source
+from sph_app.image import Channel, Georeference, Image, ImageError, Member, Source
+from sph_app.image.image import join
+from sph_app.image.pixels import ArrayPixels
 from sph_app.io.export import outlines
 from sph_app.io.export.maps import export_classes, export_labels, export_mask
 from sph_app.io.export.members import file_names
+from sph_app.io.project.work import PixelClass
 from sph_app.io.reading.masks import read_classes, read_labels, read_objects
 from sph_app.model.measure import tables
-from sph_app.study import Member, Study
-from sph_app.work import PixelClass
 
 FRAMES = (np.s_[0:20, 0:24], np.s_[4:34, 56:72])
 
@@ -28,15 +29,16 @@ FRAMES = (np.s_[0:20, 0:24], np.s_[4:34, 56:72])
 def study():
     data = np.random.default_rng(0).normal(50, 5, (34, 72, 3)).astype(np.float32)
     data[6, 60, 1], data[7, 61, 2] = np.nan, -9
-    valid, gappy, members = np.zeros((34, 72), bool), np.zeros((34, 72), bool), []
-    for name, frame, size in zip(("roi 1", "roi/10"), FRAMES, (10, 20), strict=True):
-        valid[frame] = True
-        place = Georeference((size, 0, 1000 * size, 0, -size, 7000))
-        own = {"name": name, "georeference": place, "pixel_size": (size, size), "nodata": -9}
-        members.append(Member(replace(as_image(data[frame]), **own), frame))
+    gappy, members = np.zeros((34, 72), bool), []
     gappy[[6, 7], [60, 61]] = True
-    names, usable = ["a", "b", "c"], np.ones(3, bool)
-    return Study(data, names, valid & ~gappy, usable, nodata=-9, gappy=gappy, members=(*members,))
+    channels = tuple(Channel(name, nodata=(-9,)) for name in "abc")
+    for name, frame, size in zip(("roi 1", "roi/10"), FRAMES, (10, 20), strict=True):
+        place = Georeference((size, 0, 1000 * size, 0, -size, 7000))
+        pixels = ArrayPixels(data[frame], ~gappy[frame], gappy[frame])
+        members.append(
+            Member(Image(pixels, channels, name, None, place, (size, size)), frame, name)
+        )
+    return join(members, (34, 72), "study", Source())
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +79,7 @@ def test_the_class_table_has_each_image_s_share_and_skips_missing_values(study):
     assert table["area_m2"].tolist() == [24_000, 96 * 400, 24_000, 0]
     means = nan_mean(study.data[4:10, 56:].reshape(-1, 3))
     assert [table[name][1] for name in "abc"] == pytest.approx(means)
-    assert tables.class_sizes(study, class_map, 2).tolist() == [336, 240]
+    assert table["pixels"].tolist() == [240, 96, 240, 0]
 
 
 def test_no_file_is_replaced_unless_all_are(study, tmp_path, monkeypatch):

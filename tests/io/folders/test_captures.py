@@ -74,12 +74,12 @@ def test_an_unfit_reference_is_named(capture, write_envi, refusal):
     assert "raw counts" in image.notes[-1]
 
 
-def test_a_dead_element_is_a_gap(capture, write_envi):
+def test_a_dead_element_is_a_gap(gaps_of, capture, write_envi):
     folder, white = capture(), (DARK + LIGHT)[None].astype("u2")
     white[0, 2, 1] = 0
     write_envi(white, names=[f"leaf/capture/WHITEREF_leaf{suffix}" for suffix in (".hdr", ".raw")])
     image = read_image(folder)
-    assert image.gappy[:, 2].all() and image.valid.sum() == 6 * 8
+    assert gaps_of(image)[:, 2].all() and image.valid.sum() == 6 * 8
 
 
 def test_a_cropped_capture_meets_its_own_columns(write_raster, tmp_path):

@@ -78,7 +78,9 @@ def test_wells_of_a_plate_are_no_sentinel_bands(write_raster, tmp_path):
     assert read_image(tmp_path).wavelengths is None
 
 
-def test_landsat_keeps_no_data_and_does_not_analyse_its_quality_layers(write_raster, tmp_path):
+def test_landsat_keeps_no_data_and_does_not_analyse_its_quality_layers(
+    gaps_of, write_raster, tmp_path
+):
     for seed, band in enumerate(("SR_B2", "SR_B3", "SR_B4", "ST_B10")):
         values = counts(6, seed)
         values[:, :3] = 0
@@ -89,7 +91,7 @@ def test_landsat_keeps_no_data_and_does_not_analyse_its_quality_layers(write_ras
     for opened in (tmp_path, tmp_path / f"{SCENE}_MTL.txt"):
         image = read_image(opened)
         assert np.array(image.channel_names)[image.usable].tolist() == ["SR_B2", "SR_B3", "SR_B4"]
-        assert image.valid[0].tolist() == [False] * 3 + [True] * 3 and image.gappy is None
+        assert image.valid[0].tolist() == [False] * 3 + [True] * 3 and not gaps_of(image).any()
         assert image.wavelengths[image.usable].tolist() == [482, 561, 655]
         assert image.calibration.scales[1] == 2.75e-5 and image.default_channels == (3, 2, 1)
     binned = read_image(tmp_path, binning=2)

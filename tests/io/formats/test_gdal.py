@@ -53,7 +53,7 @@ def test_each_band_may_have_its_own_no_data_value(write_raster):
 
 
 @pytest.mark.parametrize("kind", ["internal", "file", "alpha"])
-def test_masked_pixels_are_invalid_and_out_of_every_bin(write_raster, cube, kind):
+def test_masked_pixels_are_invalid_and_out_of_every_bin(gaps_of, write_raster, cube, kind):
     def mask(file):
         if kind == "alpha":
             file.colorinterp = [ColorInterp.gray, *[ColorInterp.undefined] * 6, ColorInterp.alpha]
@@ -65,7 +65,7 @@ def test_masked_pixels_are_invalid_and_out_of_every_bin(write_raster, cube, kind
         path = write_raster("x.tif", data, then=mask)
     image = read_image(path)
     assert_array_equal(image.valid, SHOWN)
-    assert image.gappy is None and image.usable.sum() == 7
+    assert not gaps_of(image).any() and image.usable.sum() == 7
     assert len(image.source.files) == 1 + (kind == "file")
     assert_array_equal(read_image(path, crop=(2, 1, 5, 3)).valid, SHOWN[1:4, 2:7])
     binned = read_image(path, binning=2)

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import sph_app as sph
 from sph_app.engine.progress import Cancelled, Progress
 from sph_app.io.project.file import save_project
-from sph_app.io.project.origin import Origin, SourceChanged, SourceMissing
-from sph_app.io.project.watch import checksum
-from sph_app.work import PixelClass, Step, Work
+from sph_app.io.project.origin import SourceChanged, SourceMissing
+from sph_app.io.project.watch import SourceWatch
+from sph_app.io.project.work import PixelClass, Step, Work
 
 
 @pytest.fixture
@@ -29,13 +29,13 @@ def save(hierarchy, fields, fields_file):
         class_map=(fields[1] == 2).astype(np.uint16),
         classes=(PixelClass("Stroma é", (1, 2, 3)),),
         trails={3: [Step(layout.scope, 1.0, {"tsne": layout})]},
-        place=(3, 0),
+        current=(3, 0),
         region=hierarchy.valid,
     )
 
     def write(progress=None):
-        path, origin = fields_file.with_name("work.sph"), Origin(image, checksum(image, Progress()))
-        save_project(path, hierarchy, origin, work, progress or Progress())
+        path, watch = fields_file.with_name("work.sph"), SourceWatch(image, Progress())
+        save_project(path, hierarchy, watch.identified(image), work, progress or Progress())
         return path
 
     return write
@@ -153,7 +153,7 @@ def test_what_would_not_open_is_not_saved(save):
     before, project = path.read_bytes(), sph.load_project(path)
     project.hierarchy.manifold.nodes.spectra[5, 0] = np.inf
     with pytest.raises(sph.ImageError, match=r"not saved.*features is not finite"):
-        save_project(path, project.hierarchy, project.origin, project.work, Progress())
+        save_project(path, project.hierarchy, project.origin.outline, project.work, Progress())
     assert path.read_bytes() == before
 
 

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import pytest
 import tifffile
 
@@ -18,7 +16,7 @@ def names_from(tmp_path, cube):
     def read(text, present=None, encoding="utf-8"):
         image = read_image(tmp_path / "x.tif")
         (tmp_path / "names.csv").write_bytes(text.encode(encoding))
-        image = replace(image, channel_names=present or image.channel_names)
+        image = image.labelled(present or image.channel_names)
         return read_channel_names(tmp_path / "names.csv", image)
 
     return read

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sph_app.engine.progress import Cancelled, Progress
-from sph_app.image import ImageError, ReadOptions
+from sph_app.image import ImageError, Notes, ReadOptions
 from sph_app.io import errors
 from sph_app.io.formats.envi import read_metadata
 from sph_app.io.formats.envi_header import read_header
@@ -33,7 +33,9 @@ def test_the_real_files_read_as_expected(shared_data):
 def test_the_real_headers_give_wavelengths(shared_data):
     for path in (shared_data / "formats/envi/headers_only").glob("[eh]*/*.hdr"):
         header = read_header(path)
-        wavelengths = read_metadata(header, int(header["bands"]), []).wavelengths
+        wavelengths = np.array(
+            read_metadata(header, int(header["bands"]), Notes()).get("wavelength")
+        )
         assert 350 < wavelengths.min() < wavelengths.max() < 2600, path.name
 
 

@@ -8,15 +8,16 @@ from numpy.testing import assert_array_equal
 
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, ReadOptions
+from sph_app.image.lazy_array import LazyArray
 from sph_app.io.formats.tiff_pages import PageReader
-from sph_app.io.project import origin as origins
-from sph_app.io.project.origin import Origin, SourceChanged
+from sph_app.io.project.image_record import read_origin, write_image
+from sph_app.io.project.origin import SourceChanged
 from sph_app.io.project.records import Record
-from sph_app.io.project.watch import SourceWatch, checksum
+from sph_app.io.project.watch import SourceWatch
 from sph_app.io.reading import pixels
+from sph_app.io.reading.identity import Summed
 from sph_app.io.reading.images import open_lazily, read_image
 from sph_app.io.reading.lazy import cache, file_pixels
-from sph_app.lazy import LazyArray
 
 VALUES = np.random.default_rng(0).integers(1, 999, (150, 110, 5)).astype(np.int16)
 TILED = {"photometric": "minisblack", "planarconfig": "contig", "tile": (32, 48)}
@@ -25,8 +26,12 @@ PACKED = TILED | {"compression": "zlib"}
 
 @pytest.fixture(autouse=True)
 def everything_is_large(monkeypatch):
-    monkeypatch.setattr(file_pixels, "SMALLEST_LAZY", 0)
-    monkeypatch.setattr(file_pixels, "_CELL_SIDE", 40)
+    monkeypatch.setattr(file_pixels, "MOST_HELD", 1)
+    monkeypatch.setattr(file_pixels, "_BLOCK_SIDE", 40)
+
+
+def checksum(image):
+    return Summed(image.pixels).checksum(Progress())
 
 
 def lazily(path, **options):
@@ -37,7 +42,7 @@ def lazily(path, **options):
 
 @pytest.mark.parametrize("nodata", [0, -9999])
 @pytest.mark.parametrize("layout", [TILED, TILED | {"byteorder": ">"}, PACKED, "pages", "bil"])
-def test_windows_and_validity_are_those_of_the_file(tmp_path, write_envi, layout, nodata):
+def test_windows_and_validity_are_those_of_the_file(gaps_of, tmp_path, write_envi, layout, nodata):
     values, path = VALUES.copy(), tmp_path / "x.tif"
     values[:20, :30] = values[70, 70, 0] = nodata
     tags = [(42113, "s", 0, str(nodata))]
@@ -55,25 +60,25 @@ def test_windows_and_validity_are_those_of_the_file(tmp_path, write_envi, layout
     assert_array_equal(image.glimpse(np.s_[0:140:4, 0:100:4], [2])[1], lacking[::4, ::4] < 5)
     assert_array_equal(image.valid, lacking < (1 if nodata else 5))
     if nodata:
-        assert_array_equal(image.gappy, lacking == 1)
+        assert_array_equal(gaps_of(image), lacking == 1)
     assert_array_equal(lazily(path, binning=3).data, read_image(path, binning=3).data)
 
 
 def test_chunks_are_decoded_once_for_a_build_and_its_checksum(tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "x.tif", VALUES, **PACKED)
     expected, decoded, read = (
-        checksum(read_image(tmp_path / "x.tif"), Progress()),
+        checksum(read_image(tmp_path / "x.tif")),
         [],
         PageReader.read,
     )
     monkeypatch.setattr(PageReader, "read", lambda *given: decoded.append(1) or read(*given))
-    watch = SourceWatch(lazily(tmp_path / "x.tif"), Progress())
-    assert not decoded and watch.checksum is None
-    data = watch.followed().data
+    watch = SourceWatch(image := lazily(tmp_path / "x.tif"), Progress())
+    assert not decoded and watch.identified(image).source.checksum is None
+    data = watch.followed(image).data
     data[:, :70], data[:, 50:]
     monkeypatch.setattr(cache, "shared", cache.ChunkCache(0))
     assert not watch.files_have_changed(Progress())
-    assert watch.checksum == expected and len(decoded) == 5 * 3
+    assert watch.identified(image).source.checksum == expected and len(decoded) == 5 * 3
 
 
 def test_the_cache_keeps_to_its_size():
@@ -96,26 +101,30 @@ def test_a_glimpse_comes_from_the_pyramid(tmp_path):
 def test_a_mapped_file_that_is_cut_is_named(write_envi, monkeypatch):
     monkeypatch.setattr(pixels, "SMALLEST_MAPPED", 0)
     header = write_envi(VALUES)
-    images = lazily(header), read_image(header).guarded()
+    images = lazily(header), read_image(header)
     os.truncate(header.with_suffix(".img"), 10)
     for image in images:
-        with pytest.raises(ImageError, match=r"x\.img: it has been cut short"):
-            image.data[100, 100]
+        with pytest.raises(
+            ImageError, match=r"x\.img: it has been cut short|x\.hdr: the data is cut short"
+        ):
+            image.read(np.s_[100:101, 100:101])
 
 
 def test_a_project_trusts_only_untouched_files(tmp_path, write_envi, monkeypatch):
     image = lazily(write_envi(VALUES))
-    saved = Origin(image, checksum(image, Progress())).to_json(tmp_path)
-    origin = Origin.from_json(Record(saved), tmp_path)
+    identified = replace(image, source=replace(image.source, checksum=checksum(image)))
+    origin, unsummed = (
+        read_origin(Record(write_image(each, tmp_path)), tmp_path) for each in (identified, image)
+    )
     with monkeypatch.context() as patch:
-        patch.delattr(origins, "checksum")
-        assert origin.read(Progress(), lazy="if large").source.checksum == origin.checksum
+        patch.delattr(Summed, "checksum")
+        assert origin.read(Progress(), lazily=True).source.checksum == identified.source.checksum
     os.utime(tmp_path / "x.img", (5, 5))
-    origin.read(Progress(), lazy="if large")
+    origin.read(Progress(), lazily=True)
     with pytest.raises(SourceChanged):
-        replace(origin, checksum=None, _found=[]).read(Progress(), lazy="if large")
+        unsummed.read(Progress(), lazily=True)
     changed = VALUES.copy()
     changed[99, 99, 3] += 1
     write_envi(changed)
     with pytest.raises(SourceChanged):
-        origin.read(Progress(), lazy="if large")
+        origin.read(Progress(), lazily=True)

@@ -46,12 +46,12 @@ def test_a_wide_border_of_no_data_drops_no_band(cube, write_envi):
     assert image.usable.all() and image.valid.sum() == 9
 
 
-def test_an_image_without_a_complete_pixel_keeps_its_channels(cube, write_envi):
+def test_an_image_without_a_complete_pixel_keeps_its_channels(gaps_of, cube, write_envi):
     values = cube.astype("f4")
     for band in range(3):
         values[2 * band : 2 * band + 2, :, band] = np.nan
     image = read_image(write_envi(values))
-    assert image.gappy.all() and image.usable.all() and not image.valid.any()
+    assert gaps_of(image).all() and image.usable.all() and not image.valid.any()
     assert "left out" not in " ".join(image.notes)
 
 

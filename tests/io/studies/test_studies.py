@@ -9,12 +9,11 @@ from numpy.testing import assert_array_equal
 import sph_app as sph
 from sph_app.cli import main
 from sph_app.engine.progress import Progress
+from sph_app.image.windows import overlap, widened
 from sph_app.io.project.origin import SourceChanged, SourceMissing
 from sph_app.io.reading.samples import load_sample
 from sph_app.io.studies import reading
-from sph_app.io.studies.canvas import arrange
-from sph_app.study import GAP
-from sph_app.windows import overlap, widened
+from sph_app.io.studies.arranging import GAP, arrange
 
 NAMES = ["DNA", "CD3", "CD8"]
 
@@ -29,7 +28,7 @@ def write(path, values, names=NAMES):
 @pytest.fixture(params=["held", "lazy"])
 def fields(tmp_path, request, monkeypatch):
     if request.param == "lazy":
-        monkeypatch.setattr(reading, "_MOST_HELD", 0)
+        monkeypatch.setattr(reading, "MOST_HELD", 1)
     random = np.random.default_rng(0)
     values = [random.integers(1, 200, (*shape, 3)) for shape in ((20, 30), (25, 12), (9, 40))]
     values[0][..., 2] = 0
@@ -54,7 +53,7 @@ def test_the_odd_image_is_named(tmp_path, fields):
         sph.read_study(tmp_path / "study")
 
 
-def test_wavelengths_match_and_no_data_values_may_differ(cube, write_envi):
+def test_wavelengths_match_and_no_data_values_may_differ(gaps_of, cube, write_envi):
     cube, paths = cube.astype("i2"), []
     for name, nodata, first, step in (("a", -1, 400, 1), ("b", -2, 401, -1)):
         cube[0, 0, 1] = nodata
@@ -64,7 +63,7 @@ def test_wavelengths_match_and_no_data_values_may_differ(cube, write_envi):
     study, expected = sph.read_study(paths), np.where(cube < 0, np.nan, cube)
     for member in study.members:
         assert_array_equal(study.data[member.frame], expected)
-        assert study.gappy[member.frame][0, 0]
+        assert gaps_of(study)[member.frame][0, 0]
 
 
 def test_the_grid_has_gaps_and_the_shape_of_a_screen():
@@ -86,7 +85,7 @@ def test_a_project_finds_its_members_and_names_the_lost(tmp_path, fields, capsys
     assert_array_equal(sph.load_project(project).read_image().data, before)
     moved = folder.rename(tmp_path / "moved")
     origin = sph.load_project(project).origin
-    assert [each.image.shape for each in origin.for_export().members] == [
+    assert [each.image.shape for each in origin.for_export(Progress()).members] == [
         each.shape[:2] for each in fields
     ]
     with pytest.raises(SourceMissing, match="a, b, c are not there"):

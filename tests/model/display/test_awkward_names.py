@@ -15,14 +15,14 @@ import tifffile
 from matplotlib.figure import Figure
 from PIL import Image as Picture
 
-from sph_app.image import Image
+from sph_app.image import Channel, Image
 from sph_app.io.export.h5ad import export_h5ad
 from sph_app.io.export.maps import export_classes
+from sph_app.io.project.work import PixelClass
 from sph_app.model.display import figures
 from sph_app.model.display.heatmap_figure import save_heatmap
 from sph_app.model.display.point_colors import Legend
 from sph_app.model.measure.heatmap import Heatmap
-from sph_app.work import PixelClass
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -37,7 +37,7 @@ WRITTEN = {
 }
 NAMES, EXPECTED, COUNT = list(WRITTEN), list(WRITTEN.values()), len(WRITTEN)
 CLASSES = [(name, (30 * number, 0, 0)) for number, name in enumerate(NAMES)]
-IMAGE = Image(np.zeros((2, COUNT, COUNT)), NAMES, np.ones((2, COUNT), bool), np.ones(COUNT, bool))
+IMAGE = Image.of(np.zeros((2, COUNT, COUNT)), channels=tuple(map(Channel, NAMES)))
 
 
 def in_tiff_tags(path):
@@ -109,7 +109,8 @@ def save_grid(path, image=IMAGE):
 
 
 def save_curves(path):
-    return save_grid(path, replace(IMAGE, wavelengths=np.linspace(400, 900, COUNT)))
+    bands = (Channel(name, wavelength=400.0 + 10 * at) for at, name in enumerate(NAMES))
+    return save_grid(path, replace(IMAGE, channels=tuple(bands)))
 
 
 @pytest.mark.filterwarnings("error:Glyph")

@@ -1,14 +1,11 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
-from sph_app.engine.hierarchy.inputs import as_image
+from sph_app.engine.measuring import Measures
+from sph_app.io.project.work import PixelClass
 from sph_app.model.display.heatmap_figure import heatmap_figure
 from sph_app.model.measure.heatmap import Heatmap
 from sph_app.model.measure.naming import cluster_names, marker_name, telling_parts
-from sph_app.model.measure.statistics import Spectra
-from sph_app.work import PixelClass
 
 
 @pytest.mark.parametrize(
@@ -48,11 +45,13 @@ def test_namesakes_are_told_apart():
     assert "C+" not in names[0]
 
 
-def test_a_heatmap_is_scaled_by_channel_and_keeps_the_like_together():
+def test_a_heatmap_is_scaled_by_channel_and_keeps_the_like_together(
+    described,
+):
     means = np.array([[9, 0, 900, 1], [1, 5, 100, 7], [8, 1, 800, 1], [np.nan] * 4, [1, 4, 0, 6]])
     classes = [PixelClass(name, (9, 9, 9)) for name in "abcde"]
-    spectra = Spectra(np.array([1, 2, 3, 0, 5]), means, means)
-    image = replace(as_image(np.ones((1, 1, 4))), channel_names=list("wxyz"))
+    spectra = Measures(np.array([1, 2, 3, 0, 5]), means, means, means[:, :2], np.zeros(5, int))
+    image = described(np.ones((1, 1, 4)), name="wxyz")
     heatmap = Heatmap.of(image, classes, spectra)
     table = dict(heatmap.table())
     assert {*table["class"][:2]} in ({"a", "c"}, {"b", "e"})
@@ -61,7 +60,7 @@ def test_a_heatmap_is_scaled_by_channel_and_keeps_the_like_together():
     assert dict(zip(table["class"], table["x"], strict=True)) == pytest.approx(expected)
     assert np.array_equal(heatmap_figure(heatmap).axes[0].images[0].get_array(), heatmap.scaled)
 
-    bands = Heatmap.of(replace(image, wavelengths=np.arange(4.0)), classes, spectra)
+    bands = Heatmap.of(described(image, wavelength=np.arange(4.0)), classes, spectra)
     curves = [line.get_ydata() for line in heatmap_figure(bands).axes[0].lines]
     assert np.array_equal(curves, means[bands.rows])
 

@@ -1,5 +1,4 @@
 import threading
-from dataclasses import replace
 from queue import Queue
 
 import numpy as np
@@ -7,12 +6,13 @@ import pytest
 
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.model.display.composite import Layer, render
 from sph_app.model.explore.scene import Scene, touched_in_layout
 from sph_app.model.explore.shapes import Dab, Lasso, Rectangle
 from sph_app.model.jobs import Jobs
-from sph_app.model.measure.statistics import curve_axis, measure, separation
+from sph_app.model.measure.statistics import curve_axis, separation
 from sph_app.model.measure.units import area_text, round_length
 
 
@@ -39,18 +39,19 @@ def test_shapes_touch_what_they_cover(hierarchy, shape, inside):
 def test_spectra_and_separation_are_in_the_file_s_values(fields):
     data, chosen = fields[0].astype(float) + 1e9, fields[1] == 2
     image = as_image(data)
-    selected = measure(image, chosen - 1, 1, Progress())
+    selected = measure(image, chosen - 1, 1, Progress(), deviations=True)
     np.testing.assert_allclose(selected.means[0], data[chosen].mean(0))
     np.testing.assert_allclose(selected.deviations[0], data[chosen].std(0), 1e-6)
-    whole = measure(image, np.zeros(chosen.shape, int), 1, Progress())
+    whole = measure(image, np.zeros(chosen.shape, int), 1, Progress(), deviations=True)
     expected = (data[chosen].mean(0) - data[~chosen].mean(0)) / data.std(axis=(0, 1))
     np.testing.assert_allclose(separation(selected, whole), expected, atol=1e-4)
 
 
-def test_a_curve_has_gaps_at_bad_and_missing_bands():
+def test_a_curve_has_gaps_at_bad_and_missing_bands(
+    described,
+):
     wavelengths = np.r_[400:600:10, 900:1100:10].astype(float)
-    image = replace(as_image(np.ones((1, 1, 40))), wavelengths=wavelengths)
-    image.usable[3] = False
+    image = described(np.ones((1, 1, 40)), wavelength=wavelengths, usable=np.arange(40) != 3)
     assert curve_axis(image)[1].tolist() == [0, 1, 2, -1, *range(4, 20), -1, *range(20, 40)]
 
 

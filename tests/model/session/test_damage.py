@@ -52,12 +52,12 @@ def saved(desk, session, tmp_path):
     session.source_image = replace(session.source_image, georeference=place)
     session.explorer.show_level(4)
     desk.wait()
-    session.select_all()
+    session.selector.select_all()
     session.marks.add_class("All")
-    session.select_all()
+    session.selector.select_all()
     session.explorer.refine()
     desk.wait()
-    session.save(path := tmp_path / "p.sph")
+    session.saver.save(path := tmp_path / "p.sph")
     desk.wait()
     with zipfile.ZipFile(path) as archive:
         members = {name: archive.read(name) for name in archive.namelist()}

@@ -8,14 +8,16 @@ import pytest
 import sph_app as sph
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.progress import Progress
+from sph_app.image import Member, Source
+from sph_app.image.image import join
+from sph_app.image.pixels import ArrayPixels
+from sph_app.io.project.work import Work
 from sph_app.model.explore import explorer, scene
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.explore.shapes import Rectangle
 from sph_app.model.jobs import Job
 from sph_app.model.measure import sampling
 from sph_app.model.session.opened import Opened
-from sph_app.study import Member, Study
-from sph_app.work import Work
 
 
 def start(desk, image, **settings):
@@ -26,11 +28,13 @@ def start(desk, image, **settings):
 
 
 @pytest.fixture
-def gappy(fields):
+def gappy(fields, described):
     data = fields[0].astype(np.float32)
     data[5:9, 5:30, 4] = -9999
     lacks = (data == -9999).any(axis=2)
-    return replace(as_image(data), valid=~lacks, gappy=lacks, nodata=-9999.0)
+    return replace(
+        described(data, nodata=[(-9999.0,)] * 6), pixels=ArrayPixels(data, ~lacks, lacks)
+    )
 
 
 def test_marks_and_their_undo_survive_other_grains(desk, gappy):
@@ -39,13 +43,13 @@ def test_marks_and_their_undo_survive_other_grains(desk, gappy):
     session.marks.select(first)
     session.marks.add_class()
     session.marks.select(second)
-    session.build_with(grain_level=1)
+    session.builder.build_with(grain_level=1)
     desk.wait()
     assert session.marks.grains is session.hierarchy.grains
     assert np.array_equal(session.marks.selection, second)
     assert np.array_equal(session.marks.state.class_map, first)
     assert session.marks.state.selected_count == second.sum()
-    labels = session.hierarchy.labels(session.explorer.place[0])
+    labels = session.hierarchy.labels(session.explorer.current[0])
     expected = np.bincount(labels.ravel(), second.ravel()) / np.bincount(labels.ravel())
     np.testing.assert_allclose(session.explorer.shares, expected)
     session.marks.undo()
@@ -70,7 +74,7 @@ def test_missing_values_spoil_no_mean_and_small_sets_are_exact(desk, gappy, monk
         session.profiles.selection.deviations[0], np.nanstd(truth[chosen], 0)
     )
     np.testing.assert_allclose(session.profiles.whole.means[0], np.nanmean(truth, (0, 1)), 0.1)
-    labels = session.hierarchy.labels(session.explorer.place[0])
+    labels = session.hierarchy.labels(session.explorer.current[0])
     assert session.profiles.hovered[0] == pytest.approx(truth[labels == point, 0].mean())
     values = session.appearance.colors.values
     assert np.nanmin(values) >= np.nanmin(truth[..., 4])
@@ -79,7 +83,7 @@ def test_missing_values_spoil_no_mean_and_small_sets_are_exact(desk, gappy, monk
 
 def test_a_region_keeps_gappy_pixels(desk, gappy):
     session = start(desk, gappy)
-    session.mark_background(0, 0)
+    session.builder.mark_background(0, 0)
     desk.wait()
     assert np.argwhere(~session.image.valid).tolist() == [[0, 0]]
 
@@ -140,16 +144,32 @@ def test_images_that_hardly_mix_are_told_until_matched(desk, fields, gain, is_to
     frames = np.s_[0:48, 0:64], np.s_[0:48, 96:160]
     for seed, (frame, factor) in enumerate(zip(frames, (1, gain), strict=True)):
         canvas[frame] = factor * np.random.default_rng(seed).normal(fields[0], spread)
-    members = tuple(Member(as_image(canvas[frame]), frame) for frame in frames)
-    study, told = Study(**vars(as_image(canvas)), members=members), []
+    members = tuple(Member(as_image(canvas[frame]), frame, "field") for frame in frames)
+    study, told = join(members, (48, 160), "study", Source()), []
     session = desk.start(replace(Opened.of(study), layout=LayoutOptions(iterations=5)))
-    session.unmixed.connect(lambda: told.append(True))
+    session.mixing.unmixed.connect(lambda: told.append(True))
     session.appearance.configure(coloring="image")
     desk.wait()
     assert bool(told) == is_told
     pixels = session.appearance.colors.pixels(np.s_[:, :])
     assert [len(np.unique(pixels[frame].reshape(-1, 4), axis=0)) for frame in frames] == [1, 1]
     assert (pixels[0, 0] != pixels[0, 100]).any()
-    session.build_with(match_images=True)
+    session.builder.build_with(match_images=True)
     desk.wait()
     assert len(told) == is_told
+
+
+def test_a_gate_selects_by_the_means_of_all_pixels(desk, gappy, monkeypatch):
+    monkeypatch.setattr(sampling, "_MOST_PIXELS", 400)
+    session = start(desk, gappy, grain_level=2)
+    session.explorer.show_level(3)
+    session.appearance.color_by_channel(4)
+    desk.wait()
+    labels, values = session.hierarchy.labels(3), gappy.data[..., 4].astype(float)
+    known = (values[(labels == each) & (values != -9999)] for each in range(labels.max() + 1))
+    means = np.array([each.mean() if each.size else np.nan for each in known])
+    least = float(np.nanquantile(means, 0.2)) + 1e-3
+    assert ((session.appearance.colors.values >= least) != (means >= least)).any()
+    session.selector.select_at_least(least)
+    desk.wait()
+    assert np.array_equal(session.marks.selection, (means >= least)[labels])

@@ -10,8 +10,8 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.progress import Progress
-from sph_app.image import Calibration, Georeference
-from sph_app.io.project.placement import entering_pixel_size
+from sph_app.image import Georeference
+from sph_app.io.project.placement import with_pixel_size
 from sph_app.model.display import figures, ratio, readout, style
 from sph_app.model.explore.stroke import Stroke
 
@@ -63,12 +63,12 @@ def test_a_refinement_is_ranked_within_itself_drawn_pale_and_undone(desk, sessio
     for channel, score in session.profiles.ranking(6):
         assert score == pytest.approx(gaps[channel] / values[shown].std(0)[channel], abs=0.01)
     session.marks.undo()
-    assert explorer.place == (3, 1)
+    assert explorer.current == (3, 1)
     session.marks.undo()
-    assert explorer.place == (3, 0)
+    assert explorer.current == (3, 0)
     assert np.array_equal(session.marks.selection, truth < 2)
     session.marks.redo()
-    assert explorer.place == (3, 1)
+    assert explorer.current == (3, 1)
 
 
 def test_neither_a_shape_nor_a_gate_takes_the_context(desk, session, fields):
@@ -77,18 +77,21 @@ def test_neither_a_shape_nor_a_gate_takes_the_context(desk, session, fields):
     refine(desk, session, fields[1] == 1)
     scene = session.explorer.scene
     assert (is_context := scene.scope.roles == CONTEXT).any()
-    session.select_at_least(0, None)
+    session.selector.select_at_least(0)
     assert np.array_equal(session.explorer.shares > 0, ~is_context)
     session.marks.clear()
     Stroke(session.marks, scene, "replace").sweep(np.arange(len(scene)), keep=False)
     assert np.array_equal(session.explorer.shares > 0, ~is_context)
 
 
-def test_ndvi_is_found_by_wavelength_and_taken_of_physical_values(fields_file):
+def test_ndvi_is_found_by_wavelength_and_taken_of_physical_values(described, fields_file):
     image = replace(
-        sph.read_image(fields_file),
-        wavelengths=np.array([490.0, 560, 665, 705, 842, 1610]),
-        calibration=Calibration(np.full(6, 1e-4), np.full(6, -0.1)),
+        described(
+            sph.read_image(fields_file),
+            wavelength=[490.0, 560, 665, 705, 842, 1610],
+            scale=[1e-4] * 6,
+            offset=[-0.1] * 6,
+        ),
         georeference=Georeference((10, 0, 300_000, 0, -10, 5_000_000)),
         origin=(100, 200),
     )
@@ -109,12 +112,12 @@ def test_points_stand_out_from_either_ground():
 
 
 def test_an_entered_pixel_size_outranks_the_file_s(desk, session, tmp_path):
-    session.revise_image(**entering_pixel_size(session.image, (2e-6, 2e-6)))
-    session.save(path := tmp_path / "sized.sph")
+    session.revise_image(with_pixel_size(session.source_image, (2e-6, 2e-6)))
+    session.saver.save(path := tmp_path / "sized.sph")
     desk.wait()
     again = desk.open_project(path)
     assert (again.image.pixel_size, again.warnings) == ((2e-6, 2e-6), ())
-    assert sph.load_project(path).origin.for_export().pixel_size == (2e-6, 2e-6)
+    assert sph.load_project(path).origin.for_export(Progress()).pixel_size == (2e-6, 2e-6)
 
 
 def test_cells_are_a_level_that_is_refined_saved_and_rebuilt(desk, session, fields, tmp_path):
@@ -129,11 +132,11 @@ def test_cells_are_a_level_that_is_refined_saved_and_rebuilt(desk, session, fiel
     assert session.explorer.landings == [(OBJECTS, 24)]
     session.explorer.refine()
     desk.wait()
-    session.save(path := tmp_path / "cells.sph")
+    session.saver.save(path := tmp_path / "cells.sph")
     desk.wait()
     again = desk.open_project(path)
     desk.wait()
     assert np.array_equal(again.explorer.layout.ids, np.unique(mask[fields[1] == 0])[1:])
-    again.set_region(fields[1] != 1)
+    again.builder.set_region(fields[1] != 1)
     desk.wait()
     assert np.array_equal(again.explorer.layout.ids, np.unique(mask[fields[1] != 1])[1:])

@@ -27,7 +27,6 @@ import sph_app as sph
 from sph_app.cli import main
 from sph_app.engine.progress import Progress
 from sph_app.io.export.maps import export_classes
-from sph_app.io.export.members import as_analysed
 from sph_app.io.export.tables import export_table
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.measure.tables import class_table
@@ -35,10 +34,6 @@ from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject
 from sph_app.model.session.recovery import Autosave
 from sph_app.model.session.session import Session
-
-# Each is off because of a known fault. Turn it on with the mend, and then remove it.
-CHECK_THE_PROJECT_FILE_AFTER_RECOVERY = False  # a recovered project forgets which file it was
-CHECK_THE_CLASSIFIER_AFTER_RENAMING = False  # it keeps the old names, or refuses the open file
 
 SHAPE = (20, 24)
 FILE_NAMES = ("DNA", "CD3", "CD20", "SMA")
@@ -63,7 +58,7 @@ class Driver:
         self.close()
         if files := list(self._recovery.glob("*.sph")):
             (path,) = files
-            self._begin(SavedProject.read(path, Progress()).open(Progress()), path)
+            self._begin(SavedProject.read(path, Progress(), True).open(Progress()), path)
         return bool(files)
 
     def _begin(self, opened, recovered=None):
@@ -104,31 +99,31 @@ class Driver:
         self._session.marks.add_class(name)
 
     def add_to_class(self, index):
-        self._session.put_in_class(index)
+        self._session.marks.put_in_class(index)
 
     def rename_channels(self, names):
-        self._session.rename_channels(list(names))
+        self._session.revise_image(self._session.source_image.labelled(names))
 
     def complete_map(self):
-        self._session.complete_map()
+        self._session.predictor.complete()
 
     def start_region(self, region):
-        self._session.set_region(region)
+        self._session.builder.set_region(region)
 
     def start_rebuild(self, **changes):
-        self._session.build_with(**changes)
+        self._session.builder.build_with(**changes)
 
     def cancel_build(self):
         assert "build" in self._session.jobs.running
         self._session.jobs.cancel("build")
 
     def save(self, path):
-        self._session.save(path)
+        self._session.saver.save(path)
 
     def export(self, map_path, table_path):
         session = self._session
-        image, classes = as_analysed(session.image, session.hierarchy), session.marks.classes
-        whole = session.completer.whole_map()(Progress())
+        image, classes = session.image, session.marks.classes
+        whole = session.predictor.whole_map()(Progress())
         export_classes(map_path, whole, [(c.name, c.color) for c in classes], image, Progress())
         export_table(table_path, class_table(image, whole, classes, Progress()))
 
@@ -142,14 +137,14 @@ class Driver:
             whole=np.asarray(marks.whole_map),
             selection=np.asarray(marks.selection),
             hierarchy=session.hierarchy,
-            project=session.path,
-            is_unsaved=session.is_unsaved,
+            project=session.saver.path,
+            is_unsaved=session.saver.is_unsaved,
         )
 
     def classifier(self):
         """The one that Other images would apply, and its channels' names."""
-        classifier = self._session.completer.lesson.classifier(self._session.image, Progress())
-        return classifier, tuple(classifier.channels.names)
+        classifier = self._session.predictor.training.classifier(self._session.image, Progress())
+        return classifier, tuple(each.title for each in classifier.channels)
 
 
 @dataclass(frozen=True)
@@ -180,8 +175,6 @@ class Model:
     seed: int = 0  # in the settings
     built_seed: int = 0  # of the hierarchy on show
     is_completed: bool = False
-    was_renamed: bool = False
-    was_recovered: bool = False  # since the last save
 
     @property
     def taught(self):
@@ -191,10 +184,6 @@ class Model:
     @property
     def has_map(self):
         return self.is_completed and len(self.taught) > 1
-
-    @property
-    def checks_classifier(self):
-        return self.has_map and (CHECK_THE_CLASSIFIER_AFTER_RENAMING or not self.was_renamed)
 
 
 def box(top, left, height, width):
@@ -275,7 +264,7 @@ class Machine(RuleBasedStateMachine):
     @rule(names=st.sampled_from([*OTHER_NAMES, FILE_NAMES]))
     def rename_channels(self, names):
         self.driver.rename_channels(names)
-        self.note(channels=names, was_renamed=self.model.was_renamed or names != FILE_NAMES)
+        self.note(channels=names)
 
     @rule(region=REGIONS)
     def set_a_region(self, region):
@@ -315,7 +304,7 @@ class Machine(RuleBasedStateMachine):
     def save(self, name):
         self.driver.save(path := self.folder / name)
         self.driver.settle()
-        self.note(project=path, was_recovered=False)
+        self.note(project=path)
         model, shown = self.saved = self.model, self.driver.shown()
         assert not shown.is_unsaved
 
@@ -328,7 +317,7 @@ class Machine(RuleBasedStateMachine):
         assert np.array_equal(project.class_map, shown.whole)
         assert np.array_equal(project.hierarchy.labels(2), shown.hierarchy.labels(2))
         assert (project.classifier is not None) == model.has_map
-        if model.checks_classifier:
+        if model.has_map:
             expected = self.driver.classifier()[0].apply(model.pixels).class_map
             for each in (image, sph.read_image(model.file)):
                 assert np.array_equal(project.classifier.apply(each).class_map, expected)
@@ -351,11 +340,10 @@ class Machine(RuleBasedStateMachine):
     def recover(self):
         """Without a recovery file, all the work must be in the project or there was none."""
         before = self.driver.shown()
-        if self.driver.crash_and_recover():
-            self.note(was_recovered=True)
-        elif self.model.project:
+        is_recovered = self.driver.crash_and_recover()
+        if not is_recovered and self.model.project:
             self.driver.open_project(self.model.project)
-        else:
+        elif not is_recovered:
             self.driver.open_image(self.model.file)
         self.check_unchanged(before)
         assert self.driver.shown().is_unsaved == before.is_unsaved
@@ -376,8 +364,7 @@ class Machine(RuleBasedStateMachine):
         assert np.array_equal(shown.selection, model.selection)
         assert np.array_equal(shown.hierarchy.labels(0) >= 0, model.region)
         assert shown.hierarchy.settings.seed == model.built_seed
-        if CHECK_THE_PROJECT_FILE_AFTER_RECOVERY or not model.was_recovered:
-            assert shown.project == model.project
+        assert shown.project == model.project
 
         inferred = model.region & (model.drawn == 0) & model.has_map
         assert np.array_equal(shown.whole[~inferred], model.drawn[~inferred])
@@ -387,7 +374,7 @@ class Machine(RuleBasedStateMachine):
             self.driver.export(*files)
             check_exports(model, shown.whole, *files)
 
-        if model.checks_classifier:
+        if model.has_map:
             classifier, names = self.driver.classifier()
             assert names == model.channels
             applied = classifier.apply(sph.read_image(model.file)).class_map

@@ -142,4 +142,7 @@ def test_a_folder_of_images_is_offered_as_a_study(show, tmp_path):
     assert dialog.options() == ReadOptions(series=0)
     np.save(folder / "c.npy", np.ones((20, 10, 4)))
     dialog = show(survey(folder))
-    assert not dialog.study.is_chosen and "has Channel 4" in dialog.study.mismatch_label.text()
+    assert (
+        not dialog.study.is_chosen
+        and "has 4 channels and not 3" in dialog.study.mismatch_label.text()
+    )

@@ -24,7 +24,7 @@ def test_channels_shown_and_analysed_are_separate(analyst):
     panel.layers.rows[0].range.setValue((990, 1000))
     analyst.wait()
     assert analyst.color_at(analyst.image, (5.5, 5.5)).sum() < bright.sum()
-    assert not analyst.session.needs_rebuild
+    assert not analyst.session.builder.needs_rebuild
 
     analyst.click(panel.none)
     analyst.click(panel.rebuild)
@@ -160,7 +160,7 @@ def test_settings_presets_and_stopping_a_layout(analyst):
     analyst.choose(panel.preset, "As in the paper")
     assert panel.fields["clip"].value() == 98
     panel.fields["clip"].setValue(0)
-    assert (analyst.session.settings.clip, panel.preset.currentIndex()) == (None, -1)
+    assert (analyst.session.builder.settings.clip, panel.preset.currentIndex()) == (None, -1)
     analyst.click(panel.rebuild)
     assert analyst.session.hierarchy.settings.merging == "boruvka"
 

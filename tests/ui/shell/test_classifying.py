@@ -101,3 +101,29 @@ def test_clusters_are_named_compared_merged_and_split(analyst, fields, tmp_path,
     after = np.asarray(marks.whole_map)
     assert len(marks.classes) == 3
     assert max((each == before).mean() for each in (after, np.take([0, 1, 3, 2], after))) > 0.95
+
+
+def test_other_images_get_what_is_on_show(analyst, fields, fields_file, tmp_path, monkeypatch):
+    user, truth = analyst, fields[1] + 1
+    for key, (x, y) in ((Qt.Key.Key_1, (6, 6)), (Qt.Key.Key_2, (44, 6))):
+        user.box(x, y, x + 8, y + 8)
+        user.press(key)
+    user.click(user.window.next_step)
+    folders = [str(tmp_path / "maps")]
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: folders.pop(0))
+    user.do("apply")
+    dialog = user.window.findChild(ApplyDialog)
+    user.paths.append(shutil.copy(fields_file, tmp_path / "like.ome.tif"))
+    for button in (dialog.files, dialog.output, dialog.start):
+        user.click(button)
+    assert tifffile.imread(tmp_path / "maps/like_classes.tif").max() == 2
+
+    (tmp_path / "panel.txt").write_text("\n".join(f"Marker {letter}" for letter in "ABCDEF"))
+    user.do("import_names", tmp_path / "panel.txt")
+    assert user.session.image.channel_names[0] == "Marker A"
+    user.box(6, 32, 14, 40)
+    user.do("new_class")
+    user.click(dialog.start)
+    assert "Classified 1 of 1" in dialog.summary.text()
+    assert (tifffile.imread(tmp_path / "maps/like_classes.tif") == truth).mean() > 0.9
+    dialog.close()

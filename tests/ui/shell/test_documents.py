@@ -12,6 +12,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QApplication, QDialog, QMenu, QPlainTextEdit, QPushButton
 
 import sph_app as sph
+from sph_app.model.session import building
 from sph_app.model.session import session as session_module
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs import notices, prompts
@@ -43,7 +44,7 @@ def endless_build(monkeypatch):
             arguments[-1]._cancelled.wait(0.01)
             arguments[-1].part(0.4, 1, "Finding neighbours")
 
-    monkeypatch.setattr(session_module, "rebuild", build)
+    monkeypatch.setattr(building, "rebuild", build)
 
 
 @pytest.fixture
@@ -63,7 +64,7 @@ def assert_same_work(first, second):
     assert np.array_equal(second.marks.state.class_map, first.marks.state.class_map)
     assert np.array_equal(second.marks.selection, first.marks.selection)
     assert second.appearance.display == first.appearance.display
-    assert second.explorer.place == first.explorer.place == (2, 1)
+    assert second.explorer.current == first.explorer.current == (2, 1)
     assert np.array_equal(second.explorer.layout.positions, first.explorer.layout.positions)
     assert np.array_equal(second.explorer.scene.points, first.explorer.scene.points)
 
@@ -72,10 +73,10 @@ def test_a_project_reopens_as_it_was_without_building(worked, tmp_path, monkeypa
     first = worked.session
     worked.do("save", tmp_path / "work")
     assert not worked.window.isWindowModified()
-    monkeypatch.setattr(session_module, "rebuild", None)
+    monkeypatch.setattr(building, "rebuild", None)
     worked.drop(tmp_path / "work.sph")
     assert_same_work(first, worked.session)
-    assert not worked.session.is_unsaved
+    assert not worked.session.saver.is_unsaved
     assert Preferences().recent()[0] == tmp_path / "work.sph"
 
 
@@ -174,8 +175,12 @@ def test_results_wait_until_a_question_is_answered(user):
     user.qtbot.waitUntil(lambda: arrived == [7])
 
 
-def test_work_is_offered_back_after_a_crash(worked, private_home):
-    first = worked.session
+@pytest.mark.parametrize("name", [None, "mine.sph"])
+def test_work_is_offered_back_after_a_crash(worked, private_home, tmp_path, name):
+    first, project = worked.session, name and tmp_path / name
+    if project:
+        worked.do("save", project)
+        worked.do("invert")
     worked.window.documents.autosave.tick()
     worked.wait()
     (path,) = (private_home / "recovery").iterdir()
@@ -186,7 +191,7 @@ def test_work_is_offered_back_after_a_crash(worked, private_home):
     assert worked.window.documents.offer_recovery()
     worked.wait()
     assert_same_work(first, worked.session)
-    assert worked.session.is_unsaved
+    assert worked.session.saver.is_unsaved and worked.session.saver.path == project
     worked.answers = ["Discard"]
     worked.window.close()
     assert not orphan.exists()
@@ -284,11 +289,11 @@ def test_repeats_are_unticked_and_glass_is_left_out(user, fields, tmp_path):
         user.click(next(each for each in user.window.banner.offers if "Untick" in each.text()))
         assert not {3, 4} & set(user.session.hierarchy.settings.channels)
         user.do("background")
-        valid = user.session.image.valid
+        valid, hierarchy = user.session.image.valid, user.session.hierarchy
         assert valid[26:70, 34:94].all() and not valid[:12].any()
         bar.threshold.setValue(0)
         user.wait()
-        assert user.session.image.valid is valid and bar.apply.isEnabled()
+        assert user.session.hierarchy is hierarchy and bar.apply.isEnabled()
         user.click(bar.undo)
     assert user.session.image.valid.all() and bar.isHidden()
 
@@ -297,7 +302,7 @@ def test_an_unexpected_error_shows_its_details_and_keeps_the_work(
     worked, monkeypatch, private_home
 ):
     monkeypatch.setattr("sph_app.ui.shell.failures.show_error", notices.show_error)
-    monkeypatch.setattr(session_module, "rebuild", lambda *_: 1 / 0)
+    monkeypatch.setattr(building, "rebuild", lambda *_: 1 / 0)
     hierarchy = worked.session.hierarchy
     worked.bench.settings.fields["seed"].setValue(1)
     worked.answers = ["Rebuild"]
@@ -314,10 +319,10 @@ def test_a_rebuild_asks_first_and_changes_nothing_if_cancelled(worked, endless_b
     assert not worked.window.commands["rebuild"].isEnabled()
     worked.answers = ["Cancel", "Rebuild"]
     worked.do("only_selection")
-    session.set_region(worked.selection)
+    session.builder.set_region(worked.selection)
     worked.click(worked.window.monitor.cancel)
     assert len(worked.questions) == 2
-    assert (session.hierarchy, session.region) == (hierarchy, None)
+    assert (session.hierarchy, session.builder.region) == (hierarchy, None)
     assert session.image.valid.all()
     assert len(session.explorer.trail) == 2
 
@@ -329,7 +334,7 @@ def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
     worked.window.documents._offer(opened)
     worked.bench.settings.fields["seed"].setValue(9)
     worked.answers = ["Rebuild"]
-    worked.session.build()
+    worked.session.builder.build()
     worked.wait()
     assert worked.session.hierarchy.counts == first.hierarchy.counts
     assert all(len(trail) == 1 for trail in worked.explorer.trails.values())

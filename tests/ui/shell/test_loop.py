@@ -188,7 +188,7 @@ def test_a_coarse_overview_sharpens_where_the_user_zooms(user, fields_file, monk
 def test_changing_level_while_gamma_is_counting(analyst):
     analyst.do("coarser")
     analyst.bench.trail.gamma.setValue(20)
-    analyst.session.select_all()
+    analyst.session.selector.select_all()
     assert "preview" in analyst.session.jobs.running
     analyst.do("finer")
     assert len(analyst.explorer.shares) == analyst.session.hierarchy.counts[2]

@@ -1,15 +1,12 @@
 import csv
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import shapely
 
-from sph_app.image import Calibration
 
-
-def test_imported_classes_are_one_step_and_follow_the_region(analyst, fields, tmp_path):
+def test_imported_classes_are_one_step_and_follow_the_region(described, analyst, fields, tmp_path):
     def annotation(name, color, *box):
         properties = {"classification": {"name": name, "color": color}}
         geometry = shapely.geometry.mapping(shapely.box(*box))
@@ -45,8 +42,7 @@ def test_imported_classes_are_one_step_and_follow_the_region(analyst, fields, tm
         ("192", "25"),
     ]
 
-    calibration = Calibration(np.full(6, 0.5), np.ones(6))
-    user.session.image = replace(user.session.image, calibration=calibration)
+    user.session.image = described(user.session.image, scale=[0.5] * 6, offset=[1] * 6)
     stored = fields[0][:24, :16, 0].mean(dtype=float)
     for answer, expected in (("As stored", stored), ("Physical", stored / 2 + 1)):
         user.answers = [answer]

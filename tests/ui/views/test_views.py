@@ -1,7 +1,6 @@
 import numpy as np
 import tifffile
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QFileDialog
 
 
 def test_a_classified_image_is_revealed_explained_and_read_out(analyst):
@@ -31,7 +30,7 @@ def test_a_classified_image_is_revealed_explained_and_read_out(analyst):
 
 def test_cells_and_a_pixel_size_are_entered_and_exported(analyst, tmp_path, monkeypatch):
     tifffile.imwrite(tmp_path / "m.tif", np.kron(np.arange(48).reshape(6, 8), np.ones((8, 8))))
-    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(tmp_path / "m.tif"), ""))
+    analyst.paths.append(tmp_path / "m.tif")
     with analyst.hurried():
         analyst.choose(analyst.bench.trail.level, "Cells from a mask")
     assert analyst.bench.trail.level.currentText() == "Cells: 47"
@@ -44,7 +43,7 @@ def test_cells_and_a_pixel_size_are_entered_and_exported(analyst, tmp_path, monk
     assert (headings.split(",")[3][:5], float(first.split(",")[3]), len(rest)) == ("area_", 256, 46)
 
     with analyst.hurried():
-        analyst.session.set_region(np.broadcast_to(np.arange(64) >= 16, (48, 64)))
+        analyst.session.builder.set_region(np.broadcast_to(np.arange(64) >= 16, (48, 64)))
         analyst.wait()
     assert "2,304 pixels are analysed, 768 left out" in analyst.bench.info.facts.text()
     assert analyst.bench.trail.level.currentText() == "Cells: 36"

@@ -5,10 +5,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from sph_app.image import Axis
 from sph_app.io.formats import wavelengths
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
-from sph_app.io.formats.cubes.windows import Layout
+from sph_app.io.formats.cubes.layout import Layout
 from sph_app.io.formats.series import Metadata
 
 _WAVELENGTH = r"(\w+_)?(wavelengths?|wvl?|wls?|lambda)(_\w+)?|band_?cent(er|re)s?"
@@ -122,24 +121,26 @@ def describe_channels(
     """Fill in the names, and the wavelengths or other axis."""
     count = variable.shape[axis]
     own = coordinate(container, variable, axis)
+    names = wavelengths.listed_names(variable.attributes.get("long_name"), count)
     for scale in filter(None, (own, *_channel_lists(container, variable, count))):
         unit = unit_of(scale)
         spectral = _is_wavelength(scale.short_name) or _is_wavelength(scale.text("standard_name"))
+        is_placed = metadata.get("wavelength") or metadata.get("position_unit")
         if scale.dtype.kind in "OSU":
-            names = [as_text(name) for name in scale.values().ravel()]
-            metadata.channel_names = metadata.channel_names or names
-        elif not scale.is_numeric or metadata.wavelengths is not None or metadata.axis:
+            names = names or [as_text(name) for name in scale.values().ravel()]
+        elif not scale.is_numeric or is_placed:
             continue
         elif spectral or (_lists_channels(scale.short_name) and wavelengths.nanometres_per(unit)):
             values = [str(value) for value in physical_values(scale)]
-            metadata.wavelengths = wavelengths.to_nanometres(values, unit, metadata.notes)
+            metadata.set(wavelength=wavelengths.to_nanometres(values, unit, metadata.notes))
         elif dates := _dates(scale):
-            metadata.channel_names = dates
+            names = dates
         elif scale is own and unit not in ("", "1") and np.isfinite(physical_values(scale)).all():
-            metadata.axis = Axis(physical_values(scale), unit)
-            metadata.channel_names = [f"{value:g} {unit}" for value in metadata.axis.values]
-    if metadata.channel_names and metadata.wavelengths is None and not metadata.axis:
-        metadata.wavelengths = wavelengths.from_names(metadata.channel_names, metadata.notes)
+            metadata.set(position=physical_values(scale), position_unit=unit)
+            names = [f"{value:g} {unit}" for value in physical_values(scale)]
+    metadata.set(name=names)
+    if names and not (metadata.get("wavelength") or metadata.get("position_unit")):
+        metadata.set(wavelength=wavelengths.from_names(names, metadata.notes))
 
 
 def _dates(scale: Variable) -> list[str] | None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from sph_app.io.errors import Refusal, require_memory
-from sph_app.io.formats.cubes.windows import Index, ReadArray
+from sph_app.io.formats.cubes.layout import Index, ReadArray
 from sph_app.io.text import decode_text
 
 MOST_OBJECTS = 20_000  # listing this many takes a few seconds
 _LONGEST_LIST = 2**24  # of coordinates or names, which are read whole
 _BARE_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 _DEFAULT_FLOAT_FILL = 9.969209968386869e36  # what NetCDF leaves where nothing was written
+
+_RANGE_KEYS = ("valid_range", "valid_min", "valid_max")
 
 Attributes = Mapping[str, Any]
 
@@ -215,10 +217,18 @@ def _conventional(variable: Variable, dimensions: list[str], is_netcdf: bool) ->
     if dtype.kind == "i" and variable.text("_Unsigned").lower() == "true":
         dtype = np.dtype(dtype.str.replace("i", "u"))
         read = partial(_read_as, read, dtype)
-        for key in {"_FillValue", "missing_value"} & attributes.keys():
-            attributes[key] = as_numbers(attributes[key]) % 256**dtype.itemsize
+        for key in {"_FillValue", "missing_value", *_RANGE_KEYS} & attributes.keys():
+            attributes[key] = (as_numbers(attributes[key]) % 256**dtype.itemsize).astype(dtype)
     if is_netcdf and dtype.kind == "f" and "missing_value" not in attributes:
         attributes.setdefault("_FillValue", _DEFAULT_FLOAT_FILL)
+    elif is_netcdf and dtype.kind in "iu" and dtype.itemsize > 1 and "_FillValue" not in attributes:
+        # The default fill of whole numbers lies at an end of their range, and so bounds it.
+        ends, is_signed = np.iinfo(dtype), dtype.kind == "i"
+        end = ends.min + 2 if is_signed else ends.max - 1
+        attributes.setdefault("valid_min" if is_signed else "valid_max", end)
+    elif dtype == "S1" and len(variable.shape) == 2:  # NetCDF-3 spells out each text in a row
+        texts = np.ascontiguousarray(variable.values()).view(f"S{variable.shape[1]}")[:, 0]
+        dtype, read, variable = texts.dtype, texts.__getitem__, replace(variable, shape=texts.shape)
     named = tuple(dimensions[: len(variable.shape)])
     return Variable(variable.name, variable.shape, dtype, read, attributes, named, variable.chunks)
 

@@ -5,11 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from sph_app.image import Note, Notes
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
 from sph_app.io.formats.cubes.generic import cube_series, stack_series
+from sph_app.io.formats.cubes.layout import Layout
 from sph_app.io.formats.cubes.position import crs_text, from_gdal_order
-from sph_app.io.formats.cubes.windows import Layout
 from sph_app.io.formats.series import ChannelGroup, Resolution, Series
+from sph_app.io.formats.wavelengths import set_widths
 
 _BANDS = "sensor_band_parameters"
 _FILL = -9999.0
@@ -50,18 +52,21 @@ def emit_series(container: Container) -> list[Series]:
 def _swath(container: Container, cube: Variable, lists: list[Variable]) -> Series:
     series = cube_series(container, cube, Layout(0, 1, 2))
     metadata = series.metadata
-    if metadata.nodata is None and series.dtype.kind == "f":
-        metadata.nodata = _FILL
+    if not metadata.get("nodata") and series.dtype.kind == "f":
+        metadata.set(nodata=(_FILL,))
     for each in lists:
         if each.short_name == "good_wavelengths":
-            metadata.good_channels = each.values() == 1
+            metadata.set(usable=each.values() == 1)
+        elif each.short_name == "fwhm":
+            set_widths(metadata, as_numbers(each.values()))
         elif each.dtype.kind in "OSU":
-            metadata.channel_names = [as_text(name) for name in each.values()]
+            metadata.set(name=[as_text(name) for name in each.values()])
     return series
 
 
 def _on_map(swath: Series, table: list[Variable]) -> Series:
-    source, dtype, fill = swath.resolutions[0], swath.dtype, swath.metadata.nodata
+    source, dtype = swath.resolutions[0], swath.dtype
+    fill = next(iter(swath.metadata.channels[0].nodata), None)
     if fill is None or dtype.kind != "f":
         dtype = np.result_type(dtype, np.float32)
     gather = partial(_gather, source, table, dtype, np.nan if fill is None else fill)
@@ -69,7 +74,7 @@ def _on_map(swath: Series, table: list[Variable]) -> Series:
     height, width = table[0].shape
     chunk = min(max(_MAP_ROWS, source.chunk[0]), height), 1
     note = "The swath was put on its map grid by the file's lookup table."
-    metadata = replace(swath.metadata, notes=[*swath.metadata.notes, note])
+    metadata = replace(swath.metadata, notes=Notes([*swath.metadata.notes, Note(note)]))
     resolution = Resolution(height, width, groups, chunk)
     return replace(swath, resolutions=(resolution,), dtype=dtype, metadata=metadata)
 

@@ -1,28 +1,30 @@
 """Series from the arrays of a file that follows no mission's layout."""
 
-import re
+import math
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from sph_app.image import Calibration
+from sph_app.image import Channel
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import wavelengths
-from sph_app.io.formats.cubes.axes import describe_channels, layouts
+from sph_app.io.formats.composing import blanked
+from sph_app.io.formats.cubes.axes import describe_channels, layouts, unit_of
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers
+from sph_app.io.formats.cubes.layout import Layout, windowed
 from sph_app.io.formats.cubes.position import place
-from sph_app.io.formats.cubes.windows import Index, Layout, ReadArray, windowed
-from sph_app.io.formats.series import LONGEST_SIDE, MOST_CHANNELS, Metadata, Series
+from sph_app.io.formats.series import (
+    LONGEST_SIDE,
+    MOST_CHANNELS,
+    Metadata,
+    Series,
+    require_sane_size,
+)
+from sph_app.io.text import natural_order
 
 _FILL_KEYS = ("_FillValue", "missing_value", "Data_Ignore_Value", "data_ignore_value", "nodata")
 _POSITIONS = ("lat", "lon", "latitude", "longitude")
-
-
-def natural_order(name: str) -> list[str | int]:
-    pieces = re.split(r"(\d{1,18})", name.casefold())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 
 
 def any_series(container: Container) -> list[Series]:
@@ -50,7 +52,7 @@ def any_series(container: Container) -> list[Series]:
     found.sort(key=lambda each: (each.auxiliary, -each.height * each.width * each.channels))
     first = found[0]
     if container.passed_over:
-        first.metadata.notes.append(
+        first.metadata.notes.add(
             f"Arrays that lie in other files were left out, such as “{container.passed_over[0]}”."
         )
 
@@ -90,7 +92,7 @@ def _readings(container: Container, variable: Variable) -> list[Series]:
     found = [cube_series(container, variable, layout) for layout in fitting]
     if len(possible) == 1:
         return found
-    found[0].metadata.notes.append(
+    found[0].metadata.notes.add(
         f"The file does not name the axes of “{variable.name}”. They were taken as "
         f"{_axis_order(fitting[0])}; the other orders are further series."
     )
@@ -119,49 +121,46 @@ def stack_series(container: Container, variables: list[Variable], layout: Layout
     listed = ", ".join(names[:3]) + (", …" if len(names) > 3 else "")
     series = _join(container, f"{variables[0].group}/{listed}".lstrip("/"), variables, layout)
     metadata = series.metadata
-    metadata.channel_names = names
     centres = [each.number("wavelength", "radiation_wavelength") for each in variables]
     if all(centres):
         unit = variables[0].text("wavelength_units", "wavelength_unit", "radiation_wavelength_unit")
-        metadata.wavelengths = wavelengths.to_nanometres(
-            list(map(str, centres)), unit, metadata.notes
-        )
+        nanometres = wavelengths.to_nanometres(list(map(str, centres)), unit, metadata.notes)
     else:
-        metadata.wavelengths = wavelengths.from_names(names, metadata.notes)
-    flags = np.array(["flag_meanings" in each.attributes for each in variables])
-    metadata.good_channels = ~flags if flags.any() else None
+        nanometres = wavelengths.from_names(names, metadata.notes)
+    bands = ["flag_meanings" not in each.attributes for each in variables]
+    metadata.set(name=names, wavelength=nanometres, usable=bands)
     return series
 
 
 def _join(container: Container, name: str, variables: list[Variable], layout: Layout) -> Series:
-    first, metadata = variables[0], Metadata()
+    first = variables[0]
+    count = layout.channel_count(first.shape)
+    require_sane_size(first.shape[layout.rows], first.shape[layout.columns], count)
+    metadata = Metadata.of(count * len(variables))
     layout = place(container, first, layout, metadata)
     dtype = np.result_type(*(variable.dtype for variable in variables))
-    fills = [_fills(variable) for variable in variables]
-    reads = [variable.read for variable in variables]
-    if len(set(fills)) == 1 and len(fills[0]) <= 1:
-        metadata.nodata = next(iter(fills[0]), None)
-    else:  # an image has a single no-data value, so several can only become NaN
-        dtype = np.result_type(dtype, np.float32)
-        reads = [partial(_without, *pair, dtype) for pair in zip(reads, fills, strict=True)]
-    parts = [
-        windowed(read, variable.shape, variable.chunks, layout)
-        for read, variable in zip(reads, variables, strict=True)
-    ]
+    parts = [windowed(each.read, each.shape, each.chunks, layout) for each in variables]
     groups = tuple(group for part in parts for group in part.groups)
     resolution = replace(parts[0], groups=groups, chunk=max(part.chunk for part in parts))
-    count = layout.channel_count(first.shape)
     scales = np.concatenate([_each(each, "scale_factor", 1, count) for each in variables])
     offsets = np.concatenate([_each(each, "add_offset", 0, count) for each in variables])
-    if (scales != 1).any() or offsets.any():
-        quantities = {each.text("long_name", "standard_name") for each in variables}
-        quantity = quantities.pop() if len(quantities) == 1 else ""
-        metadata.calibration = Calibration(scales, offsets, quantity)
+    metadata.calibrate(scales, offsets)
+    for at, channel in enumerate(metadata.channels):
+        own = variables[at // count]
+        is_listed = wavelengths.listed_names(own.attributes.get("long_name"), count)
+        words = own.text(*["long_name"] * (not is_listed), "standard_name") * channel.is_scaled
+        channel = replace(channel, quantity=words, unit=unit_of(own))
+        metadata.channels[at] = replace(channel, limits=_limits(own, channel))
     planes = tuple(
         (first.dimensions[axis].rpartition("/")[2] or f"Axis {axis}", first.shape[axis])
         for axis in layout.plane_axes(first.shape)
     )
-    return Series(name, (resolution,), len(scales), dtype, (container.path,), metadata, planes)
+    series = Series(name, (resolution,), dtype, (container.path,), metadata, planes)
+    fills = [own for each in variables for own in [tuple(sorted(_fills(each)))] * count]
+    if len(set(fills)) > 1 or len(fills[0]) > 1:  # as where the bands of any other file disagree
+        return blanked(series, fills)
+    metadata.set(nodata=fills[0])
+    return series
 
 
 def _fills(variable: Variable) -> frozenset[float]:
@@ -172,11 +171,16 @@ def _fills(variable: Variable) -> frozenset[float]:
     return frozenset(values[np.isfinite(values)].tolist())
 
 
-def _without(read: ReadArray, fills: frozenset[float], dtype: np.dtype, index: Index) -> np.ndarray:
-    stored = read(index)
-    values = stored.astype(dtype)
-    values[np.isin(stored, list(fills))] = np.nan
-    return values
+def _limits(variable: Variable, channel: Channel) -> tuple[float, float]:
+    """CF gives the valid range of packed values as they are stored, but some files unpack it."""
+    limits = [-math.inf, math.inf]
+    for end, key in enumerate(("valid_min", "valid_max")):
+        given = variable.attributes.get("valid_range", variable.attributes.get(key))
+        if len(numbers := as_numbers(given)) and math.isfinite(limit := float(numbers[-end])):
+            is_unpacked = np.asarray(given).dtype.kind == "f" != variable.dtype.kind
+            unpacked = np.round((limit - channel.offset) / channel.scale)
+            limits[end] = float(unpacked) if is_unpacked and channel.is_scaled else limit
+    return min(limits), max(limits)
 
 
 def _each(variable: Variable, key: str, default: float, count: int) -> np.ndarray:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sph_app.image import Calibration, Georeference
+from sph_app.image import Georeference
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
 from sph_app.io.formats.cubes.generic import cube_series
+from sph_app.io.formats.cubes.layout import Layout
 from sph_app.io.formats.cubes.position import crs_text
-from sph_app.io.formats.cubes.windows import Layout
 from sph_app.io.formats.series import Series
 from sph_app.io.georeferencing import from_envi_header
 
@@ -29,19 +29,18 @@ def _reflectance(container: Container, cube: Variable) -> Series:
     metadata, count = series.metadata, series.channels
     centres = container.variables.get(f"{cube.group}/Metadata/Spectral_Data/Wavelength")
     if centres and centres.shape == (count,):
-        metadata.wavelengths = nanometres = as_numbers(centres.values())
+        nanometres, usable = as_numbers(centres.values()), np.ones(count, bool)
         metadata.notes.clear()  # the unit is no guess here
-        metadata.good_channels = np.ones(count, bool)
         for key in _WATER_VAPOUR:
             if len(window := as_numbers(container.attributes[cube.group].get(key))) == 2:
-                metadata.good_channels &= (nanometres < window[0]) | (nanometres > window[1])
+                usable &= (nanometres < window[0]) | (nanometres > window[1])
+        metadata.set(wavelength=nanometres, usable=usable)
     if divisor := cube.number("Scale_Factor"):
-        scales = np.full(count, 1 / divisor)
-        metadata.calibration = Calibration(scales, np.zeros(count), "reflectance")
+        metadata.set(scale=1 / divisor, offset=0.0, quantity="reflectance")
     try:
         metadata.georeference = _position(container, f"{cube.group}/Metadata/Coordinate_System")
     except (KeyError, ValueError):
-        metadata.notes.append("Its map information is missing or damaged.")
+        metadata.notes.add("Its map information is missing or damaged.")
     return replace(series, name=cube.name.partition("/")[0])
 
 

@@ -10,7 +10,7 @@ from sph_app.image import Georeference
 from sph_app.io.formats import wavelengths
 from sph_app.io.formats.cubes.axes import coordinate, is_degrees, physical_values, unit_of
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
-from sph_app.io.formats.cubes.windows import Layout
+from sph_app.io.formats.cubes.layout import Layout
 from sph_app.io.formats.series import Metadata
 from sph_app.io.georeferencing import quiet_rasterio
 
@@ -30,10 +30,10 @@ def crs_text(code_or_wkt: int | str) -> str | None:
 
 
 def from_gdal_order(numbers: np.ndarray, crs_wkt: str | None) -> Georeference | None:
-    if len(numbers) != 6 or not np.isfinite(numbers).all():
+    if len(numbers) != 6:
         return None
     c, a, b, f, d, e = map(float, numbers)
-    return Georeference((a, b, c, d, e, f), crs_wkt) if a * e != b * d else None
+    return Georeference((a, b, c, d, e, f), crs_wkt)
 
 
 def place(container: Container, variable: Variable, layout: Layout, metadata: Metadata) -> Layout:
@@ -45,11 +45,11 @@ def place(container: Container, variable: Variable, layout: Layout, metadata: Me
             numbers = as_numbers(mapping.attributes.get("GeoTransform"))
             metadata.georeference = from_gdal_order(numbers, _crs(mapping))
         if not metadata.georeference and "lat" in variable.text("coordinates").lower():
-            metadata.notes.append("It is a swath, not a map grid, so it has no map coordinates.")
+            metadata.notes.add("It is a swath, not a map grid, so it has no map coordinates.")
         return layout
     across, down = _even_steps(x), _even_steps(y)
     if not (across and down):
-        metadata.notes.append("Its coordinates are not evenly spaced and were ignored.")
+        metadata.notes.add("Its coordinates are not evenly spaced and were ignored.")
         return layout
     (left, width), (top, height) = across, down
     units = [1e12 if unit_of(s) == "km" else wavelengths.nanometres_per(unit_of(s)) for s in (x, y)]
@@ -57,14 +57,14 @@ def place(container: Container, variable: Variable, layout: Layout, metadata: Me
     named = x.short_name.lower() in ("lon", "longitude") and not unit_of(x)
     if not crs and (is_degrees(x, "east") or named):
         crs = crs_text(4326)
-        metadata.notes.append("The file names no datum, so WGS 84 was assumed.")
+        metadata.notes.add("The file names no datum, so WGS 84 was assumed.")
     if units[0] and units[1]:
         metadata.pixel_size = abs(width) * units[0] / 1e9, abs(height) * units[1] / 1e9
     projected = x.text("standard_name") == "projection_x_coordinate"
     if not (crs or (projected and (units[0] or 0) >= _SMALLEST_MAP_UNIT)):
         return layout
     if unit_of(x).startswith("rad"):
-        metadata.notes.append("Its coordinates are scan angles, so it has no map coordinates.")
+        metadata.notes.add("Its coordinates are scan angles, so it has no map coordinates.")
         return layout
     if crs and units[0]:
         factor = _in_units_of(crs, units[0] / 1e9)

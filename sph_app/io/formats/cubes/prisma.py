@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from sph_app.image import Calibration, Georeference
+from sph_app.image import Georeference
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.cubes.container import Attributes, Container, Variable, as_numbers
+from sph_app.io.formats.cubes.layout import Layout, windowed
 from sph_app.io.formats.cubes.position import crs_text
-from sph_app.io.formats.cubes.windows import Layout, windowed
 from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
 from sph_app.io.georeferencing import for_window
 
@@ -35,23 +35,23 @@ def prisma_series(container: Container) -> list[Series]:
     centres = np.concatenate([_centres(attributes, *pair) for pair in cubes.items()])
     order = np.argsort(centres, kind="stable")
     order = order[centres[order] > 0]
-    metadata = Metadata(wavelengths=centres[order], nodata=0)
+    metadata = Metadata.of(len(order), wavelength=centres[order], nodata=(0.0,))
     if empty := len(centres) - len(order):
-        metadata.notes.append(f"Of its {len(centres)} bands, {empty} are empty and were not read.")
+        metadata.notes.add(f"Of its {len(centres)} bands, {empty} are empty and were not read.")
     gains = [gain for detector in cubes if (gain := _gain(attributes, level, detector))]
     if len(gains) == len(cubes):
         scales, offsets = np.repeat(gains, [cube.shape[1] for cube in cubes.values()], 0)[order].T
-        metadata.calibration = Calibration(scales, offsets, _QUANTITIES[level])
+        metadata.calibrate(scales, offsets, _QUANTITIES[level])
     if level == "L2D":
         metadata.georeference = _position(attributes, height, width)
     else:
-        metadata.notes.append(f"PRISMA {level} is a swath without map coordinates; L2D has them.")
+        metadata.notes.add(f"PRISMA {level} is a swath without map coordinates; L2D has them.")
     group = ChannelGroup(len(order), partial(_read, list(cubes.values()), order))
     rows, _, columns = first.chunks or (1, 1, 1)
     resolution = Resolution(height, width, (group,), (min(rows, height), min(columns, width)))
     dtype = np.result_type(*(cube.dtype for cube in cubes.values()))
     name = " and ".join(sorted(map(str.upper, cubes), reverse=True))
-    joined = Series(name, (resolution,), len(order), dtype, (container.path,), metadata)
+    joined = Series(name, (resolution,), dtype, (container.path,), metadata)
     return [joined, *_panchromatic(container, level, joined)]
 
 
@@ -104,11 +104,11 @@ def _panchromatic(container: Container, level: str, cube: Series) -> list[Series
     image = container.variables.get(f"HDFEOS/SWATHS/PRS_{level}_PCO/Data Fields/Cube")
     if not image or len(image.shape) != 2 or image.extent != 2:
         return []
-    metadata = Metadata(channel_names=["Panchromatic"], nodata=0)
+    metadata = Metadata.of(1, name="Panchromatic", nodata=(0.0,))
     if gain := _gain(container.attributes[""], level, "Pan"):
-        metadata.calibration = Calibration(np.array(gain[:1]), np.array(gain[1:]))
+        metadata.calibrate(*gain)
     if position := cube.metadata.georeference:
         step = cube.width / image.shape[1], cube.height / image.shape[0]
         metadata.georeference = for_window(position, (0, 0), step)
     resolution = windowed(image.read, image.shape, image.chunks, Layout(0, 1))
-    return [Series("Panchromatic", (resolution,), 1, image.dtype, cube.files, metadata, (), True)]
+    return [Series("Panchromatic", (resolution,), image.dtype, cube.files, metadata, (), True)]

@@ -56,7 +56,7 @@ def open_mcd(path: Path) -> list[Series]:
     if not found:
         raise Refusal("it holds no acquisition with data")
     for series in found if lost else []:
-        series.metadata.notes.append(f"Left out as empty or damaged: {', '.join(lost)}.")
+        series.metadata.notes.add(f"Left out as empty or damaged: {', '.join(lost)}.")
     return found
 
 
@@ -75,7 +75,8 @@ def _acquisition(path: Path, name: str, acquisition: Any) -> Series:
     last_x, last_y = records()[-1, :2]
     if not (last_x < width and last_y < height):
         height, width = _extent(records()[:, :2])
-    metadata = Metadata(_names(acquisition.channel_labels, acquisition.channel_names))
+    names = _names(acquisition.channel_labels, acquisition.channel_names)
+    metadata = Metadata.of(count, name=names)
     across, down = acquisition.pixel_size_x_um or 0, acquisition.pixel_size_y_um or 0
     if 0 < across < np.inf and 0 < down < np.inf:
         metadata.pixel_size = across / 1e6, down / 1e6
@@ -86,7 +87,7 @@ def _acquisition(path: Path, name: str, acquisition: Any) -> Series:
         return _read_rows(records(), top, bottom, height, width)[:, columns]
 
     resolution = Resolution(height, width, (ChannelGroup(count, read),), (1, width))
-    return Series(name, (resolution,), count, _FLOAT, (path,), metadata)
+    return Series(name, (resolution,), _FLOAT, (path,), metadata)
 
 
 def _read_rows(records: np.ndarray, top: int, bottom: int, height: int, width: int) -> np.ndarray:
@@ -124,7 +125,7 @@ def _names(labels: Sequence[str], metals: Sequence[str]) -> list[str]:
 
 def _note_interruption(metadata: Metadata, shots: int, pixels: int) -> None:
     if shots < pixels:
-        metadata.notes.append(f"The acquisition stopped after {shots:,} of {pixels:,} pixels.")
+        metadata.notes.add(f"The acquisition stopped after {shots:,} of {pixels:,} pixels.")
 
 
 def is_acquisition_text(path: Path) -> bool:
@@ -151,7 +152,8 @@ def open_acquisition_text(path: Path) -> list[Series]:
     channels = [
         _TEXT_CHANNEL.fullmatch(heading) or ("", heading, "") for heading in headings[fixed:]
     ]
-    metadata = Metadata(_names([each[1] for each in channels], [each[2] for each in channels]))
+    names = _names([each[1] for each in channels], [each[2] for each in channels])
+    metadata = Metadata.of(len(channels), name=names)
     has_commas = separator != "," and any("," in line for line in lines[skipped + 1 :])
 
     def blocks(columns: Sequence[int]) -> Iterator[np.ndarray]:
@@ -183,4 +185,4 @@ def open_acquisition_text(path: Path) -> list[Series]:
         return pixels
 
     resolution = Resolution(height, width, load=load)
-    return [Series("", (resolution,), len(channels), _FLOAT, (path,), metadata)]
+    return [Series("", (resolution,), _FLOAT, (path,), metadata)]

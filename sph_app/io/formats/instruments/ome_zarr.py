@@ -5,10 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
 
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.cubes.container import Container, Variable
 from sph_app.io.formats.cubes.generic import any_series
-from sph_app.io.formats.cubes.windows import Layout, windowed
+from sph_app.io.formats.cubes.layout import Layout, windowed
 from sph_app.io.formats.instruments.stores import store_mark
 from sph_app.io.formats.instruments.zarr_nodes import Json, array_at, list_groups, subfolders
 from sph_app.io.formats.series import Metadata, Series
@@ -20,7 +21,7 @@ _SLIDE_PICTURES = ("label image", "macro image", "thumbnail")
 
 
 def open_store(path: Path) -> list[Series]:
-    """The folder, or the file in it that marks it. That file stands for the store in ``files``."""
+    """The folder, or the file in it that marks it. ``files`` has that, and the arrays' folders."""
     root = path if path.is_dir() else path.parent
     mark = store_mark(root)
     if not mark:
@@ -42,8 +43,9 @@ def open_store(path: Path) -> list[Series]:
             else found
         )
     names = [f"{group}/{child.name}" for group in groups for child in subfolders(root / group)]
-    arrays = filter(None, (array_at(root, name.lstrip("/")) for name in names or [""]))
-    return any_series(Container(mark, {array.name: array for array in arrays}, dict(groups)))
+    arrays = {a.name: a for name in names or [""] if (a := array_at(root, name.lstrip("/")))}
+    files = mark, *(root / name for name in arrays)
+    return [replace(s, files=files) for s in any_series(Container(mark, arrays, dict(groups)))]
 
 
 def _image(
@@ -59,10 +61,9 @@ def _image(
     ]
     if len(axes) != len(full.shape) or len(axes) < 2:
         raise Refusal(f"it lists {len(axes)} axes for an array of {len(full.shape)} dimensions")
-    metadata = Metadata()
-    layout = _layout(axes, full.shape, metadata.notes)
+    layout = _layout(axes, full.shape, notes := Notes())
     count = layout.channel_count(full.shape)
-    metadata.channel_names = _channel_names(listed, attributes, count)
+    metadata = Metadata.of(count, notes, name=_channel_names(listed, attributes, count))
     metadata.pixel_size = _pixel_size(multiscale, axes, layout)
     resolutions = tuple(
         windowed(level.read, level.shape, level.chunks, layout)
@@ -76,10 +77,11 @@ def _image(
     title = str(multiscale.get("name") or "").strip("/")
     name = title if group.isdecimal() and title else group or title
     minor = "labels" in group.split("/") or title.lower() in _SLIDE_PICTURES
-    return Series(name, resolutions, count, full.dtype, (mark,), metadata, planes, minor)
+    files = mark, root / full.name
+    return Series(name, resolutions, full.dtype, files, metadata, planes, minor)
 
 
-def _layout(axes: list[Json], shape: tuple[int, ...], notes: list[str]) -> Layout:
+def _layout(axes: list[Json], shape: tuple[int, ...], notes: Notes) -> Layout:
     names = ["c" if axis.get("type") == "channel" else str(axis["name"]).lower() for axis in axes]
     rows, columns = len(axes) - 2, len(axes) - 1
     if "x" in names and "y" in names:
@@ -89,7 +91,7 @@ def _layout(axes: list[Json], shape: tuple[int, ...], notes: list[str]) -> Layou
     if "c" in names and names.index("c") in others:
         return Layout(rows, columns, names.index("c"))
     if len(others) == 1:  # as in TIFF
-        notes.append(f"The {names[others[0]].upper()} axis was taken for the channels.")
+        notes.add(f"The {names[others[0]].upper()} axis was taken for the channels.")
         return Layout(rows, columns, others[0])
     return layout
 

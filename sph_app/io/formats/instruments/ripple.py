@@ -6,19 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from sph_app.engine.progress import Progress
-from sph_app.image import Axis
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.envi_header import find_files
-from sph_app.io.formats.series import (
-    Metadata,
-    Resolution,
-    Series,
-    is_direct,
-    map_file,
-    require_length,
-    require_sane_size,
-)
+from sph_app.io.formats.series import Metadata, Resolution, Series, require_sane_size
 from sph_app.io.formats.wavelengths import nanometres_per
 from sph_app.io.text import read_text
 
@@ -36,24 +27,21 @@ def open_ripple(path: Path) -> list[Series]:
     height, width = _whole(header, "height"), _whole(header, "width")
     depth, offset = _whole(header, "depth", 1), _whole(header, "offset", 0)
     require_sane_size(height, width, depth)
-    metadata = Metadata(pixel_size=_pixel_size(header))
+    metadata = Metadata.of(depth)
+    metadata.pixel_size = _pixel_size(header)
     dtype = _dtype(header, metadata.notes)
     record = header.get("record-by", "").lower()
     if depth > 1 and record not in ("vector", "image"):
         raise Refusal(f"its header's record-by is “{record}”, where vector or image is needed")
+    shape, first = ((depth, height, width), 0) if record == "image" else ((height, width, depth), 2)
+    level = Resolution.of_raw(
+        data_path, dtype, offset, shape, lambda a, _: np.moveaxis(a, first, 2)
+    )
     expected = offset + height * width * depth * dtype.itemsize
-    require_length(data_path, expected)
     if spare := data_path.stat().st_size - expected:
-        metadata.notes.append(f"The data has {spare:,} bytes more than its header describes.")
+        metadata.notes.add(f"The data has {spare:,} bytes more than its header describes.")
     _describe_depth(header, depth, metadata)
-
-    def load(_plane: int, _progress: Progress) -> np.ndarray:
-        if record == "image":
-            return map_file(data_path, dtype, offset, (depth, height, width)).transpose(1, 2, 0)
-        return map_file(data_path, dtype, offset, (height, width, depth))
-
-    level = Resolution(height, width, load=load, mapped=True, direct=is_direct(dtype, offset))
-    return [Series("", (level,), depth, dtype, (header_path, data_path), metadata)]
+    return [Series("", (level,), dtype, (header_path, data_path), metadata)]
 
 
 def parse_ripple(text: str) -> _Header:
@@ -94,7 +82,7 @@ def _number(header: _Header, key: str) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _dtype(header: _Header, notes: list[str]) -> np.dtype:
+def _dtype(header: _Header, notes: Notes) -> np.dtype:
     name, length = header.get("data-type", "").lower(), _whole(header, "data-length")
     if name not in _KINDS or length not in ((4, 8) if name == "float" else (1, 2, 4, 8)):
         raise Refusal(f"its header gives an unknown data-type: “{name}” of {length} bytes")
@@ -102,7 +90,7 @@ def _dtype(header: _Header, notes: list[str]) -> np.dtype:
     if order not in (*_BYTE_ORDERS, "dont-care", ""):
         raise Refusal(f"its header gives an unknown byte-order: “{order}”")
     if length > 1 and order not in _BYTE_ORDERS:
-        notes.append("The header gives no byte order, so little-endian was assumed.")
+        notes.add("The header gives no byte order, so little-endian was assumed.")
     return np.dtype(f"{_BYTE_ORDERS.get(order, '<')}{_KINDS[name]}{length}")
 
 
@@ -124,7 +112,7 @@ def _describe_depth(header: _Header, depth: int, metadata: Metadata) -> None:
         return
     values = origin + step * np.arange(depth)
     if (factor := nanometres_per(unit)) and values.min() > 0:  # cathodoluminescence
-        metadata.wavelengths = values * factor
+        metadata.set(wavelength=values * factor)
     else:
-        metadata.axis = Axis(values, unit)
-        metadata.channel_names = [f"{round(value, 9):g} {unit}" for value in values]
+        names = [f"{round(value, 9):g} {unit}" for value in values]
+        metadata.set(name=names, position=values, position_unit=unit)

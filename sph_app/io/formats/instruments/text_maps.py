@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.formats.series import Metadata, Resolution, Series
 from sph_app.io.text import decode_text
@@ -29,7 +30,7 @@ class _Matrix:
     lines: list[tuple[int, str]]  # with their numbers in the file
     separator: str
     columns: slice
-    notes: list[str]
+    notes: Notes
 
     @property
     def width(self) -> int:
@@ -53,8 +54,8 @@ def open_text_map(path: Path) -> list[Series]:
     def load(_plane: int, progress: Progress) -> np.ndarray:
         return _parse(_read_matrix(path), progress).reshape(*shape, 1)
 
-    level, metadata = Resolution(*shape, load=load), Metadata([path.stem], notes=matrix.notes)
-    return [Series("", (level,), 1, np.dtype(float), (path,), metadata)]
+    level, metadata = Resolution(*shape, load=load), Metadata.of(1, matrix.notes, name=path.stem)
+    return [Series("", (level,), np.dtype(float), (path,), metadata)]
 
 
 def _read_matrix(path: Path) -> _Matrix:
@@ -115,7 +116,7 @@ def _find_matrix(text: str) -> _Matrix:
     if not matrix.notes and any(
         _filled(_split(line, separator)) for _, line in lines[:first] + lines[last:]
     ):
-        matrix.notes.append(f"Only lines {lines[first][0]} to {lines[last - 1][0]} are pixels.")
+        matrix.notes.add(f"Only lines {lines[first][0]} to {lines[last - 1][0]} are pixels.")
     return matrix
 
 
@@ -144,7 +145,7 @@ def _without_labels(
     """Leave out empty margins, and the row and column that number the pixels."""
     if len(lines) < 2:
         raise Refusal("it is text that holds no matrix of numbers")
-    left, right, notes = 0, length, []
+    left, right, notes = 0, length, Notes()
     if separator != " ":
         bare = [line.replace(" ", "") for _, line in lines]
         left = min(len(line) - len(line.lstrip(separator)) for line in bare)
@@ -155,17 +156,17 @@ def _without_labels(
     headings = _filled(above)
     if top and not _NUMBER.fullmatch(top[0]) and _counts(top[1:]) and _counts(side[1:]):
         lines, left = lines[1:], left + 1
-        notes.append("The first row and column give positions and were skipped.")
+        notes.add("The first row and column give positions and were skipped.")
     elif len(headings) >= max(right - left - 1, 2) and (separator != " " or _counts(headings[1:])):
         if not _counts(headings[1:]):
             raise Refusal("it is a table with named columns, not a matrix of pixels")
         if (len(headings) < right - left or not _counts(headings)) and _counts(side):
             left += 1
-        notes.append("The labels of the rows or columns were skipped.")
+        notes.add("The labels of the rows or columns were skipped.")
     elif separator == " " and len(headings) == right - left and len(headings) <= 4:
         raise Refusal("it is a table with named columns, not a matrix of pixels")
     elif _counts(top) and top[0] in ("0", "1") and len(top) > 3:
-        notes.append("The first row counts upwards like a heading, but was read as pixels.")
+        notes.add("The first row counts upwards like a heading, but was read as pixels.")
     words = [not _NUMBER.fullmatch(cell) and cell.lower() not in _MISSING for cell in side]
     if not notes and 2 * sum(words) > len(words):
         raise Refusal("it is a table with named rows, not a matrix of pixels")

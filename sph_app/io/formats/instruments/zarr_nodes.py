@@ -15,7 +15,7 @@ import numpy as np
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.formats.cubes.container import MOST_OBJECTS, Variable
 from sph_app.io.formats.cubes.generic import natural_order
-from sph_app.io.formats.cubes.windows import Index
+from sph_app.io.formats.cubes.layout import Index
 from sph_app.io.text import read_text
 
 _DEEPEST = 6  # a label image of a plate is at row/column/field/labels/name

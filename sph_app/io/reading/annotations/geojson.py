@@ -25,9 +25,8 @@ def read_geojson(path: Path, source: Source) -> list[Layer]:
 
     require_memory(path.stat().st_size * _MEMORY_PER_BYTE, "export fewer shapes")
     # A ring that begins with NaN never closes, and would be refused for that and not for its cause.
-    document = json.loads(
-        decode_text(content := path.read_bytes()), parse_constant=lambda _: np.inf
-    )
+    content = path.read_bytes()
+    document = json.loads(decode_text(content), parse_constant=lambda _: np.inf)
     features = [feature for feature in _features(document) if feature.get("geometry")]
     notes = guess_notes(path.name, content)
     features = _on_the_plane(features, source, notes)

@@ -2,12 +2,16 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
+from itertools import combinations
 from pathlib import Path
 
+from sph_app.image import few
 from sph_app.io.errors import Refusal
 
-_NAMED = 4  # so many are named in a refusal, which is one line
+_few = partial(few, most=4)
 _PAIRED = (".hdr", ".shp")  # stand for the other files of the same name
 
 
@@ -23,28 +27,26 @@ def match_files(files: Sequence[Path], names: Sequence[str]) -> tuple[list[Path]
         for file in files
         if file.suffix.lower() in _PAIRED or not {file, file.with_suffix("")} & heads
     ]
-    keys = [_words(name) for name in names]
-    if twins := [name for name, key in zip(names, keys, strict=True) if keys.count(key) > 1]:
-        raise Refusal(f"masks are matched by name, and these are too alike: {listing(twins)}")
+    counts = Counter(keys := [_words(name) for name in names])
+    if twins := [name for name, key in zip(names, keys, strict=True) if counts[key] > 1]:
+        raise Refusal(f"masks are matched by name, and these are too alike: {_few(twins)}")
     found: dict[str, list[Path]] = {key: [] for key in keys}
     for file in files:
-        if held := [key for key in keys if key in _words(_stem(file))]:
+        words = _words(_stem(file))
+        gaps = [at for at, character in enumerate(words) if character == " "]
+        runs = (words[first : last + 1] for first, last in combinations(gaps, 2))
+        if held := [run for run in runs if run in found]:
             found[max(held, key=len)].append(file)
     for key, own in found.items():
         found[key] = [file for file in own if _words(_stem(file)) == key] or own
-    spare = [file for file in files if not any(file in own for own in found.values())]
+    spare = sorted({*files}.difference(*found.values()))
     if lacking := [name for name, key in zip(names, keys, strict=True) if not found[key]]:
-        unused = f"; no image is named like {listing([f.name for f in spare])}" if spare else ""
-        raise Refusal(f"there is no mask for {listing(lacking)}{unused}")
+        unused = f"; no image is named like {_few([f.name for f in spare])}" if spare else ""
+        raise Refusal(f"there is no mask for {_few(lacking)}{unused}")
     for name, key in zip(names, keys, strict=True):
         if len(found[key]) > 1:
-            raise Refusal(f"{name} has several masks: {listing([f.name for f in found[key]])}")
+            raise Refusal(f"{name} has several masks: {_few([f.name for f in found[key]])}")
     return [found[key][0] for key in keys], spare
-
-
-def listing(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
-    return ", ".join(names[:_NAMED]) + more
 
 
 def _stem(file: Path) -> str:

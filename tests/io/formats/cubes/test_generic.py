@@ -52,7 +52,7 @@ def test_unnamed_axes_are_a_stated_guess_with_the_others_on_offer(tmp_path, cube
     image = read_image(tmp_path / "x.h5")
     assert np.array_equal(image.data, cube) and "height, width, channels" in image.notes[0]
     found = survey(tmp_path / "x.h5")
-    assert {each.channels for each in found.series} == {7, 6, 9, 1} and not found.is_ambiguous
+    assert {each.channels for each in found.series} == {7, 6, 9, 1} and not found.needs_choice
 
 
 def test_a_list_of_wavelengths_tells_the_axis(tmp_path, cube):

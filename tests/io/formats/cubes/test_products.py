@@ -34,7 +34,7 @@ def test_emit_is_put_on_its_map_grid(tmp_path, chunks):
     assert np.array_equal(read_image(tmp_path / "x.nc", crop=(3, 2, 6, 5)).data, expected[2:7, 3:9])
     raw = read_image(tmp_path / "x.nc", series=1)
     assert np.array_equal(raw.data, swath) and raw.georeference is None
-    assert not survey(tmp_path / "x.nc").is_ambiguous
+    assert not survey(tmp_path / "x.nc").needs_choice
 
 
 @pytest.mark.parametrize("level", ["L1", "L2B", "L2C", "L2D"])

@@ -8,11 +8,11 @@ from sph_app.image import Georeference, Image
 @pytest.fixture
 def plain():
     """20 × 30 pixels without coordinates."""
-    return Image(np.zeros((20, 30, 1)), ["a"], np.ones((20, 30), bool), np.ones(1, bool))
+    return Image.of(np.zeros((20, 30, 1)))
 
 
 @pytest.fixture
 def mapped(plain):
     """The same with pixels of 30 m in UTM zone 33, whose corner is at about 15° E, 45.15° N."""
     place = Georeference((30, 0, 500_000, 0, -30, 5_000_000), CRS.from_epsg(32633).to_wkt())
-    return Image(**vars(plain) | {"georeference": place, "pixel_size": (30.0, 30.0)})
+    return Image.of(plain.data, georeference=place, pixel_size=(30.0, 30.0))

@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sph_app.engine.classification.bases import fit_bases
-from sph_app.engine.classification.channels import Channels
 from sph_app.engine.classification.classifier import Classifier
 from sph_app.engine.classification.examples import Examples
-from sph_app.engine.classification.experts import (
+from sph_app.engine.classification.models import (
     ROWS_PER_CENTRE,
     Scale,
     Trial,
@@ -26,7 +25,7 @@ from sph_app.engine.preprocessing.fitting import fit_preprocessing
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.preprocessing.sample import Sample, spread_windows, stack_patches
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Image, by_squares
 
 # From the pixel alone to a blur of about five pixels.
 _VIEWS: tuple[tuple[Scale, ...], ...] = (
@@ -36,18 +35,18 @@ _VIEWS: tuple[tuple[Scale, ...], ...] = (
     ((1, 2), (2, 3)),
 )
 # These three keep applying quicker than building.
-_LEAST_CENTRES, _FINE_EXPERTS, _COARSE_EXPERTS = 128, 1, 2
+_LEAST_CENTRES, _FINE_MODELS, _COARSE_MODELS = 128, 1, 2
 # Surroundings and noise change from image to image more than spectra do, and the examples of one
 # image cannot show by how much. So the plain spectrum outweighs all other views together.
 _ANCHOR_WEIGHT = 1.5
 _POWER = 5  # a view with 15% more held-out error has half the weight
-_CELL = 128  # examples in one such square are read together
+_SQUARE = 128  # examples in one such square are read together
 _SAMPLE_PIXELS, _PATCH_SIDE = 30_000, 20
 _LANDMARKS, _LANDMARK_POOL = 128, 30_000
 _UNFAMILIAR = 1.5  # times the distance within which the landmarks cover their own image
 
 
-def teach(
+def fit_classifier(
     hierarchy: Hierarchy, image: Image, drawn: PixelMap, examples: Examples, progress: Progress
 ) -> Classifier:
     """``examples`` are the rows of grains that ``drawn`` gives."""
@@ -74,8 +73,8 @@ def teach(
     anchor = broad_trial(bases[0], spectra[0, 0], rows, folds, centres)
     trials = try_views(_VIEWS, bases, spectra, rows, folds, centres, _POWER, trying)
     landmarks, reach = _landmarks(np.concatenate([spectra[0, 0], pixels]))
-    experts = blend(_team(anchor, trials))[0]
-    return Classifier(rows.numbers, Channels.of(image), preprocessing, experts, landmarks, reach)
+    models = blend(_team(anchor, trials))[0]
+    return Classifier(rows.numbers, image.channels, preprocessing, models, landmarks, reach)
 
 
 def _sample(
@@ -99,23 +98,22 @@ def _spectra_at(
 ) -> dict[Scale, np.ndarray]:
     shape = len(y), preprocessing.dimensions
     spectra = {scale: np.empty(shape, np.float32) for view in _VIEWS for scale in view}
-    cells = np.unique(y // _CELL << 32 | x // _CELL, return_inverse=True)[1]
+    squares = by_squares(y, x, _SQUARE)
 
-    def read(cell: int, _: int) -> None:
-        own = cells == cell
-        rows, columns = (slice(int(each[own].min()), int(each[own].max()) + 1) for each in (y, x))
-        pyramid = Pyramid(preprocessing, image, (rows, columns), gains, progress.silent())
-        down, across = pyramid.own[0].start - rows.start, pyramid.own[1].start - columns.start
+    def read(number: int, _: int) -> None:
+        own, window, (down, across) = squares[number]
+        pyramid = Pyramid(preprocessing, image, window, gains, progress.silent())
+        down, across = down + pyramid.own[0].start, across + pyramid.own[1].start
         for scale, found in spectra.items():
-            found[own] = pyramid.at(scale, y[own] + down, x[own] + across, 0)
+            found[own] = pyramid.at(scale, down, across, 0)
 
-    map_chunks(read, int(cells.max()) + 1, 1, progress)
+    map_chunks(read, len(squares), 1, progress)
     return spectra
 
 
 def _team(anchor: Trial, trials: list[Trial]) -> list[Trial]:
-    fine = [each for each in trials if not each.expert.level][:_FINE_EXPERTS]
-    coarse = [each for each in trials if each.expert.level][:_COARSE_EXPERTS]
+    fine = [each for each in trials if not each.model.level][:_FINE_MODELS]
+    coarse = [each for each in trials if each.model.level][:_COARSE_MODELS]
     weight = _ANCHOR_WEIGHT * sum(each.weight for each in (*fine, *coarse))
     return [replace(anchor, weight=weight), *fine, *coarse]
 

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.engine.classification.experts import least_confidence
-from sph_app.engine.classification.learner import Completion
+from sph_app.engine.classification.trainer import Prediction
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.grains.pixel_map import PixelMap, combined
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.settings import Settings
@@ -41,28 +40,21 @@ class Work:
     classes: tuple[PixelClass, ...] = ()
     region: np.ndarray | None = None  # (height, width) bool: where to analyse
     trails: dict[int, list[Step]] = field(default_factory=dict)  # by the level that they start on
-    place: tuple[int, int] | None = None  # the trail and step on show
+    current: tuple[int, int] | None = None  # the trail and step on show
     counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
     preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
     built_with: Settings | None = None  # those of the hierarchy, where ``settings`` have moved on
     fingerprint: int | None = None  # of the hierarchy that the trails belong to
-    completion: Completion | None = None  # the classes that were inferred from the drawn ones
+    prediction: Prediction | None = None  # the classes that were inferred from the drawn ones
     threshold: float = 0.0  # inferred pixels of less confidence, from 0 to 1, stay unclassified
     classifier: Classifier | None = None  # for other images
 
     def whole_map(self) -> np.ndarray | PixelMap:
         """The drawn classes, over those inferred with enough confidence."""
-        if self.completion is None:
+        if self.prediction is None:
             return self.class_map
-        maps = self.class_map, self.completion.class_map, self.completion.confidence
-        least = least_confidence(self.threshold)
-        grains = next((each.grains for each in maps if isinstance(each, PixelMap)), None)
-        if grains is None:
-            own, others, trust = map(np.asarray, maps)
-            return np.where(own > 0, own, others * (trust >= least))
-        drawn, inferred, confidence = (PixelMap.of(grains, each) for each in maps)
-        sure = inferred.combine(confidence, lambda number, trust: number * (trust >= least))
-        return drawn.combine(sure, lambda own, other: np.where(own > 0, own, other))
+        sure = self.prediction.sure(self.threshold)
+        return combined(self.class_map, sure, lambda own, other: np.where(own > 0, own, other))
 
     def belongs_to(self, hierarchy: Hierarchy) -> bool:
         """Equal settings prove nothing: another release or processor may merge otherwise."""

@@ -1,7 +1,7 @@
-"""Nearest neighbours by squared Euclidean distance, among points sorted into cells.
+"""Nearest neighbours by squared Euclidean distance, among points sorted into buckets.
 
-Sixteen queries share each pass over a cell, one to a vector lane. They take the cells nearest
-first and stop when further cells yield almost nothing, so easy data is searched quickly.
+Sixteen queries share each pass over a bucket, one to a vector lane. They take the buckets nearest
+first and stop when further buckets yield almost nothing, so easy data is searched quickly.
 """
 
 import numpy as np
@@ -12,14 +12,14 @@ from sph_app.engine.kernels.rows import group_sums, keep_smallest, starts_of
 from sph_app.engine.kernels.simd import LANES, below, load, lowest_bit, minimum, splat, store
 from sph_app.engine.progress import Progress
 
-_SHORTLIST = 255  # other cells that a cell's points may search
+_SHORTLIST = 255  # other buckets that a bucket's points may search
 _MOST_SCANNED = 80  # points looked at per neighbour wanted, at most
 _LEAST_YIELD = 0.002  # stop when fewer of the comparisons than this find a nearer point
 _TILE = 96  # points compared before their hits are collected; a multiple of six
 
 
-class CellSearch:
-    """Approximate search in ``points``, whose cells begin at ``starts``."""
+class BucketSearch:
+    """Approximate search in ``points``, whose buckets begin at ``starts``."""
 
     def __init__(self, points: np.ndarray, starts: np.ndarray, progress: Progress) -> None:
         self.points, self.starts = points, starts
@@ -35,11 +35,11 @@ class CellSearch:
 
         Whole batches are searched, so a point's result does not depend on who else is asked for.
         """
-        cells = np.searchsorted(self.starts, queries, side="right") - 1
-        firsts = queries - (queries - self.starts[cells]) % LANES
+        buckets = np.searchsorted(self.starts, queries, side="right") - 1
+        firsts = queries - (queries - self.starts[buckets]) % LANES
         opens = np.diff(firsts, prepend=-1) > 0
         index = (self.points, self.starts, self.centres, self.shortlists)
-        found, rows = _search_batches(index, firsts[opens], cells[opens], k, progress)
+        found, rows = _search_batches(index, firsts[opens], buckets[opens], k, progress)
         if len(found) == len(queries):
             return found
         return found[rows[np.cumsum(opens) - 1] + queries - firsts]
@@ -47,21 +47,25 @@ class CellSearch:
 
 def exhaustive_neighbors(points: np.ndarray, k: int, progress: Progress) -> np.ndarray:
     """The exact k nearest other points of every point."""
-    one_cell = (points, np.array([0, len(points)]), points[:1], np.zeros((1, 1), np.uint32))
+    one_bucket = (points, np.array([0, len(points)]), points[:1], np.zeros((1, 1), np.uint32))
     firsts = np.arange(0, len(points), LANES)
-    return _search_batches(one_cell, firsts, np.zeros_like(firsts), k, progress)[0]
+    return _search_batches(one_bucket, firsts, np.zeros_like(firsts), k, progress)[0]
 
 
 def _search_batches(
-    index: tuple[np.ndarray, ...], firsts: np.ndarray, cells: np.ndarray, k: int, progress: Progress
+    index: tuple[np.ndarray, ...],
+    firsts: np.ndarray,
+    buckets: np.ndarray,
+    k: int,
+    progress: Progress,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The neighbours of the points of some batches, and the row at which each batch begins."""
     points, starts = index[:2]
-    rows = starts_of(np.minimum(starts[cells + 1] - firsts, LANES))
+    rows = starts_of(np.minimum(starts[buckets + 1] - firsts, LANES))
     found = np.empty((rows[-1], min(k, len(points) - 1)), np.uint32)
 
     def search(a: int, b: int) -> None:
-        _search(*index, firsts[a:b], cells[a:b], found[rows[a] : rows[b]])
+        _search(*index, firsts[a:b], buckets[a:b], found[rows[a] : rows[b]])
 
     if found.size:
         map_chunks(search, len(firsts), 64, progress)
@@ -75,7 +79,7 @@ def _search(
     centres: np.ndarray,
     shortlists: np.ndarray,
     firsts: np.ndarray,
-    cells: np.ndarray,
+    buckets: np.ndarray,
     result: np.ndarray,
 ) -> None:
     k = result.shape[1]
@@ -88,13 +92,13 @@ def _search(
     done = 0
     for batch in range(len(firsts)):
         first = firsts[batch]
-        used = min(LANES, starts[cells[batch] + 1] - first)
+        used = min(LANES, starts[buckets[batch] + 1] - first)
         for lane in range(LANES):
             query = first + min(lane, used - 1)
             for c in range(points.shape[1]):
                 lanes[c, lane] = points[query, c]
             counts[lane], limits[lane] = 0, HUGE if lane < used else -1
-        shortlist = shortlists[cells[batch]]
+        shortlist = shortlists[buckets[batch]]
         remoteness = _remoteness(lanes, centres, shortlist)
 
         scanned, recent_hits, recent_points = 0, 0.0, 0.0
@@ -103,10 +107,10 @@ def _search(
             for other in range(len(shortlist)):
                 nearest = other if remoteness[other] < remoteness[nearest] else nearest
             remoteness[nearest] = HUGE
-            cell_start, cell_stop = starts[shortlist[nearest]], starts[shortlist[nearest] + 1]
+            bucket_start, bucket_stop = starts[shortlist[nearest]], starts[shortlist[nearest] + 1]
             hits = 0
-            for start in range(cell_start, cell_stop, _TILE):
-                size = min(_TILE, cell_stop - start)
+            for start in range(bucket_start, bucket_stop, _TILE):
+                size = min(_TILE, bucket_stop - start)
                 _compare(lanes, points, start, size, tile)
                 limit, hit_count = load(limits, 0), 0
                 for row in range(size):
@@ -125,9 +129,9 @@ def _search(
                     if counts[lane] > room - _TILE - 32:
                         kept = keep_smallest(distances[lane], found[lane], counts[lane], k, k + 4)
                         counts[lane], limits[lane] = kept, _largest(distances[lane], kept)
-            scanned += cell_stop - cell_start
+            scanned += bucket_stop - bucket_start
             recent_hits = 0.8 * recent_hits + hits
-            recent_points = 0.8 * recent_points + used * (cell_stop - cell_start)
+            recent_points = 0.8 * recent_points + used * (bucket_stop - bucket_start)
             if scanned > k * _MOST_SCANNED or recent_hits < _LEAST_YIELD * recent_points:
                 break
 
@@ -148,7 +152,7 @@ def _largest(values: np.ndarray, count: int) -> np.float32:
 
 @kernel
 def _remoteness(lanes: np.ndarray, centres: np.ndarray, shortlist: np.ndarray) -> np.ndarray:
-    """For each listed cell, how much farther it is than the best cell, to the keenest lane."""
+    """For each listed bucket, how much farther it is than the best bucket, to the keenest lane."""
     distances = np.empty((len(shortlist), LANES), np.float32)
     best = splat(HUGE)
     for index in range(len(shortlist)):

@@ -1,6 +1,7 @@
 """Completing the map of the image that a hierarchy was built on."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,20 +9,22 @@ from sph_app.engine.classification.accuracy import Accuracy, from_held_out
 from sph_app.engine.classification.bases import fit_bases
 from sph_app.engine.classification.classifier import Classifier
 from sph_app.engine.classification.examples import Examples
-from sph_app.engine.classification.experts import (
+from sph_app.engine.classification.fitting import fit_classifier
+from sph_app.engine.classification.models import (
     CERTAIN,
     ROWS_PER_CENTRE,
-    Expert,
+    Model,
     Scale,
     Trial,
     blend,
     broad_trial,
     centre_count,
     decide,
+    least_confidence,
     try_views,
 )
-from sph_app.engine.classification.teaching import teach
-from sph_app.engine.grains.pixel_map import PixelMap, Raster
+from sph_app.engine.grains.grains import Grains
+from sph_app.engine.grains.pixel_map import PixelMap, Raster, combined
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.edges import contract
@@ -42,7 +45,7 @@ _VIEWS: tuple[tuple[Scale, ...], ...] = (
 )
 _OWN_SHARE = 0.3  # of a superpixel's spectrum in a smoothing step; the rest is by shared border
 _LEAST_CENTRES = 192
-_MOST_EXPERTS = 6  # bounds the time when few strokes cannot tell the views apart
+_MOST_MODELS = 6  # bounds the time when few strokes cannot tell the views apart
 _MOST_WORK = 6e10  # operations: a second or two of two cores, which only millions of grains reach
 _EVIDENCE = 0.15  # of each held-out stroke, towards the power by which errors become weights
 _MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is steadier
@@ -50,19 +53,30 @@ _MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is 
 # this weight, against all views together, over the square of the strokes that a class has.
 _CAUTION, _LEAST_CAUTION = 1.5, 0.1
 _SAMPLE = 50_000  # grains and borders for the bases
+_MOST_ADVICE = 10
 _ADVICE_REGIONS = 600  # a place for an example is sought among so many superpixels, at most
 
 
 @dataclass(frozen=True, eq=False)
-class Completion:
+class Prediction:
     """What was inferred for every analysed pixel, also under the examples."""
 
     class_map: np.ndarray | PixelMap  # (height, width) uint16; 0 where not analysed
     confidence: np.ndarray | PixelMap  # (height, width) uint8; CERTAIN is 1
     estimate: Accuracy | None = None  # on held-out strokes; a project does not keep it
 
+    def on(self, grains: Grains) -> "Prediction":
+        """Reads every pixel, unless the maps are on those grains already."""
+        maps = (PixelMap.of(grains, each) for each in (self.class_map, self.confidence))
+        return Prediction(next(maps), next(maps), self.estimate)
 
-class Learner:
+    def sure(self, threshold: float) -> Any:
+        """The class map, with 0 where the confidence is under the threshold."""
+        least = least_confidence(threshold)
+        return combined(self.class_map, self.confidence, lambda own, trust: own * (trust >= least))
+
+
+class Trainer:
     """Prepared once for a hierarchy, without its image. Any thread may then use it."""
 
     def __init__(self, hierarchy: Hierarchy, progress: Progress | None = None) -> None:
@@ -97,22 +111,22 @@ class Learner:
                 if (level, steps) in wanted:
                     self._spectra[level, steps] = smoothed
 
-    def complete(self, drawn: Raster, progress: Progress | None = None) -> Completion:
+    def predict(self, drawn: Raster, progress: Progress | None = None) -> Prediction:
         """``drawn`` has 0 or a class number; a PixelMap on the hierarchy's grains is quickest.
 
         The maps of the result are PixelMaps. Raises AnalysisError unless two classes are drawn.
         """
         progress = (progress or Progress()).part(0, 1, "Completing the map")
         examples = Examples.of_grains(PixelMap.of(self.grains, drawn), self._touching)
-        experts, estimate = self._learn(examples, progress.part(0, 0.25))
-        classes, confidence = self._ask(experts, examples.numbers, progress.part(0.25, 1))
+        models, estimate = self._fit(examples, progress.part(0, 0.25))
+        classes, confidence = self._predict(models, examples.numbers, progress.part(0.25, 1))
         maps = (PixelMap.of_grains(self.grains, each, 0) for each in (classes, confidence))
-        return Completion(next(maps), next(maps), estimate)
+        return Prediction(next(maps), next(maps), estimate)
 
     def estimate(self, drawn: Raster, progress: Progress | None = None) -> Accuracy:
-        """That of ``complete``, without the map."""
+        """That of ``predict``, without the map."""
         examples = Examples.of_grains(PixelMap.of(self.grains, drawn), self._touching)
-        return self._learn(examples, progress or Progress())[1]
+        return self._fit(examples, progress or Progress())[1]
 
     def classifier(
         self, image: Image, drawn: Raster, progress: Progress | None = None
@@ -121,17 +135,15 @@ class Learner:
         progress = (progress or Progress()).part(0, 1, "Learning the classifier")
         drawn = PixelMap.of(self.grains, drawn)
         examples = Examples.of_grains(drawn, self._touching)
-        return teach(self.hierarchy, image, drawn, examples, progress)
+        return fit_classifier(self.hierarchy, image, drawn, examples, progress)
 
-    def places_to_ask(
-        self, completion: Completion, drawn: Raster, count: int = 10
-    ) -> list[tuple[int, int]]:
+    def places_to_ask(self, prediction: Prediction, drawn: Raster) -> list[tuple[int, int]]:
         """Rows and columns where an example would help most, best first, in different regions.
 
         Each is the middle of the doubt in a superpixel that holds much of it.
         """
         grains, hierarchy = self.grains, self.hierarchy
-        drawn, confidence = PixelMap.of(grains, drawn), PixelMap.of(grains, completion.confidence)
+        drawn, confidence = PixelMap.of(grains, drawn), PixelMap.of(grains, prediction.confidence)
         doubt = np.square(1 - confidence.of_grain[:-1] / CERTAIN) * grains.sizes
         doubt[drawn.of_grain[:-1] > 0] = 0
         touched = grains.grains_at(drawn.places[drawn.values > 0])
@@ -139,7 +151,8 @@ class Learner:
         level = max(hierarchy.finest_level(_ADVICE_REGIONS), grains.level)
         regions = self._ancestors(np.arange(grains.count), 0, level - grains.level)
         totals, places = np.bincount(regions, doubt), []
-        for region in np.argsort(-totals, kind="stable")[: min(count, np.count_nonzero(totals))]:
+        count = min(_MOST_ADVICE, np.count_nonzero(totals))
+        for region in np.argsort(-totals, kind="stable")[:count]:
             own = np.flatnonzero(regions == region)
             own = own[doubt[own] >= min(doubt[own].mean(), doubt[own].max())]
             grain = own[_most_central(grains.anchors[own], grains.shape[1])]
@@ -148,7 +161,7 @@ class Learner:
             places.append(divmod(place, grains.shape[1]))
         return places
 
-    def _learn(self, examples: Examples, progress: Progress) -> tuple[tuple[Expert, ...], Accuracy]:
+    def _fit(self, examples: Examples, progress: Progress) -> tuple[tuple[Model, ...], Accuracy]:
         centres = centre_count(len(examples.numbers), _LEAST_CENTRES)
         rows = examples.sample(ROWS_PER_CENTRE * centres)
         folds = rows.folds(*np.divmod(self.grains.anchors[rows.items], self.grains.shape[1]))
@@ -159,25 +172,25 @@ class Learner:
         if (caution := _CAUTION / rows.stroke_counts.mean() ** 2) > _LEAST_CAUTION:
             anchor = broad_trial(self._bases[0], spectra[0, 0], rows, folds, centres)
             trials.append(replace(anchor, weight=caution * sum(each.weight for each in trials)))
-        experts, held_out = blend(trials)
-        return experts, from_held_out(rows, held_out)
+        models, held_out = blend(trials)
+        return models, from_held_out(rows, held_out)
 
     def _affordable(self, trials: list[Trial]) -> list[Trial]:
         counts = self.hierarchy.counts[self.grains.level :]
-        work = np.cumsum([counts[each.expert.level] * each.expert.cost for each in trials])
-        return trials[: np.clip(np.count_nonzero(work <= _MOST_WORK), 2, _MOST_EXPERTS)]
+        work = np.cumsum([counts[each.model.level] * each.model.cost for each in trials])
+        return trials[: np.clip(np.count_nonzero(work <= _MOST_WORK), 2, _MOST_MODELS)]
 
-    def _ask(
-        self, experts: tuple[Expert, ...], numbers: np.ndarray, progress: Progress
+    def _predict(
+        self, models: tuple[Model, ...], numbers: np.ndarray, progress: Progress
     ) -> tuple[np.ndarray, np.ndarray]:
-        """From the coarsest expert down, each level adding to the scores of its parents."""
-        top, above = max(each.level for each in experts), None
+        """From the coarsest model down, each level adding to the scores of its parents."""
+        top, above = max(each.level for each in models), None
         counts = self.hierarchy.counts[self.grains.level :]
         classes, confidence = np.empty(counts[0], np.uint16), np.empty(counts[0], np.uint8)
         for level in range(top, -1, -1):
             scores = np.empty((counts[level] if level else 0, len(numbers)), np.float32)
 
-            def ask(
+            def score(
                 start: int,
                 stop: int,
                 level: int = level,
@@ -188,7 +201,7 @@ class Learner:
                 total = np.zeros((len(ids), len(numbers)), np.float32)
                 if above is not None:
                     total += above.take(self._ancestors(ids, level, level + 1), axis=0)
-                for each in (each for each in experts if each.level == level):
+                for each in (each for each in models if each.level == level):
                     total += each.scores([self._at(scale, ids, level) for scale in each.scales])
                 if level:
                     scores[start:stop] = total
@@ -196,7 +209,7 @@ class Learner:
                     classes[start:stop], confidence[start:stop] = decide(total, numbers)
 
             part = progress.part(0.5 ** (level + 1) * (level < top), 0.5**level)
-            map_chunks(ask, counts[level], 8192, part)
+            map_chunks(score, counts[level], 8192, part)
             above = scores
         return classes, confidence
 

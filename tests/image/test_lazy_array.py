@@ -4,11 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from sph_app.io.studies.canvas import Mosaic
+from sph_app.image import Image, Member, Source
+from sph_app.image.image import join
 
 VALUES = np.arange(7 * 9 * 4).reshape(7, 9, 4)
 FRAMES = [np.s_[0:3, 0:9], np.s_[3:7, 0:4], np.s_[3:7, 4:9]]
-LAZY = Mosaic(VALUES.shape, VALUES.dtype, FRAMES, [VALUES[frame] for frame in FRAMES])
+LAZY = join([Member(Image.of(VALUES[f]), f) for f in FRAMES], (7, 9), "study", Source()).data
 
 
 @given(st.tuples(*(st.slices(size) | st.integers(-size, size - 1) for size in VALUES.shape)))

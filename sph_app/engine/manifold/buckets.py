@@ -1,4 +1,4 @@
-"""Sort points into small k-means cells, so that like points lie together in memory."""
+"""Sort points into small k-means buckets, so that like points lie together in memory."""
 
 from dataclasses import dataclass
 
@@ -8,30 +8,30 @@ from sph_app.engine.kernels.compiled import HUGE, kernel, squared_distance
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.rows import group, group_sums
 from sph_app.engine.kernels.simd import LANES
-from sph_app.engine.manifold.cell_search import exhaustive_neighbors
+from sph_app.engine.manifold.bucket_search import exhaustive_neighbors
 from sph_app.engine.progress import Progress
 
-_CELL_SIZE = 192  # cells are split until they are no larger
+_BUCKET_SIZE = 192  # buckets are split until they are no larger
 _LLOYD_ROUNDS = 2
-_LLOYD_CHOICES = 24  # a point may move to this many cells near its own
+_LLOYD_CHOICES = 24  # a point may move to this many buckets near its own
 
 
 @dataclass(frozen=True)
-class Cells:
-    order: np.ndarray  # the points, cell after cell
-    starts: np.ndarray  # where each cell begins in that order
+class Buckets:
+    order: np.ndarray  # the points, bucket after bucket
+    starts: np.ndarray  # where each bucket begins in that order
 
 
-def sort_into_cells(points: np.ndarray, chosen: np.ndarray, progress: Progress) -> Cells:
-    """Cells of ``points[chosen]``: recursive bisection, improved by local k-means rounds."""
+def sort_into_buckets(points: np.ndarray, chosen: np.ndarray, progress: Progress) -> Buckets:
+    """Buckets of ``points[chosen]``: recursive bisection, improved by local k-means rounds."""
     order = chosen.astype(np.uint32)
-    starts = _bisect(points, order, np.array([0, len(order)]), _CELL_SIZE, progress.part(0, 0.4))
+    starts = _bisect(points, order, np.array([0, len(order)]), _BUCKET_SIZE, progress.part(0, 0.4))
     for done in range(_LLOYD_ROUNDS):
         part = progress.part(0.4 + 0.2 * done, 0.6 + 0.2 * done)
         order, starts = _reassign(points, order, starts, part)
     # The search takes one lane-full of points at a time, and profits when they are alike.
     _bisect(points, order, starts, LANES, progress.part(0.8, 1.0))
-    return Cells(order, starts)
+    return Buckets(order, starts)
 
 
 def _bisect(
@@ -79,10 +79,10 @@ def _move(
     for index in range(len(items)):
         item, home, best = np.int64(items[index]), labels[index], HUGE
         for choice in range(-1, choices.shape[1]):
-            cell = home if choice < 0 else np.int64(choices[home, choice])
-            distance = squared_distance(points, item, centres, cell)
+            bucket = home if choice < 0 else np.int64(choices[home, choice])
+            distance = squared_distance(points, item, centres, bucket)
             if distance < best:
-                best, labels[index] = distance, cell
+                best, labels[index] = distance, bucket
 
 
 @kernel

@@ -1,8 +1,10 @@
 """Building one image from the windows of others, without reading more than is asked for."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -12,12 +14,9 @@ from sph_app.io.formats.series import ChannelGroup, Mask, Resolution, Series
 
 def windowed(resolution: Resolution, channels: int) -> Resolution:
     """The same pixels through ``groups``, however they are stored."""
-    load = resolution.load
-    if load is None:
+    if resolution.load is None:
         return resolution
-    group = ChannelGroup(
-        channels, lambda plane, rows, columns: load(plane, Progress())[rows, columns]
-    )
+    group = ChannelGroup(channels, partial(read_window, resolution))
     height, width = resolution.height, resolution.width
     chunk = (1, 1) if resolution.mapped else (height, width)
     return Resolution(height, width, (group,), chunk, mask=resolution.mask)
@@ -80,30 +79,25 @@ def all_masks(masks: Sequence[Mask | None]) -> Mask | None:
     return lambda rows, columns: np.logical_and.reduce([mask(rows, columns) for mask in present])
 
 
-def is_also_a_measurement(nodata: float | None, dtype: np.dtype) -> bool:
-    """Black and 8-bit white occur in real pixels, so they mean no data only in every band."""
-    return nodata == 0 or (nodata == 255 and dtype == np.uint8)
-
-
-def with_nodata(series: Series, values: Sequence[float | None]) -> Series:
-    """Give each channel a no-data value of its own; those of ancillary layers do not count.
-
-    An image has one such value. Where the channels disagree, theirs become NaN, and those that
-    could be measurements become a mask.
-    """
-    metadata = series.metadata
-    counted = np.ones(series.channels, bool) if metadata.ancillary is None else ~metadata.ancillary
-    declared = np.array([np.nan if value is None else value for value in values], float)
-    declared[~counted] = np.nan
-    if len(distinct := np.unique(declared[counted])) == 1:
-        metadata.nodata = None if np.isnan(distinct[0]) else float(distinct[0])
+def with_common_nodata(series: Series) -> Series:
+    """Where the bands disagree in their no-data values, those become NaN, and those that could be
+    measurements become a mask. Quality layers keep their own."""
+    channels = series.metadata.channels
+    bands = [each for each in channels if each.role != "quality"]
+    if len({each.nodata for each in bands}) < 2:
         return series
-    metadata.nodata = None
-    shared = np.array([is_also_a_measurement(value, series.dtype) for value in declared])
-    if shared.any():
-        series = masked_where_all(series, np.where(shared, declared, np.nan))
-    blanks = np.where(shared, np.nan, declared)
-    return series if np.isnan(blanks).all() else blanked(series, blanks)
+    fills, blanks = np.full(len(channels), np.nan), [tuple[float, ...]()] * len(channels)
+    for at, each in enumerate(channels):
+        if each.role != "quality":
+            fill, channels[at] = each.fill(series.dtype), replace(each, nodata=())
+            fills[at], blanks[at] = (np.nan, each.nodata) if fill is None else (fill, ())
+    series = series if np.isnan(fills).all() else masked_where_all(series, fills)
+    return blanked(series, blanks) if any(blanks) else series
+
+
+def declared(nodata: float | None) -> tuple[float, ...]:
+    """As a channel's ``nodata``."""
+    return () if nodata is None or math.isnan(nodata) else (float(nodata),)
 
 
 def masked_where_all(series: Series, fills: np.ndarray) -> Series:
@@ -120,17 +114,18 @@ def masked_where_all(series: Series, fills: np.ndarray) -> Series:
     return replace(series, resolutions=levels)
 
 
-def blanked(series: Series, blanks: np.ndarray) -> Series:
-    """The series as floats, with NaN where a channel has its value of ``blanks``."""
+def blanked(series: Series, blanks: Sequence[tuple[float, ...]]) -> Series:
+    """The series as floats, with NaN where a channel has one of its ``blanks``."""
     dtype = np.result_type(series.dtype, np.float32)
     with np.errstate(over="ignore"):
-        blanks = blanks.astype(dtype)
+        table = np.array(list(zip_longest(*blanks, fillvalue=np.nan))).astype(dtype)
 
     def read(
         group: ChannelGroup, first: int, plane: int, rows: slice, columns: slice
     ) -> np.ndarray:
         values = group.read(plane, rows, columns).astype(dtype)
-        values[values == blanks[first : first + group.channels]] = np.nan
+        for codes in table:
+            values[values == codes[first : first + group.channels]] = np.nan
         return values
 
     def convert(level: Resolution) -> Resolution:

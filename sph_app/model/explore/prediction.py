@@ -8,37 +8,38 @@ import numpy as np
 
 from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.engine.classification.experts import CERTAIN, least_confidence
-from sph_app.engine.classification.learner import Completion, Learner
+from sph_app.engine.classification.models import CERTAIN
+from sph_app.engine.classification.trainer import Prediction, Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
+from sph_app.io.project.work import Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
 from sph_app.model.jobs import Jobs
 
-_JOB = "completion"
-_PREPARING = "learner"
-_PREPARED_AHEAD = 200_000  # grains; their learner takes seconds, which no stroke should wait for
+_JOB = "prediction"
+_PREPARING = "trainer"
+_PREPARED_AHEAD = 200_000  # grains; their trainer takes seconds, which no stroke should wait for
 
 
 class _Preparation:
-    """A hierarchy's learner, made by the first thread that needs it."""
+    """A hierarchy's trainer, made by the first thread that needs it."""
 
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.hierarchy, self._lock = hierarchy, threading.Lock()
-        self._learner: Learner | None = None
+        self._trainer: Trainer | None = None
 
-    def learner(self, progress: Progress) -> Learner:
+    def trainer(self, progress: Progress) -> Trainer:
         with self._lock:
-            self._learner = self._learner or Learner(self.hierarchy, progress)
-            return self._learner
+            self._trainer = self._trainer or Trainer(self.hierarchy, progress)
+            return self._trainer
 
 
-class Lesson:
+class TrainingSet:
     """What follows from one set of examples. Any thread may ask, and answers are kept.
 
     A save or an export asks too, so it never holds a map that lags behind the last stroke.
@@ -46,56 +47,52 @@ class Lesson:
 
     def __init__(self, preparation: _Preparation, drawn: PixelMap) -> None:
         self._preparation, self.drawn = preparation, drawn
-        self.known: Completion | None = None
+        self.known: Prediction | None = None
         self.known_classifier: Classifier | None = None
 
-    def completion(self, progress: Progress) -> Completion:
+    def prediction(self, progress: Progress) -> Prediction:
         if self.known is None:
-            self.known = self._learner(progress).complete(self.drawn, progress.part(0.2, 1))
+            self.known = self._trainer(progress).predict(self.drawn, progress.part(0.2, 1))
         return self.known
 
     def inferred(self, threshold: float, progress: Progress) -> PixelMap:
         """0 where the confidence is under the threshold."""
-        completion, least = self.completion(progress), least_confidence(threshold)
-        return PixelMap.of(self.drawn.grains, completion.class_map).combine(
-            PixelMap.of(self.drawn.grains, completion.confidence),
-            lambda number, trust: number * (trust >= least),
-        )
+        return self.prediction(progress).on(self.drawn.grains).sure(threshold)
 
     def confidence(self, progress: Progress) -> PixelMap:
         """What the user drew is not in doubt."""
-        return PixelMap.of(self.drawn.grains, self.completion(progress).confidence).combine(
+        return PixelMap.of(self.drawn.grains, self.prediction(progress).confidence).combine(
             self.drawn, lambda trust, own: np.where(own > 0, np.uint8(CERTAIN), trust)
         )
 
     def estimate(self, progress: Progress) -> Accuracy:
         known = self.known and self.known.estimate
-        return known or self._learner(progress).estimate(self.drawn, progress.part(0.2, 1))
+        return known or self._trainer(progress).estimate(self.drawn, progress.part(0.2, 1))
 
     def classifier(self, image: Image, progress: Progress) -> Classifier:
         if self.known_classifier is None:
-            learner, rest = self._learner(progress), progress.part(0.2, 1)
-            self.known_classifier = learner.classifier(image, self.drawn, rest)
-        return self.known_classifier
+            trainer, rest = self._trainer(progress), progress.part(0.2, 1)
+            self.known_classifier = trainer.classifier(image, self.drawn, rest)
+        return replace(self.known_classifier, channels=image.channels)  # as they are named now
 
     def places_to_ask(self, progress: Progress) -> list[tuple[int, int]]:
-        return self._learner(progress).places_to_ask(self.completion(progress), self.drawn)
+        return self._trainer(progress).places_to_ask(self.prediction(progress), self.drawn)
 
-    def _learner(self, progress: Progress) -> Learner:
-        return self._preparation.learner(progress.part(0, 0.2))
+    def _trainer(self, progress: Progress) -> Trainer:
+        return self._preparation.trainer(progress.part(0, 0.2))
 
 
-class Completer:
+class Predictor:
     """The history holds only that the map is completed; the map itself follows the examples."""
 
     def __init__(self, jobs: Jobs, marks: Marks, explorer: Explorer, threshold: float) -> None:
         self._jobs, self._marks, self._explorer = jobs, marks, explorer
         self.threshold = threshold
-        self.lesson: Lesson | None = None  # None unless the map is completed, and can be
+        self.training: TrainingSet | None = None  # None unless the map is completed, and can be
         self.can_complete = self.is_all_drawn = False
         self._preparation: _Preparation | None = None
         self._seen: tuple[PixelMap, bool] | None = None
-        self._shown: Lesson | None = None
+        self._shown: TrainingSet | None = None
         self._asked = 0
         self.changed, self.threshold_changed = Signal(), Signal()
         self.doubt_found = Signal()  # (bounds in the image)
@@ -104,15 +101,13 @@ class Completer:
     @property
     def is_complete(self) -> bool:
         """Whether the map is up to date or on its way; a cancelled update leaves it not so."""
-        return bool(self.lesson and (self._shown is self.lesson or _JOB in self._jobs.running))
+        return bool(self.training and (self._shown is self.training or _JOB in self._jobs.running))
 
-    def adopt(
-        self, hierarchy: Hierarchy, saved: Completion | None, classifier: Classifier | None
-    ) -> None:
+    def adopt(self, hierarchy: Hierarchy, saved: Work | None) -> None:
         """The marks must be on the hierarchy's grains."""
         self._jobs.cancel(_PREPARING)
         self._preparation, self._seen = _Preparation(hierarchy), None
-        self._follow_marks(saved, classifier)
+        self._follow_marks(saved)
 
     def complete(self) -> None:
         if not self.can_complete:
@@ -124,24 +119,24 @@ class Completer:
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
-        if self.lesson and self.lesson is self._shown:
-            self._marks.infer(self.lesson.inferred(threshold, Progress()), self._marks.confidence)
+        if self.training and self.training is self._shown:
+            self._marks.infer(self.training.inferred(threshold, Progress()), self._marks.confidence)
         self.threshold_changed.emit()
 
     def whole_map(self) -> Callable[[Progress], PixelMap]:
         """A function for any thread: the classes as they are now, drawn over inferred."""
-        state, lesson, threshold = self._marks.state, self.lesson, self.threshold
+        state, training, threshold = self._marks.state, self.training, self.threshold
         return lambda progress: drawn_over(
-            state, lesson.inferred(threshold, progress) if lesson else None
+            state, training.inferred(threshold, progress) if training else None
         )
 
     def go_to_doubt(self) -> None:
         """Select the superpixel where an example would help most; asked again, the next."""
-        if not (lesson := self.lesson):
+        if not (training := self.training):
             return
 
         def go(places: list[tuple[int, int]]) -> None:
-            if lesson is not self.lesson:
+            if training is not self.training:
                 return
             if not places:
                 self._jobs.failed.emit(AnalysisError("no part of the map is in doubt"))
@@ -158,12 +153,10 @@ class Completer:
             self.doubt_found.emit((left - margin, top - margin, right + margin, bottom + margin))
 
         self._jobs.start(
-            "doubt", lambda job: lesson.places_to_ask(job.progress), go, "Looking for doubt"
+            "doubt", lambda job: training.places_to_ask(job.progress), go, "Looking for doubt"
         )
 
-    def _follow_marks(
-        self, saved: Completion | None = None, classifier: Classifier | None = None
-    ) -> None:
+    def _follow_marks(self, saved: Work | None = None) -> None:
         state = self._marks.state
         if not self._preparation or self._seen == (state.class_map, state.is_completed):
             return
@@ -171,10 +164,12 @@ class Completer:
         sizes = state.class_map.counts(len(state.classes) + 1, analysed_pixels(self._marks.grains))
         self.can_complete = int(np.count_nonzero(sizes[1:])) > 1
         self.is_all_drawn = not sizes[0]
-        self.lesson = self._shown = None
+        self.training = self._shown = None
         if state.is_completed and self.can_complete:
-            self.lesson = Lesson(self._preparation, state.class_map)
-            self.lesson.known, self.lesson.known_classifier = saved, classifier
+            self.training = TrainingSet(self._preparation, state.class_map)
+            if saved:
+                self.training.known = saved.prediction
+                self.training.known_classifier = saved.classifier
             self._update()
         else:
             self._jobs.cancel(_JOB)
@@ -182,28 +177,19 @@ class Completer:
         preparation, is_large = self._preparation, self._marks.grains.count > _PREPARED_AHEAD
         if self.can_complete and is_large and _PREPARING not in self._jobs.running:
             self._jobs.start(
-                _PREPARING, lambda job: preparation.learner(job.progress), lambda _: None
+                _PREPARING, lambda job: preparation.trainer(job.progress), lambda _: None
             )
         self.changed.emit()
 
     def _update(self) -> None:
-        lesson = self.lesson
-        assert lesson is not None
+        training = self.training
+        assert training is not None
 
         def show(confidence: PixelMap) -> None:
-            self._shown = lesson
-            self._marks.infer(lesson.inferred(self.threshold, Progress()), confidence)
+            self._shown = training
+            self._marks.infer(training.inferred(self.threshold, Progress()), confidence)
             self.changed.emit()
 
         self._jobs.start(
-            _JOB, lambda job: lesson.confidence(job.progress), show, "Completing the map"
+            _JOB, lambda job: training.confidence(job.progress), show, "Completing the map"
         )
-
-
-def on_grains_of(hierarchy: Hierarchy, completion: Completion) -> Completion:
-    """Reads every pixel, unless the maps are on those grains already."""
-    return replace(
-        completion,
-        class_map=PixelMap.of(hierarchy.grains, completion.class_map),
-        confidence=PixelMap.of(hierarchy.grains, completion.confidence),
-    )

@@ -31,7 +31,7 @@ _BATCH = 1536  # rows whose kernel values stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
-class Expert:
+class Model:
     """Scores = Σ coefficients · exp(−squared distance to each centre), in the view's features."""
 
     scales: tuple[Scale, ...]
@@ -74,7 +74,7 @@ class Expert:
 
 @dataclass(frozen=True)
 class Trial:
-    expert: Expert
+    model: Model
     held_out: np.ndarray  # (rows, classes): the scores of each row when its fold is not learnt
     weight: float = 1.0
 
@@ -134,14 +134,14 @@ def broad_trial(
         return _fit(blank, [spectra], targets, weights / _BROAD_RIDGE, folds, centres)
 
 
-def blend(trials: Sequence[Trial]) -> tuple[tuple[Expert, ...], np.ndarray]:
-    """Experts whose scores add up, and the class that they give each row when it is held out."""
+def blend(trials: Sequence[Trial]) -> tuple[tuple[Model, ...], np.ndarray]:
+    """Models whose scores add up, and the class that they give each row when it is held out."""
     total = sum(each.weight for each in trials)
-    experts = tuple(
-        replace(t.expert, coefficients=t.expert.coefficients * np.float32(t.weight / total))
+    models = tuple(
+        replace(t.model, coefficients=t.model.coefficients * np.float32(t.weight / total))
         for t in trials
     )
-    return experts, np.sum([each.weight * each.held_out for each in trials], axis=0).argmax(axis=1)
+    return models, np.sum([each.weight * each.held_out for each in trials], axis=0).argmax(axis=1)
 
 
 def _targets(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
@@ -153,17 +153,17 @@ def _targets(examples: Examples) -> tuple[np.ndarray, np.ndarray]:
     return targets, weights * np.sqrt(examples.stroke_counts.sum() / len(counts)) / weights.mean()
 
 
-def _blank(view: tuple[Scale, ...], basis: np.ndarray, spectra: list[np.ndarray]) -> Expert:
+def _blank(view: tuple[Scale, ...], basis: np.ndarray, spectra: list[np.ndarray]) -> Model:
     """Each scale counts alike, and two examples lie at a mean squared distance of 1."""
     origins = np.stack([each.mean(axis=0) for each in spectra])
     spreads = np.array([(each @ basis).var(axis=0, dtype=float).sum() for each in spectra])
     factors = np.where(spreads > 1e-20, 2 * len(view) * spreads, np.inf) ** -0.5
     axes = (factors[:, None, None] * basis).astype(np.float32)
-    return Expert(view, origins, axes, np.empty(0), np.empty(0))
+    return Model(view, origins, axes, np.empty(0), np.empty(0))
 
 
 def _fit(
-    blank: Expert,
+    blank: Model,
     spectra: list[np.ndarray],
     targets: np.ndarray,
     weights: np.ndarray,
@@ -189,12 +189,12 @@ def _fit(
         own = half[folds == fold]
         rest = np.eye(len(own)) - own @ own.T
         residuals[folds == fold] = np.linalg.solve(rest, residuals[folds == fold])
-    expert = replace(
+    model = replace(
         blank,
         centres=features[:centres].astype(np.float32),
         coefficients=np.ascontiguousarray(coefficients.T, np.float32),
     )
-    return Trial(expert, targets - residuals / roots)
+    return Trial(model, targets - residuals / roots)
 
 
 @kernel

@@ -5,7 +5,7 @@ import pytest
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
-from sph_app.model.explore import completion
+from sph_app.model.explore import prediction
 from sph_app.model.explore.explorer import LayoutOptions
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
@@ -16,14 +16,15 @@ def draw(session, index, top, left):
     pixels = np.zeros((48, 64), bool)
     pixels[top : top + 6, left : left + 6] = True
     session.marks.select(pixels)
-    session.put_in_class(index)
+    session.marks.put_in_class(index)
 
 
 @pytest.fixture
 def completed(desk, session):
     draw(session, 0, 6, 6)
     draw(session, 1, 6, 44)
-    session.complete_map()
+    session.predictor.complete()
+    session.appearance.color_by_class()
     desk.wait()
     return session
 
@@ -41,7 +42,7 @@ def test_the_map_follows_corrections_deletions_undo_and_a_rebuild(desk, complete
     marks.undo()
     desk.wait()
     assert np.array_equal(marks.whole_map, first)
-    completed.build_with(seed=3)
+    completed.builder.build_with(seed=3)
     desk.wait()
     assert np.asarray(marks.whole_map).all()
     marks.undo()
@@ -51,19 +52,19 @@ def test_the_map_follows_corrections_deletions_undo_and_a_rebuild(desk, complete
 
 def test_a_save_right_after_a_stroke_holds_its_map_and_opens_the_same(desk, completed, tmp_path):
     draw(completed, 2, 32, 6)
-    completed.completer.set_threshold(0.9)
-    completed.save(tmp_path / "p.sph")
+    completed.predictor.set_threshold(0.9)
+    completed.saver.save(tmp_path / "p.sph")
     desk.wait()
     whole, work = np.asarray(completed.marks.whole_map), sph.load_project(tmp_path / "p.sph").work
     assert np.count_nonzero(work.class_map) == 108 and len(work.classifier.numbers) == 3
     assert np.array_equal(work.whole_map(), whole)
     assert np.array_equal(whole == 0, np.asarray(completed.marks.confidence) < 0.9 * 255)
-    completed.writer(with_hierarchy=False)(tmp_path / "r.sph", Job("", None, print))
+    completed.saver.writer(False)(tmp_path / "r.sph", Job("", None, print))
     for name in ("p.sph", "r.sph"):
         again = desk.open_project(tmp_path / name)
         desk.wait()
         assert np.array_equal(again.marks.whole_map, whole)
-        assert again.is_unsaved == (name == "r.sph")
+        assert again.saver.is_unsaved == (name == "r.sph")
 
 
 def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
@@ -81,13 +82,14 @@ def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
     assert found.shares == pytest.approx(np.array([[1 / 2, 0], [0, 1 / 3]]))
 
 
-def test_a_large_image_s_learner_is_ready_before_it_is_asked(desk, session, monkeypatch):
-    monkeypatch.setattr(completion, "_PREPARED_AHEAD", 0)
+def test_a_large_image_s_trainer_is_ready_before_it_is_asked(desk, session, monkeypatch):
+    monkeypatch.setattr(prediction, "_PREPARED_AHEAD", 0)
     draw(session, 0, 6, 6)
     draw(session, 1, 6, 44)
     desk.wait()
     assert session.marks.inferred is None
-    monkeypatch.setattr(completion, "Learner", None)
-    session.complete_map()
+    monkeypatch.setattr(prediction, "Trainer", None)
+    session.predictor.complete()
+    session.appearance.color_by_class()
     desk.wait()
     assert np.asarray(session.marks.whole_map).all()

@@ -1,0 +1,32 @@
+"""What was assumed or left out. Code asks a note for its kind and names, and never reads it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal[
+    "remark", "unused channels", "unread files", "skipped files", "moved", "resized", "entered size"
+]
+
+
+@dataclass(frozen=True)
+class Note:
+    text: str
+    kind: Kind = "remark"
+    names: tuple[str, ...] = ()  # of the channels or files that it is about
+    images: tuple[str, ...] = ()  # those of a study that it holds for, unless that is all
+
+    def __str__(self) -> str:
+        names = f": {few(self.names, 6)}" if self.names else ""
+        images = f" ({few(self.images)})" if self.images else ""
+        return f"{self.text.removesuffix('.')}{names}{images}."
+
+
+class Notes(list[Note]):
+    def add(self, text: str, kind: Kind = "remark", names: Sequence[str] = ()) -> None:
+        self.append(Note(text, kind, tuple(names)))
+
+
+def few(names: Sequence[str], most: int = 3) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
