@@ -15,6 +15,7 @@ from scenes import Scenes
 
 PARTS = (
     "builds",
+    "studies",
     "searches",
     "tsne_layouts",
     "umap_layouts",
