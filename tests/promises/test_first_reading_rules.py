@@ -34,3 +34,13 @@ def test_a_saturated_scene_of_rules_2_gets_its_hierarchy_again():
     as_then = sph.build_hierarchy(image.data, region=(image.data > 0).all(axis=2))
     assert sph.build_hierarchy(image).fingerprint == as_then.fingerprint
     assert sph.build_hierarchy(read_source(source)).fingerprint != as_then.fingerprint
+
+
+def test_bands_keep_the_names_that_flags_and_tables_know_them_by(tmp_path):
+    """The names are those that release 446885d gives, whichever way a tie would round."""
+    np.arange(8, dtype="u1").tofile(tmp_path / "x.img")
+    (tmp_path / "x.hdr").write_text(
+        "ENVI\nsamples = 2\nlines = 2\nbands = 2\ndata type = 1\n"
+        "wavelength units = nm\nwavelength = {548.485, 917.085}\n"
+    )
+    assert sph.read_image(tmp_path / "x.hdr").channel_names == ["548.48 nm", "917.08 nm"]

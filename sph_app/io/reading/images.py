@@ -208,9 +208,9 @@ def _named(plan: ReadPlan) -> list[Channel]:
     for number, each in enumerate(channels, 1):
         name = f"Channel {number}"
         if each.wavelength is not None:
-            name = f"{round(each.wavelength, 2):g} nm"
+            name = f"{np.round(each.wavelength, 2):g} nm"
         elif each.position is not None:
-            name = f"{round(each.position, 4):g} {each.position_unit}"
+            name = f"{np.round(each.position, 4):g} {each.position_unit}"
         names.append(" ".join(each.name.split()) or name)
     channels = [each.as_floats() for each in channels] if plan.binning > 1 else channels
     return [replace(c, name=name) for c, name in zip(channels, distinct_names(names), strict=True)]
