@@ -1,4 +1,4 @@
-"""Mean spectra over square squares, which stand in for superpixels where there is no hierarchy.
+"""Mean spectra over squares, which stand in for superpixels where there is no hierarchy.
 
 Squares of level l have a side of 2^l and are aligned with the image's corner, so that a pixel's
 result is the same in every tile.

@@ -16,7 +16,7 @@ _BRIDGED = 3  # squares: a gap up to twice as wide, as between the cells of a ti
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """The image is scored in square squares, from 0 for empty to 1."""
+    """The image is scored in squares, from 0 for empty to 1."""
 
     scores: np.ndarray  # NaN where there is no data
     side: int

@@ -12,8 +12,8 @@ def leading_classes(points: PixelMap, count: int, class_map: PixelMap) -> np.nda
     points, class_map = points.aligned(class_map)
     numbers = int(class_map.entries.max()) + 1
     if count * numbers <= _MOST_VOTES:
-        squares = (points.entries.astype(np.intp) + 1) * numbers + class_map.entries
-        votes = np.bincount(squares, points.weights, (count + 1) * numbers)[numbers:]
+        pairs = (points.entries.astype(np.intp) + 1) * numbers + class_map.entries
+        votes = np.bincount(pairs, points.weights, (count + 1) * numbers)[numbers:]
         return numbers - 1 - votes.reshape(count, numbers)[:, ::-1].argmax(axis=1)
     inside = points.entries >= 0
     keys = points.entries[inside].astype(np.int64) << 16 | class_map.entries[inside]
