@@ -25,12 +25,13 @@ class Selector:
         self._jobs, self._marks, self._explorer = jobs, marks, explorer
         self._appearance, self._image = appearance, image
         self.threshold: float | None = None  # for as long as the selection is the one that it made
-        self._measured: tuple[Colors, np.ndarray] | None = None
+        self._measured: tuple[Colors | None, np.ndarray] = None, np.empty(0)
         self._gated: Colors | None = None
         self._own: PixelMap | None = None
         self.threshold_changed = Signal()
         for signal in (marks.selection_changed, explorer.scene_changed, appearance.colors_changed):
             signal.connect(self._follow)
+        jobs.changed.connect(self._follow)
 
     def select_all(self) -> None:
         self._select_rest(PixelMap.full(self._marks.grains, np.False_), "Select all")
@@ -70,7 +71,7 @@ class Selector:
             self._own = self._marks.selection
 
         self.threshold, self._gated, self._own = least, colors, self._marks.selection
-        if self._measured and self._measured[0] is colors:
+        if self._measured[0] is colors:
             select(self._measured[1])
         elif not (exact := colors.exact):
             select(colors.values)
@@ -79,8 +80,10 @@ class Selector:
         self.threshold_changed.emit()
 
     def _follow(self) -> None:
-        """Other colours, or a selection from elsewhere, end the gate."""
-        if (self._appearance.colors, self._marks.selection) != (self._gated, self._own):
-            self._jobs.cancel("gate")
+        """Other colours, a selection from elsewhere, or a cancelled measuring end the gate."""
+        is_same = (self._appearance.colors, self._marks.selection) == (self._gated, self._own)
+        is_measured = self._measured[0] is self._gated or "gate" in self._jobs.running
+        if self.threshold is not None and not (is_same and is_measured):
             self.threshold = None
+            self._jobs.cancel("gate")
             self.threshold_changed.emit()

@@ -159,6 +159,21 @@ def test_images_that_hardly_mix_are_told_until_matched(desk, fields, gain, is_to
     assert len(told) == is_told
 
 
+def test_a_cancelled_gate_shows_no_threshold(desk, gappy, monkeypatch):
+    monkeypatch.setattr(sampling, "_MOST_PIXELS", 400)
+    session = start(desk, gappy, grain_level=2)
+    session.appearance.color_by_channel(4)
+    desk.wait()
+    session.selector.select_at_least(-1e9)
+    assert session.selector.threshold == -1e9
+    session.jobs.cancel("gate")
+    desk.wait()
+    assert session.selector.threshold is None and not session.marks.selection.any()
+    session.selector.select_at_least(-1e9)
+    desk.wait()
+    assert session.selector.threshold == -1e9 and session.marks.selection.any()
+
+
 def test_a_gate_selects_by_the_means_of_all_pixels(desk, gappy, monkeypatch):
     monkeypatch.setattr(sampling, "_MOST_PIXELS", 400)
     session = start(desk, gappy, grain_level=2)
