@@ -12,6 +12,7 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.engine.similarity.geodesic import require_geodesic_size
 from sph_app.image import Channel, Image, tiles_of, whole
+from sph_app.image.judging import Judged
 from sph_app.image.pixels import ArrayPixels
 
 
@@ -26,14 +27,11 @@ def as_image(image: Image | np.ndarray) -> Image:
             f"an image is a (height, width, channels) array of real numbers, not {data.dtype} "
             f"of shape {data.shape}"
         )
-    valid, usable, gappy = None, np.ones(data.shape[2], bool), None
-    if data.dtype.kind == "f":
-        finite = np.isfinite(data)
-        usable = finite.any(axis=(0, 1))
-        lacking = usable.sum() - np.count_nonzero(finite, axis=2)
-        valid, gappy = (lacking == 0) & usable.any(), (lacking > 0) & (2 * lacking <= usable.sum())
-    channels = (Channel(f"Channel {c}", usable=use) for c, use in enumerate(usable.tolist(), 1))
-    return Image(ArrayPixels(data, valid, gappy), tuple(channels))
+    usable = np.isfinite(data).any(axis=(0, 1)).tolist()
+    if not any(usable):
+        raise AnalysisError("image has no valid pixels")
+    channels = tuple(Channel(f"Channel {c}", usable=use) for c, use in enumerate(usable, 1))
+    return Image(Judged(ArrayPixels(data), channels), channels)
 
 
 def pixels_to_analyse(

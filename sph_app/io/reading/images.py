@@ -12,6 +12,7 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.image import Channel, Image, Notes, ReadOptions, Source, clipped, distinct_names, whole
 from sph_app.image.channels import as_judged
+from sph_app.image.judging import Judged
 from sph_app.image.pixels import ArrayPixels, Pixels
 from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming, file_error
@@ -23,7 +24,7 @@ from sph_app.io.reading.pixels import read_pixels, stays_mapped
 from sph_app.io.reading.plan import ReadPlan
 from sph_app.io.reading.samples import load_sample
 from sph_app.io.reading.survey import PathLike, Paths, Survey, survey, survey_source
-from sph_app.io.reading.validity import Judged, assess, by_header
+from sph_app.io.reading.validity import assess, by_header
 
 
 def read_image(

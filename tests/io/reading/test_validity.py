@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from sph_app.image import judging
 from sph_app.io.reading import validity
 from sph_app.io.reading.images import read_image
 
 
 @pytest.fixture(autouse=True)
 def a_row_at_a_time(monkeypatch):
-    monkeypatch.setattr(validity, "_BLOCK_VALUES", 1)
+    for module in (judging, validity):
+        monkeypatch.setattr(module, "BLOCK_VALUES", 1)
 
 
 def invalid(image):
