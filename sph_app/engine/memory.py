@@ -20,7 +20,7 @@ _SMALL_IMAGE = 150_000  # pixels; up to here a node for each takes about two sec
 _MOST_GRAINS = ((1, 125_000), (2, 250_000), (3, 250_000), (4, 1_500_000), (5, 1_500_000))
 _LEAST_GRAINS = 30
 _MOST_KEPT_PIXELS = 24_000_000  # a node for each of more would not fit into 24 GB
-_STUDY_SPECTRA = 300_000_000  # bytes
+_MOST_KEPT_BYTES = 300_000_000  # unless one member alone takes more
 _PROGRAM = 200_000_000
 _DECODING = 400_000_000  # the cache of decoded chunks, and the files' headers
 
@@ -94,9 +94,8 @@ def grain_level_for(pixels: int, channels: int, settings: Settings) -> int:
 
 def keeps_pixel_spectra(area: int, dimensions: int, image: Image | None) -> bool:
     """Whether a project holds them, so that it refines to pixels without its source."""
-    if image and image.is_study:
-        return area * dimensions * 2 <= _STUDY_SPECTRA
-    return area <= _MOST_KEPT_PIXELS
+    one = max(each.image.area for each in image.members) if image else area
+    return area <= min(max(one, _MOST_KEPT_BYTES / (2 * dimensions)), _MOST_KEPT_PIXELS)
 
 
 def build_bytes(

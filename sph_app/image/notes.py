@@ -26,6 +26,11 @@ class Notes(list[Note]):
     def add(self, text: str, kind: Kind = "remark", names: Sequence[str] = ()) -> None:
         self.append(Note(text, kind, tuple(names)))
 
+    def tell(self, sentences: list[str]) -> list[str]:
+        """Adds each once to a caller's list."""
+        sentences += map(str, dict.fromkeys(self))
+        return sentences
+
 
 def few(names: Sequence[str], most: int = 3) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""

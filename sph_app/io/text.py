@@ -6,6 +6,7 @@ import re
 import unicodedata
 from pathlib import Path
 
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 
 LARGEST_TEXT = 8 * 2**20
@@ -54,7 +55,7 @@ def writable(text: str) -> str:
     return _UNWRITABLE.sub(lambda found: " " if found[0].isspace() else ascii(found[0])[1:-1], text)
 
 
-def read_text(path: Path, notes: list[str] | None = None) -> str:
+def read_text(path: Path, notes: Notes | None = None) -> str:
     """If the encoding is a guess, that is added to ``notes``."""
     with path.open("rb") as file:
         content = file.read(LARGEST_TEXT + 1)
@@ -65,15 +66,13 @@ def read_text(path: Path, notes: list[str] | None = None) -> str:
     return decode_text(content)
 
 
-def guess_notes(name: str, content: bytes) -> list[str]:
+def guess_notes(name: str, content: bytes) -> Notes:
     """Only a byte-order mark or flawless UTF-8 is no guess."""
-    encoding = encoding_of(content)
-    if encoding in ("utf-16", "utf-32") or (encoding == "utf-8" and _decodes(content, encoding)):
-        return []
-    return [
-        f"{name} does not name its encoding, so {_CODE_PAGES.get(encoding, encoding.upper())} "
-        "is a guess. If its text looks wrong, save it as UTF-8."
-    ]
+    encoding, notes = encoding_of(content), Notes()
+    if encoding not in ("utf-8", "utf-16", "utf-32") or not _decodes(content, encoding):
+        guess = f"does not name its encoding, so {_CODE_PAGES.get(encoding, encoding.upper())}"
+        notes.add(f"{name} {guess} is a guess. If its text looks wrong, save it as UTF-8.")
+    return notes
 
 
 def decode_text(content: bytes) -> str:

@@ -51,7 +51,7 @@ def test_any_four_names_tell_their_code_page(tmp_path, encoding, title):
         for some in combinations(names.split(), 4):
             path.write_bytes((text := "\n".join(some)).encode(encoding))
             notes = []
-            if read_text(path, notes) != text or title not in notes[0]:
+            if read_text(path, notes) != text or title not in str(notes[0]):
                 misread.append(some)
     assert misread == []
 
@@ -69,7 +69,7 @@ def test_any_four_names_tell_their_code_page(tmp_path, encoding, title):
 def test_a_guess_is_noted_whether_right_or_wrong(tmp_path, content):
     (tmp_path / "names.txt").write_bytes(content)
     read_text(tmp_path / "names.txt", notes := [])
-    assert len(notes) == 1 and notes[0].startswith("names.txt ") and "guess" in notes[0]
+    assert len(notes) == 1 and str(notes[0]).startswith("names.txt ") and "guess" in str(notes[0])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])

@@ -54,9 +54,9 @@ def _checked(masks: Masks, frames: Sequence[Window]) -> list[np.ndarray]:
     if len(arrays) != len(frames):
         raise AnalysisError(f"give one mask for each image: {len(frames)}, not {len(arrays)}")
     for index, (mask, frame) in enumerate(zip(arrays, frames, strict=True)):
-        name = f"mask {index}" if len(frames) > 1 else "the mask"
+        name = f"image {index}'s mask"
         if mask.shape != shape_of(frame):
-            raise AnalysisError(f"{name} has shape {mask.shape} and its image {shape_of(frame)}")
+            raise AnalysisError(f"{name} has shape {mask.shape} and the image {shape_of(frame)}")
         is_whole = mask.dtype.kind in "biu" or (
             mask.dtype.kind == "f" and np.isfinite(mask).all() and not (mask % 1).any()
         )

@@ -49,10 +49,11 @@ def fit_preprocessing(
         if settings.fill == "drop":
             cleaning = replace(cleaning, fill=Fill.fit(sample, progress))
         gains: Gains = ()
-        if settings.match_images and len(frames := image.frames) > 1:
-            levels = [brightness_in(image, mask, frame, cleaning, progress) for frame in frames]
-            target = np.median([each for each in levels if each.any()], axis=0)
-            gains = tuple((f, gain_to(target, own)) for f, own in zip(frames, levels, strict=True))
+        if settings.match_images:
+            levels = [brightness_in(image, mask, each, cleaning, progress) for each in image.frames]
+            target = np.median([each for each in levels if each.any()] or levels, axis=0)
+            factors = np.array([gain_to(target, own) for own in levels])
+            gains = tuple(zip(image.frames, factors, strict=True)) if (factors != 1).any() else ()
             sample = _raw_sample(image, mask, windows, cleaning, progress.part(0.3, 0.3), gains)
         cleaning, sample = _fit_cleaning(cleaning, sample, image, progress.part(0.3, 0.5))
         settings, kind = resolve(_few(sample), settings, progress)

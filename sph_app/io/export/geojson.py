@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from sph_app.engine.progress import Progress
+from sph_app.image import Notes
 from sph_app.io.export.label_map import LabelMap
 from sph_app.io.export.outlines import trace
 from sph_app.io.reading.annotations.planes import plane_position
@@ -19,9 +20,9 @@ def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> list[str]
     """
     import shapely
 
-    notes = []
+    notes = Notes()
     if labels.image.georeference:
-        notes.append("GeoJSON is in pixels, for QuPath. For a GIS, export a .gpkg.")
+        notes.add("GeoJSON is in pixels, for QuPath. For a GIS, export a .gpkg.")
     z, t = plane_position(labels.image.source, notes)
     plane = json.dumps({"c": -1, "z": z, "t": t})  # -1 is every channel
     (x, y), (across, down) = labels.image.origin, labels.image.step
@@ -42,7 +43,7 @@ def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> list[str]
                 f'"geometry": {geometry}, "plane": {plane}}}}}'
             )
         file.write("\n]}\n")
-    return notes
+    return notes.tell([])
 
 
 def _properties(labels: LabelMap, value: int) -> dict[str, object]:

@@ -63,14 +63,13 @@ def _listed_names(
     for folder in path.parents[:_NAME_LIST_LEVELS]:
         for file in (folder / name for name in _NAME_LISTS):
             if listing.admits(file) and file.is_file():
-                guesses: list[str] = []
                 try:
-                    names = [line.strip() for line in read_text(file, guesses).strip().splitlines()]
+                    lines = read_text(file, guesses := Notes()).strip().splitlines()
                 except Refusal:
                     continue
-                if len(names) == series.plane_axes[0][1] * series.channels:
-                    series.metadata.notes += map(Note, guesses)
-                    return names, file
+                if len(lines) == series.plane_axes[0][1] * series.channels:
+                    series.metadata.notes += guesses
+                    return [line.strip() for line in lines], file
     return None, None
 
 

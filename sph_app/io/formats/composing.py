@@ -107,11 +107,13 @@ def masked_where_all(series: Series, fills: np.ndarray) -> Series:
     def differs(resolution: Resolution, rows: slice, columns: slice) -> np.ndarray:
         return (read_window(resolution, 0, rows, columns)[..., chosen] != fills[chosen]).any(axis=2)
 
-    levels = tuple(
-        replace(level, mask=all_masks([level.mask, partial(differs, level)]))
-        for level in series.resolutions
-    )
-    return replace(series, resolutions=levels)
+    return masked(series, lambda level: partial(differs, level))
+
+
+def masked(series: Series, mask_of: Callable[[Resolution], Mask]) -> Series:
+    """Each resolution with one more mask."""
+    levels = (replace(r, mask=all_masks([r.mask, mask_of(r)])) for r in series.resolutions)
+    return replace(series, resolutions=tuple(levels))
 
 
 def blanked(series: Series, blanks: Sequence[tuple[float, ...]]) -> Series:

@@ -5,7 +5,7 @@ from functools import lru_cache
 from itertools import groupby
 from pathlib import Path
 
-from sph_app.image import Note, Notes
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.text import read_text
 
@@ -20,10 +20,9 @@ _BRACE = re.compile(r"[{}]")
 
 
 def read_header(path: Path, notes: Notes | None = None) -> dict[str, str]:
-    guesses: list[str] = []
-    header = parse_header(read_text(path, guesses))
+    header = parse_header(read_text(path, guesses := Notes()))
     if notes is not None and not header.get("band names", "").isascii():
-        notes += map(Note, guesses)
+        notes += guesses
     return header
 
 

@@ -192,27 +192,17 @@ def masked_by(series: Series, channel: int) -> Series:
     def is_shown(level: Resolution, rows: slice, columns: slice) -> np.ndarray:
         return composing.read_window(level, 0, rows, columns)[..., channel] != 0
 
-    levels = tuple(
-        replace(level, mask=composing.all_masks([level.mask, partial(is_shown, level)]))
-        for level in series.resolutions
-    )
-    return replace(series, resolutions=levels)
+    return composing.masked(series, lambda level: partial(is_shown, level))
 
 
 def with_masks(series: Series, masks: list[Resolution]) -> Series:
     """``masks`` are 0 where there is no data, and one of them is at full resolution."""
 
     def fitted(level: Resolution) -> Mask:
-        mask = min(
-            (mask for mask in masks if mask.width >= level.width), key=lambda mask: mask.width
-        )
+        mask = min((each for each in masks if each.width >= level.width), key=lambda m: m.width)
         return _reduced(partial(_is_set, mask), mask, level)
 
-    levels = tuple(
-        replace(level, mask=composing.all_masks([level.mask, fitted(level)]))
-        for level in series.resolutions
-    )
-    return replace(series, resolutions=levels)
+    return composing.masked(series, fitted)
 
 
 def _is_set(mask: Resolution, rows: slice, columns: slice) -> np.ndarray:

@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from sph_app.image import Image, distinct_names
+from sph_app.image import Image, Notes, distinct_names
 from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.text import read_text
 
@@ -40,7 +40,7 @@ def read_channel_names(
     """
     path = Path(path)
     with errors_naming(path):
-        table = _read_table(path, notes)
+        table = _read_table(path, guesses := Notes())
         heading = _name_heading(table)
         names = table[heading]
         keys = [cells for other, cells in table.items() if other != heading]
@@ -50,6 +50,7 @@ def read_channel_names(
         if not rows:
             rows = _match_order(table, image.channel_count)
             _require_agreement(keys, rows, image.channel_names)
+    guesses.tell([] if notes is None else notes)
     present = image.channel_names
     return distinct_names([names[row] or old for row, old in zip(rows, present, strict=True)])
 
@@ -58,7 +59,7 @@ def _plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
-def _read_rows(path: Path, notes: list[str] | None) -> list[list[str]]:
+def _read_rows(path: Path, notes: Notes) -> list[list[str]]:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise Refusal("this is a workbook; save the sheet as CSV")
     text = re.sub(r'\A"?sep=."?\n', "", read_text(path, notes), flags=re.I)
@@ -75,7 +76,7 @@ def _read_rows(path: Path, notes: list[str] | None) -> list[list[str]]:
     return rows if 2 * sum(len(row) > 1 for row in rows) > len(rows) else split("\0")
 
 
-def _read_table(path: Path, notes: list[str] | None) -> _Table:
+def _read_table(path: Path, notes: Notes) -> _Table:
     """Columns by plain heading. Titles above the headings are dropped."""
     rows = _read_rows(path, notes)
     known = {*_NAME_HEADINGS, *_FALLBACK_HEADINGS}

@@ -3,13 +3,12 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Channel, Color, Image, ReadOptions, clipped, few, find_missing, whole
+from sph_app.image import Channel, Color, Image, Notes, ReadOptions, clipped, find_missing, whole
 from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series
@@ -46,24 +45,22 @@ def read_labels(path: Paths, image: Image, notes: list[str] | None = None) -> np
     The colours of an RGB mask are numbered from 1, with black and transparent outside.
     A study takes a folder or list with a file for each image; ``notes`` hears of any left over.
     """
-    labels, _, found = _read_all(_listed(path), image, as_classes=False)
-    if notes is not None:
-        notes += found
+    labels, _ = _read_all(_listed(path), image, False, found := Notes())
+    found.tell([] if notes is None else notes)
     return labels
 
 
 def read_objects(path: Paths, image: Image, notes: list[str] | None = None) -> list[np.ndarray]:
     """Like ``read_labels``, but an array for each image, with that file's own labels."""
-    files, found = _files_for(_listed(path), image)
-    read = [_read_one(f, each.image, False) for f, each in zip(files, image.members, strict=True)]
-    if notes is not None:
-        notes += dict.fromkeys(chain(found, *(own for _, _, own in read)))
-    return [labels for labels, _, _ in read]
+    pairs = zip(_files_for(_listed(path), image, found := Notes()), image.members, strict=True)
+    masks = [_read_one(file, member.image, False, found)[0] for file, member in pairs]
+    found.tell([] if notes is None else notes)
+    return masks
 
 
 def read_classes(path: Paths, image: Image, most: int = 65_535) -> ClassMap:
     """Like ``read_labels``, with names and colours. Only classes that have pixels are listed."""
-    labels, legend, notes = _read_all(paths := _listed(path), image, as_classes=True)
+    labels, legend = _read_all(paths := _listed(path), image, True, notes := Notes())
     path = _common(paths)
     with errors_naming(path):
         present = _present(labels)
@@ -77,7 +74,8 @@ def read_classes(path: Paths, image: Image, most: int = 65_535) -> ClassMap:
             classes.append(
                 (name or (f"{path.stem} {label}" if present[2:].size else path.stem), color)
             )
-        return ClassMap(_renumbered(labels, present, np.arange(len(present))), classes, notes)
+        values = _renumbered(labels, present, np.arange(len(present)))
+        return ClassMap(values, classes, notes.tell([]))
 
 
 def _listed(path: Paths) -> list[Path]:
@@ -90,36 +88,34 @@ def _common(paths: list[Path]) -> Path:
     return paths[0] if len(paths) == 1 else paths[0].parent
 
 
-def _files_for(paths: list[Path], image: Image) -> tuple[list[Path], list[str]]:
-    """A file for each image, and a note on those left over."""
+def _files_for(paths: list[Path], image: Image, notes: Notes) -> list[Path]:
     names = [each.image.name for each in image.members]
     with errors_naming(_common(paths)):
         if len(paths) == 1 and paths[0].is_dir() and not is_store(paths[0]):
             entries = (each for each in sorted(paths[0].iterdir()) if each.name[0] != ".")
             paths = [each for each in entries if each.suffix.lower() in MASK_SUFFIXES]
         elif len(paths) == len(names) == 1:
-            return paths, []
+            return paths
         elif len(paths) == 1:
             paths[0].stat()
-            raise Refusal("a study takes a folder with a mask for each image, named like it")
+            raise Refusal("a study takes a mask for each image, named like it: give them all")
         files, spare = match_files(paths, names)
-    unused = few([file.name for file in spare], 4)
-    return files, [f"These masks belong to no image and were not used: {unused}."] * bool(spare)
+    if unused := [file.name for file in spare]:
+        notes.add("These masks belong to no image and were not used", "skipped files", unused)
+    return files
 
 
 def _read_all(
-    paths: list[Path], image: Image, as_classes: bool
-) -> tuple[np.ndarray, Legend, list[str]]:
+    paths: list[Path], image: Image, as_classes: bool, notes: Notes
+) -> tuple[np.ndarray, Legend]:
     """Over a study, one name or colour is one label, whichever number each file gave it."""
-    files, notes = _files_for(paths, image)
+    files = _files_for(paths, image, notes)
     if len(files) == 1:
-        labels, legend, found = _read_one(files[0], image.members[0].image, as_classes)
-        return labels, legend, notes + found
-    canvas, parts, legend = np.zeros(image.shape, np.int32), [], {}
+        return _read_one(files[0], image.members[0].image, as_classes, notes)
+    canvas, parts, legend = np.zeros(image.shape, np.int32), [], Legend()
     for file, member in zip(files, image.members, strict=True):
-        canvas[member.frame], own, found = _read_one(file, member.image, as_classes)
+        canvas[member.frame], own = _read_one(file, member.image, as_classes, notes)
         parts.append((canvas[member.frame], own))
-        notes += found
     if any(own for _, own in parts):
         numbers: dict[object, int] = {0: 0}
         for part, own in parts:
@@ -129,7 +125,7 @@ def _read_all(
                 new.append(numbers.setdefault(name or color or label, len(numbers)))
                 legend.setdefault(new[-1], (name, color))
             _renumbered(part, present, np.array(new))
-    return canvas, legend, list(dict.fromkeys(notes))
+    return canvas, legend
 
 
 def _present(labels: np.ndarray) -> np.ndarray:
@@ -145,17 +141,19 @@ def _renumbered(labels: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndar
     return labels
 
 
-def _read_one(path: Path, image: Image, as_classes: bool) -> tuple[np.ndarray, Legend, list[str]]:
-    suffix, notes = path.suffix.lower(), list[str]()
+def _read_one(
+    path: Path, image: Image, as_classes: bool, notes: Notes
+) -> tuple[np.ndarray, Legend]:
+    suffix = path.suffix.lower()
     with errors_naming(path):
         if suffix in (*_GEOJSON, *_GIS) and not path.is_dir():
             if not path.stat().st_size or not path.is_file():
                 raise Refusal("the file is empty")
             layers = read_geojson(path, image.source) if suffix in _GEOJSON else read_gis(path)
-            return draw_layers(layers, image, join=as_classes)
+            return draw_layers(layers, image, as_classes, notes)
         series = _choose(open_file(path, palette_indices=True), image)
         labels, colors = _on_the_grid(series, image)
-        return labels, colors or (read_legend(series.files, notes) if as_classes else {}), notes
+        return labels, colors or (read_legend(series.files, notes) if as_classes else {})
 
 
 def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:

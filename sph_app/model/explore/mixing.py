@@ -33,7 +33,7 @@ class MixingCheck:
             if share < _HARDLY and getattr(self._explorer.hierarchy, "parents", 0) is self._checked:
                 self.unmixed.emit()
 
-        if hierarchy.frames[1:] and not hierarchy.settings.match_images:
+        if not hierarchy.settings.match_images:
             level = hierarchy.finest_level(OPENING_COUNT)
             self._jobs.start("mixing", lambda job: mixing(hierarchy, level, job.progress), tell)
 
@@ -41,6 +41,8 @@ class MixingCheck:
 def mixing(hierarchy: Hierarchy, level: int, progress: Progress) -> float:
     """The affinity that crosses between images, as a share of what would by their sizes alone."""
     images = Scene(hierarchy, Scope.whole(hierarchy, level)).images
+    if not np.ptp(images):
+        return 1.0
     links = hierarchy.affinities(level, progress=progress).tocoo()
     total = links.data.sum(dtype=np.float64)
     by_chance = total - (np.bincount(images[links.row], links.data) ** 2).sum() / (total or 1)

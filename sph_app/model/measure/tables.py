@@ -104,7 +104,7 @@ def place_columns(image: Image, sums: Measures, positions: np.ndarray | None) ->
     own, (x, y) = [member.image for member in image.members], sums.centroids.T
 
     def each(values: list[Any]) -> np.ndarray:
-        return np.array(values, float)[sums.images if len(own) > 1 else [0]].T
+        return np.array(values, float)[sums.images].T
 
     left, top, across, down = each([(*one.origin, *one.step) for one in own])
     columns: Columns = [("centroid_x", left + x * across), ("centroid_y", top + y * down)]
@@ -136,8 +136,7 @@ def means_of(image: Image, found: Measures, physical: bool) -> np.ndarray:
     if not physical:
         return found.means
     own = np.array([[(c.scale, c.offset) for c in each.image.channels] for each in image.members])
-    own = own[found.images if len(own) > 1 else [0]]
-    return found.means * own[..., 0] + own[..., 1]
+    return own[found.images, :, 0] * found.means + own[found.images, :, 1]
 
 
 def with_means(columns: Columns, image: Image, means: np.ndarray) -> Columns:

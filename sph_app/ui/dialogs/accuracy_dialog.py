@@ -37,7 +37,7 @@ class AccuracyDialog(Notice):
         self._score(None)
 
     def _choose_truth(self) -> None:
-        if paths := prompts.masks_to_open(self, "Ground truth", self._session.image):
+        if paths := prompts.masks_to_open(self, "Ground truth"):
             self._score(paths[0])
 
     def _score(self, path: Path | None) -> None:

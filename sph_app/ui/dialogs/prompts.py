@@ -7,7 +7,6 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
 
-from sph_app.image import Image
 from sph_app.io.errors import file_error
 from sph_app.io.reading.masks import MASK_SUFFIXES
 from sph_app.ui.controls.preferences import Preferences
@@ -46,10 +45,8 @@ def folder_to_open(parent: QWidget, title: str) -> list[Path]:
     return [Path(name)] if name else []
 
 
-def masks_to_open(parent: QWidget, title: str, image: Image) -> list[Path]:
-    if image.is_study:
-        return folder_to_open(parent, f"{title}: a folder with one for each image, named like it")
-    return files_to_open(parent, title, "Masks and outlines", MASK_SUFFIXES)[:1]
+def masks_to_open(parent: QWidget, title: str) -> list[Path]:
+    return files_to_open(parent, title, "Masks and outlines, one for each image", MASK_SUFFIXES)
 
 
 def file_to_write(

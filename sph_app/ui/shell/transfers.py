@@ -162,12 +162,12 @@ class Transfers:
             source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
             self.noted.emit(" ".join([f"Imported {count} from {source}.", *found.notes]))
 
-        if paths := prompts.masks_to_open(self._window, "Import classes", image):
+        if paths := prompts.masks_to_open(self._window, "Import classes"):
             session.jobs.start("import", lambda _: read(paths), adopt, "Importing")
 
     def import_cells(self, session: Session) -> None:
         image = session.source_image
-        if paths := prompts.masks_to_open(self._window, "A segmenter's mask of cells", image):
+        if paths := prompts.masks_to_open(self._window, "A segmenter's mask of cells"):
             session.explorer.load_cells(partial(read_objects, paths, image))
 
     def import_channel_names(self, session: Session) -> None:
@@ -185,7 +185,7 @@ class Transfers:
         prepare: Callable[[np.ndarray], Result],
     ) -> None:
         image = session.image
-        if paths := prompts.masks_to_open(self._window, "Import a mask", image):
+        if paths := prompts.masks_to_open(self._window, "Import a mask"):
             self._import(session, lambda notes: prepare(read_labels(paths, image, notes) > 0), use)
 
     def _import(

@@ -104,7 +104,7 @@ def test_masks_are_matched_by_name(study, tmp_path):
     tifffile.imwrite(tmp_path / "roi_11.tif", np.full((30, 16), 9, np.uint16))
     with pytest.raises(ImageError, match=r"no mask for roi/10; no image is named like roi_11\.tif"):
         read_labels(tmp_path, study)
-    with pytest.raises(ImageError, match="a folder with a mask for each image"):
+    with pytest.raises(ImageError, match="a mask for each image, named like it"):
         read_labels(tmp_path / "roi_11.tif", study)
     np.save(tmp_path / "roi_10.npy", np.full((30, 16), 3))
     notes = []

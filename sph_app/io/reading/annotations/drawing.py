@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sph_app.image import Image
+from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.georeferencing import quiet_rasterio
 from sph_app.io.reading.annotations.layers import Layer, Legend, classify
@@ -18,9 +18,9 @@ _FEWEST_PIXELS = 2  # shapes that together span less than this are in degrees, n
 
 
 def draw_layers(
-    layers: list[Layer], image: Image, join: bool
-) -> tuple[np.ndarray, Legend, list[str]]:
-    """The labels, their meaning and notes. Several layers on the image are refused, or joined."""
+    layers: list[Layer], image: Image, join: bool, notes: Notes
+) -> tuple[np.ndarray, Legend]:
+    """The labels and their meaning. Several layers on the image are refused, or joined."""
     import shapely
 
     layers = [layer for layer in layers if (shapely.get_num_coordinates(layer.shapes) > 0).any()]
@@ -39,7 +39,8 @@ def draw_layers(
     names = ", ".join(layer.name for layer, _ in placed)
     if len(placed) > 1 and not join:
         raise Refusal(f"it holds several layers on the image ({names}); save one on its own")
-    notes = [f"Of its {len(layers)} layers, these were taken: {names}."] if len(layers) > 1 else []
+    if len(layers) > 1:
+        notes.add(f"Of its {len(layers)} layers, these were taken: {names}.")
     legend: Legend = {}
     labels = []
     for layer, _ in placed:
@@ -47,11 +48,11 @@ def draw_layers(
         offset = max(legend, default=0)
         legend |= {label + offset: meaning for label, meaning in meanings.items()}
         labels.append(np.where(own > 0, own + offset, 0))
-        notes += layer.notes + (
-            [f"Names are from the attribute “{attribute}”."] if attribute else []
-        )
+        notes += layer.notes
+        if attribute:
+            notes.add(f"Names are from the attribute “{attribute}”.")
     shapes = np.concatenate([shapes for _, shapes in placed])
-    return _draw(shapes, np.concatenate(labels), image.shape), legend, notes
+    return _draw(shapes, np.concatenate(labels), image.shape), legend
 
 
 def _place(layer: Layer, image: Image) -> np.ndarray:
@@ -99,18 +100,18 @@ def _place(layer: Layer, image: Image) -> np.ndarray:
     else:
         found = as_map(_LONGITUDE_LATITUDE) if could_be_degrees and place.crs_wkt else None
         if found is None and (found := as_map(None)) is not None:
-            layer.notes.append("The file names no CRS, so it was taken to have the image's.")
+            layer.notes.add("The file names no CRS, so it was taken to have the image's.")
         if found is None and layer.space == "unstated GeoJSON":
             if could_be_degrees and parse_crs(place.crs_wkt):  # as the standard has it
                 how = 'as longitude and latitude (pixels need QuPath\'s "objectType")'
             else:
                 found, how = as_pixels(), "in map coordinates or in pixels"
-                layer.notes.append("Its coordinates were taken for pixels.")
+                layer.notes.add("Its coordinates were taken for pixels.")
     cause = "shapes that reach absurdly far from the image, or beyond its projection"
     if found is None:
         raise Refusal(f"on the image it has only {cause}") if lost else no_overlap(how)
     if lost:
-        layer.notes.append(f"{layer.name} has {cause}: {lost:,} left out.")
+        layer.notes.add(f"{layer.name} has {cause}: {lost:,} left out.")
     return found
 
 

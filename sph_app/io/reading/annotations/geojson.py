@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.image import Source
+from sph_app.image import Notes, Source
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.reading.annotations.layers import Layer
 from sph_app.io.reading.annotations.planes import plane_position
@@ -64,7 +64,7 @@ def _is_from_qupath(feature: dict[str, Any]) -> bool:
     )
 
 
-def _on_the_plane(features: list[Any], source: Source, notes: list[str]) -> list[Any]:
+def _on_the_plane(features: list[Any], source: Source, notes: Notes) -> list[Any]:
     """Of shapes drawn on several planes, those on the image's. One plane's shapes serve for any."""
     stated = [feature["geometry"].get("plane") or {} for feature in features]
     planes = [(plane.get("z", 0), plane.get("t", 0)) for plane in stated]
@@ -73,7 +73,7 @@ def _on_the_plane(features: list[Any], source: Source, notes: list[str]) -> list
     z, t = wanted = plane_position(source, notes)
     if wanted not in planes:
         raise Refusal(f"its shapes are on several planes, but none on the image's (Z {z}, T {t})")
-    notes.append(f"Only the shapes on plane Z {z}, T {t} were taken.")
+    notes.add(f"Only the shapes on plane Z {z}, T {t} were taken.")
     return [feature for feature, plane in zip(features, planes, strict=True) if plane == wanted]
 
 

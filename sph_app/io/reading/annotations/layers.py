@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from sph_app.image import Color
+from sph_app.image import Color, Notes
 
 Legend = dict[int, tuple[str, Color | None]]  # by label
 
@@ -30,7 +30,7 @@ class Layer:
     # "pixels" count from the top left at full resolution. "unstated" is a GIS file without a CRS.
     space: Literal["pixels", "map", "unstated", "unstated GeoJSON"]
     crs: str | None = None  # WKT, or a code such as EPSG:4326
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
 
 
 def classify(layer: Layer) -> tuple[np.ndarray, Legend, str | None]:

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 import numpy as np
 
+from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.envi_header import find_files, parse_header, split_list, split_numbers
 from sph_app.io.formats.pictures import PNG_SIGNATURE, open_with_pillow
@@ -22,14 +23,14 @@ Colors = dict[int, list[int]]
 _NAME, _VALUE, _RED_GREEN_BLUE = "2", "5", ("6", "7", "8")
 
 
-def read_legend(files: Sequence[Path], notes: list[str] | None = None) -> Legend:
+def read_legend(files: Sequence[Path], notes: Notes) -> Legend:
     """A name may be empty. As in GDAL, an .aux.xml outranks the file; a damaged one is skipped."""
     names: Names = {}
     colors: Colors = {}
     sidecars = [found for f in files for found in find_files(f.parent, [f"{f.name}.aux.xml"])]
     for file in (*files, *sidecars):
         with suppress(Refusal, ParseError, ValueError, IndexError):
-            for more_names, more_colors in _parts(file, [] if notes is None else notes):
+            for more_names, more_colors in _parts(file, notes):
                 names |= {value: name for value, name in more_names.items() if name.strip()}
                 colors |= more_colors
     return {
@@ -38,7 +39,7 @@ def read_legend(files: Sequence[Path], notes: list[str] | None = None) -> Legend
     }
 
 
-def _parts(file: Path, notes: list[str]) -> Iterator[tuple[Names, Colors]]:
+def _parts(file: Path, notes: Notes) -> Iterator[tuple[Names, Colors]]:
     with file.open("rb") as opened:
         start = opened.read(8)
     if file.name.lower().endswith(".aux.xml"):
@@ -63,7 +64,7 @@ def _triples(numbers: Any) -> Colors:
     return dict(enumerate(np.reshape(numbers, (-1, 3)).tolist()))
 
 
-def _of_tiff(file: Path, notes: list[str]) -> Iterator[tuple[Names, Colors]]:
+def _of_tiff(file: Path, notes: Notes) -> Iterator[tuple[Names, Colors]]:
     import tifffile
 
     with tifffile.TiffFile(file) as tiff:

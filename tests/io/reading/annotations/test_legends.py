@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from sph_app.image import Notes
 from sph_app.io.reading.annotations.legends import read_legend
 
 SIDECAR = (
@@ -19,6 +20,8 @@ def test_a_guessed_encoding_is_noted(tmp_path, name, encoding):
     tifffile.imwrite(tmp_path / "x.tif", np.ones((2, 2), np.uint8), extratags=tags)
     if not tags:
         (tmp_path / name).write_text(HEADER if name == "x.hdr" else SIDECAR, encoding)
-    legend = read_legend([tmp_path / name.removesuffix(".aux.xml")], notes := [])
+    legend = read_legend([tmp_path / name.removesuffix(".aux.xml")], notes := Notes())
     assert legend[1][0] == "침엽수림"
-    assert [name in note and "Korean" in note for note in notes] == [True] * (encoding == "cp949")
+    assert [name in note and "Korean" in note for note in map(str, notes)] == [True] * (
+        encoding == "cp949"
+    )
