@@ -104,7 +104,7 @@ def _write_map(
             export_classes(path, raster, legend, image, progress.part(0.9, 1))
     except OSError as error:
         raise file_error(path, f"cannot be written: {error.strerror or error}") from None
-    tally = Tally(pixels.tolist(), unfamiliar, image.pixel_size)
+    tally = Tally(pixels.tolist(), unfamiliar, image.geometry.pixel_area)
     ledger.add(name, target, image, checksum, tally)
     return tally
 
@@ -113,13 +113,13 @@ def _write_table(path: Path, recipe: Recipe, tallies: dict[str, Any]) -> None:
     names, first = [UNCLASSIFIED[0], *(each.name for each in recipe.classes)], not recipe.threshold
     counts = np.array([each.pixels for each in tallies.values()], np.int64).reshape(-1, len(names))
     images, numbers = np.indices(counts.shape)[:, :, int(first) :].reshape(2, -1)
-    pixels, sizes = counts[images, numbers], [each.pixel_size for each in tallies.values()]
+    pixels, areas = counts[images, numbers], [each.pixel_area for each in tallies.values()]
     columns = [
         ("image", np.array(list(tallies), object)[images]),
         ("value", numbers),
         ("class", np.array(names, object)[numbers]),
         ("pixels", pixels),
-        area_column(pixels, sizes, images),
+        area_column(pixels, areas, images),
         ("share", pixels / counts.sum(axis=1)[images]),
         ("unfamiliar_in_image", np.array([each.unfamiliar for each in tallies.values()])[images]),
     ]

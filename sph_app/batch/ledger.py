@@ -115,7 +115,7 @@ def _keys(target: Target) -> tuple[object, object]:
 def _setting(image: Image) -> int:
     """A checksum of where the image lies, what its values mean, and which pixels have data."""
     scales = [(each.scale, each.offset) for each in image.channels]
-    checksum = zlib.crc32(repr((image.georeference, image.pixel_size, scales)).encode())
+    checksum = zlib.crc32(repr((image.geometry, scales)).encode())
     for band in bands_of(image.shape, 2**24):
         checksum = zlib.crc32(np.packbits(image.present(band)).data, checksum)
     return checksum

@@ -52,7 +52,7 @@ class Recipe:
 class Tally:
     pixels: list[int]  # with data: those left unclassified, then those of each class
     unfamiliar: int
-    pixel_size: tuple[float, float] | None
+    pixel_area: float | None
 
 
 @dataclass(frozen=True)

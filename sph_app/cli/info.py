@@ -39,6 +39,7 @@ def _numbers(values: np.ndarray) -> list[float | None]:
 
 
 def _outline(image: Image) -> dict[str, Any]:
+    place = image.geometry.georeference
     return {
         "name": image.name,
         "shape": image.pixels.shape,
@@ -46,8 +47,8 @@ def _outline(image: Image) -> dict[str, Any]:
         "height": image.shape[0],
         "channels": image.channel_count,
         "channel_names": image.channel_names,
-        "pixel_size_m": image.pixel_size,
-        "georeference": image.georeference and asdict(image.georeference),
+        "pixel_size_m": image.geometry.pixel_size,
+        "georeference": place and {"transform": place.transform, "crs_wkt": place.crs_wkt},
         "images": [
             {"name": each.image.name, "width": each.image.shape[1], "height": each.image.shape[0]}
             for each in image.members

@@ -9,24 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sph_app.image.channels import Channel, known_values
+from sph_app.image.geometry import Geometry
 from sph_app.image.notes import Note
 from sph_app.image.pixels import ArrayPixels, Masked, Matched, Mosaic, Pixels
 from sph_app.image.source import Match, Source
 from sph_app.image.windows import Window, clipped, whole
 
 Color = tuple[int, int, int]
-
-
-@dataclass(frozen=True)
-class Georeference:
-    """Map coordinates of the image as loaded, so after any crop or binning.
-
-    ``transform`` is (a, b, c, d, e, f) with x = a·column + b·row + c and y = d·column + e·row + f,
-    where (0, 0) is the outer corner of the top left pixel.
-    """
-
-    transform: tuple[float, float, float, float, float, float]
-    crs_wkt: str | None = None
 
 
 class Calibration(NamedTuple):
@@ -70,13 +59,9 @@ class Image:
     channels: tuple[Channel, ...]
     name: str = "image"
     default_channels: tuple[int, ...] | None = None  # the file's own choice to show, from 0
-    georeference: Georeference | None = None
-    pixel_size: tuple[float, float] | None = None  # metres per loaded pixel, (x, y)
-    origin: tuple[float, float] = (0.0, 0.0)  # top left corner in full-resolution pixels, (x, y)
-    step: tuple[float, float] = (1.0, 1.0)  # full-resolution pixels per loaded pixel, (x, y)
+    geometry: Geometry = field(default_factory=Geometry)
     remarks: tuple[Note, ...] = ()  # what was assumed while reading
     source: Source = field(default_factory=Source)
-    full_shape: tuple[int, int] | None = None  # height and width before any crop or binning
     joined: tuple[Member, ...] = ()  # a study's members
 
     @classmethod
@@ -110,6 +95,13 @@ class Image:
     def area(self) -> int:
         """The members' pixels, without those between them."""
         return sum(math.prod(each.image.shape) for each in self.members)
+
+    # The parts of ``geometry`` that programs know by these names.
+    georeference = property(lambda self: self.geometry.georeference)
+    pixel_size = property(lambda self: self.geometry.pixel_size)
+    origin = property(lambda self: self.geometry.origin)
+    step = property(lambda self: self.geometry.step)
+    full_shape = property(lambda self: self.geometry.full_shape)
 
     @property
     def is_study(self) -> bool:
@@ -228,7 +220,7 @@ def join(members: Sequence[Member], shape: tuple[int, int], name: str, source: S
         # A channel that is blank in one image is analysed all the same.
         if note.kind != "unused channels" or len(names) == len(images) or not usable.all()
     ]
-    sizes = [each.pixel_size for each in images]
+    sizes = [each.geometry.pixel_size for each in images]
     is_one_size = all(size and sizes[0] and np.allclose(size, sizes[0], 1e-3, 0) for size in sizes)
     if any(sizes) and not is_one_size:
         text = "The images differ in pixel size; each is shown and analysed pixel for pixel."
@@ -246,9 +238,8 @@ def join(members: Sequence[Member], shape: tuple[int, int], name: str, source: S
         tuple(replace(each, usable=bool(use)) for each, use in zip(channels, usable, strict=True)),
         name,
         first.default_channels,
-        pixel_size=first.pixel_size if is_one_size else None,
+        Geometry(pixel_size=sizes[0] if is_one_size else None, full_shape=shape),
         remarks=tuple(remarks),
         source=replace(source, files=tuple(files)),
-        full_shape=shape,
         joined=tuple(members),
     )

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 Kind = Literal[
-    "remark", "unused channels", "unread files", "skipped files", "moved", "resized", "entered size"
-]
+    "remark", "unused channels", "unused fields", "unread files", "skipped files",
+    "doubt", "moved", "resized", "entered size",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class Note:
     images: tuple[str, ...] = ()  # those of a study that it holds for, unless that is all
 
     def __str__(self) -> str:
-        names = f": {few(self.names, 6)}" if self.names else ""
+        most = len(self.names) if self.kind == "unused fields" else 6
+        names = f": {few(self.names, most)}" if self.names else ""
         images = f" ({few(self.images)})" if self.images else ""
         return f"{self.text.removesuffix('.')}{names}{images}."
 
@@ -25,6 +27,14 @@ class Note:
 class Notes(list[Note]):
     def add(self, text: str, kind: Kind = "remark", names: Sequence[str] = ()) -> None:
         self.append(Note(text, kind, tuple(names)))
+
+    def doubt(self, text: str) -> None:
+        """A position, a size or a scale may not be what the file meant."""
+        self.add(text, "doubt")
+
+    def unused(self, where: str, fields: Sequence[str]) -> None:
+        if fields:
+            self.add(f"Not used from {where}", "unused fields", list(dict.fromkeys(fields)))
 
     def tell(self, sentences: list[str]) -> list[str]:
         """Adds each once to a caller's list."""

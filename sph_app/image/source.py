@@ -8,7 +8,7 @@ from typing import Literal
 
 # A project must get the same pixels from its files for ever. So when a release comes to read some
 # file differently, this number rises, and sources with a lower one are still read the earlier way.
-READING_RULES = 3
+READING_RULES = 4
 _GIS_SIDECAR = re.compile(r"\.(aux\.xml|aux|ovr|msk|wld|[a-z0-9]{2,4}w(?<!\.raw))$", re.I)
 
 

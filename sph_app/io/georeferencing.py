@@ -1,20 +1,21 @@
-"""Map coordinates: reading them through GDAL, and carrying them to a part of the image."""
+"""Map coordinates as GDAL reads them, kept off the network."""
 
 import math
 import os
+import re
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sph_app.image import Georeference
+from sph_app.io.errors import Refusal
 
-ENVI_MAP_KEYS = ("map info", "projection info", "coordinate system string")
-_EARTH_RADIUS = 6_378_137.0
+_GRID_ADDRESS = re.compile(r'(grids=|PARAMETERFILE\[|_GRIDS")[^\]]*://', re.IGNORECASE)
 _FARTHEST = 1e12  # the Earth measures 4e10 even in millimetres
 _SETTINGS = {
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",  # no /vsicurl/, /vsis3/ and so on
@@ -46,7 +47,7 @@ def _use_own_proj_data(rasterio: Any) -> None:
 
 
 @contextmanager
-def open_described(path: Path, driver: str) -> Iterator[Any]:
+def open_described(path: Path | str, driver: str) -> Iterator[Any]:
     """The dataset with its sidecars. Ask it for metadata only: asked for pixels, masks, overviews
     or its files, GDAL opens whatever the sidecars refer to."""
     with quiet_rasterio() as rasterio, rasterio.open(path, driver=driver) as dataset:
@@ -59,38 +60,31 @@ def open_described(path: Path, driver: str) -> Iterator[Any]:
             raise ValueError(str(error)) from error
 
 
-def from_envi_header(header: Mapping[str, str]) -> Georeference | None:
-    """Let GDAL interpret a tidy copy of the map entries: it knows ENVI's datums and zones."""
-    text = "ENVI\nsamples = 1\nlines = 1\nbands = 1\ndata type = 1\ninterleave = bsq\n"
-    for key in ENVI_MAP_KEYS:
-        if value := " ".join(header.get(key, "").split()):
-            if key == "map info":
-                value = _tidy_map_info(value)
-            text += f"{key} = {{{value}}}\n"
+@contextmanager
+def open_in_memory(files: Mapping[str, bytes], driver: str) -> Iterator[Any]:
+    """The first file as ``open_described`` gives it, with the others as its only neighbours."""
     folder = uuid.uuid4().hex
-    with (
-        quiet_rasterio() as rasterio,
-        rasterio.MemoryFile(text.encode(), dirname=folder, filename="map.hdr"),
-        rasterio.MemoryFile(bytes(16), dirname=folder, filename="map.img") as data,
-        data.open(driver="ENVI") as dataset,
-    ):
-        if not is_sound(dataset.transform[:6]):
-            raise ValueError("map info has a number that is not finite or is out of range")
-        return from_dataset(dataset)
+    with quiet_rasterio(RAW_CHECK_FILE_SIZE="NO") as rasterio, ExitStack() as stack:
+        made = [
+            stack.enter_context(rasterio.MemoryFile(content, dirname=folder, filename=name))
+            for name, content in files.items()
+        ]
+        yield stack.enter_context(open_described(made[0].name, driver))
 
 
-def _tidy_map_info(value: str) -> str:
-    """GDAL takes a word for the number 0, and misses named fields in any other spelling."""
-    fields = [field.strip() for field in value.strip(", ").split(",")]
-    if len([float(number) for number in fields[1:7]]) < 6:
-        raise ValueError("map info has too few fields")
-    for index, field in enumerate(fields):
-        name, equals, setting = field.partition("=")
-        if equals:
-            fields[index] = f"{name.strip().lower()}={setting.strip()}"
-        elif index > 6 and field.islower() != field.isupper():
-            fields[index] = field.upper() if field.lower().startswith("wgs") else field.title()
-    return ", ".join(fields)
+def open_envi_text(header: str) -> AbstractContextManager[Any]:
+    """A header without its data."""
+    return open_in_memory({"x.img": bytes(16), "x.hdr": header.encode()}, "ENVI")
+
+
+def open_sidecars(
+    sidecars: Mapping[str, bytes], bands: int = 1, dtype: str = "uint8"
+) -> AbstractContextManager[Any]:
+    """A dataset that knows only what these say. They are named by their endings."""
+    with quiet_rasterio() as rasterio, rasterio.MemoryFile() as memory:
+        memory.open("GTiff", 1, 1, bands, dtype=dtype, photometric="minisblack").close()
+        files = {".tif": memory.read(), **sidecars}
+    return open_in_memory({f"x{ending}": content for ending, content in files.items()}, "GTiff")
 
 
 def is_sound(transform: Sequence[float]) -> bool:
@@ -106,6 +100,11 @@ def from_dataset(dataset: Any) -> Georeference | None:
     return Georeference(transform, dataset.crs.to_wkt() if dataset.crs else None)
 
 
+def from_aux_xml(path: Path) -> Georeference | None:
+    with open_sidecars({".tif.aux.xml": path.read_bytes()}) as dataset:
+        return from_dataset(dataset)
+
+
 def same_crs(first: Georeference, second: Georeference) -> bool:
     if first.crs_wkt == second.crs_wkt or not (first.crs_wkt and second.crs_wkt):
         return first.crs_wkt == second.crs_wkt
@@ -119,34 +118,21 @@ def pixel_map(source: Georeference, target: Georeference) -> np.ndarray:
     return np.linalg.solve(second, first)[:2]
 
 
-def ground_pixel_size(georeference: Georeference, height: int) -> tuple[float, float] | None:
-    """Metres per pixel along a row and a column, half way down the image."""
-    if not georeference.crs_wkt:
+def parse_crs(text: str | None) -> Any:
+    """None for one that is not tied to the Earth. Unlike GDAL's own parser, it fetches nothing."""
+    if not text:
         return None
+    if _GRID_ADDRESS.search(text):
+        raise Refusal("its CRS needs a grid from the network, which is not fetched")
     with quiet_rasterio() as rasterio:
-        crs = rasterio.crs.CRS.from_wkt(georeference.crs_wkt)
-        a, b, _, d, e, f = georeference.transform
-        middle = f + e * height / 2
-        if crs.is_geographic:
-            radians = crs.units_factor[1]
-            north = _EARTH_RADIUS * radians
-            east = north * abs(math.cos(middle * radians))
-        elif crs.is_projected:
-            east = north = crs.linear_units_factor[1]
-            if "Pseudo-Mercator" in georeference.crs_wkt:  # its metres shrink towards the poles
-                east = north = east / math.cosh(middle / _EARTH_RADIUS)
-        else:
-            return None
-    return math.hypot(a * east, d * north), math.hypot(b * east, e * north)
+        code = re.fullmatch(r"(\w+):(\w+)", text)
+        parser = rasterio.crs.CRS
+        crs = parser.from_authority(code[1], code[2]) if code else parser.from_wkt(text)
+        return crs if crs.is_geographic or crs.is_projected else None
 
 
-def for_window(
-    georeference: Georeference, origin: tuple[float, float], step: tuple[float, float]
-) -> Georeference:
-    """The georeference of a grid that starts at ``origin`` and has pixels ``step`` wide."""
-    a, b, c, d, e, f = georeference.transform
-    (x, y), (across, down) = origin, step
-    return Georeference(
-        (a * across, b * down, c + a * x + b * y, d * across, e * down, f + d * x + e * y),
-        georeference.crs_wkt,
-    )
+def is_mapped(place: Georeference | None) -> bool:
+    """Some programs write unit pixels at the origin, without a CRS, to mean no coordinates."""
+    if not place:
+        return False
+    return np.abs(place.transform).tolist() != [1, 0, 0, 0, 1, 0] or bool(parse_crs(place.crs_wkt))

@@ -1,23 +1,17 @@
 """Writing label maps as ENVI classification files."""
 
-import math
-import tempfile
 from pathlib import Path
 
-import numpy as np
-
 from sph_app.engine.progress import Progress
-from sph_app.image import Georeference
 from sph_app.io.errors import Refusal
+from sph_app.io.export.envi_position import as_gdal_reads, position_entries
 from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.rasters import write_values
-from sph_app.io.formats.envi_header import data_names, find_files, header_names, read_header
+from sph_app.io.formats.envi_header import data_names, find_files, header_names
 from sph_app.io.formats.readers import TIFF, reader_of
-from sph_app.io.georeferencing import ENVI_MAP_KEYS, from_envi_header, quiet_rasterio
 
 # ENVI has no way to quote these inside a list.
 _SAFE_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "=": "-"})
-_MOST_PIXELS_OFF = 0.25
 
 
 def envi_output(path: Path, labels: LabelMap, taken: set[str]) -> Output:
@@ -27,12 +21,18 @@ def envi_output(path: Path, labels: LabelMap, taken: set[str]) -> Output:
     if len(labels.classes) > 255:
         raise Refusal(f"ENVI holds 255 classes, not {len(labels.classes)}; use TIFF")
 
-    def write(files: list[Path], progress: Progress) -> None:
+    def write(files: list[Path], progress: Progress) -> list[str]:
         with files[0].open("wb") as file:
             write_values(file, labels, progress)
         files[1].write_text(_header_text(labels), encoding="utf-8", newline="\n")
+        geometry = labels.image.geometry
+        if geometry.georeference or geometry.step == (1, 1):
+            return []
+        return [
+            "ENVI lays a binned map over its source only once it is resized to full resolution."
+        ]
 
-    return Output([data, header], write)
+    return Output([data, header], write, lambda files: as_gdal_reads(files[1].read_text("utf-8")))
 
 
 def envi_pair(path: Path) -> tuple[Path, Path]:
@@ -90,34 +90,5 @@ def _header_text(labels: LabelMap) -> str:
         # An item a line, because readers limit the length of a line.
         entries["class names"] = "{\n " + ",\n ".join(names) + "}"
         entries["class lookup"] = "{\n " + ",\n ".join(colors) + "}"
-    if place := labels.image.georeference:
-        entries |= {
-            key: f"{{{value}}}" for key, value in _map_entries(place, height, width).items()
-        }
+    entries |= position_entries(labels.image)
     return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in entries.items())
-
-
-def _map_entries(place: Georeference, height: int, width: int) -> dict[str, str]:
-    """GDAL names the projection as ENVI does; the result is checked by reading it back."""
-    a, b, c, d, e, f = place.transform
-    with tempfile.TemporaryDirectory() as folder, quiet_rasterio() as rasterio:
-        north_up = rasterio.Affine(2, 0, 1, 0, -2, 1)
-        data = Path(folder, "map.img")
-        rasterio.open(data, "w", "ENVI", 2, 2, 1, place.crs_wkt, north_up, "uint8").close()
-        written = read_header(data.with_suffix(".hdr"))
-    entries = {key: written[key] for key in ENVI_MAP_KEYS if key in written}
-    fields = [field.strip() for field in entries["map info"].split(",")]
-    numbers = (1, 1, c, f, math.hypot(a, b), math.hypot(d, e))
-    fields[1:7] = (repr(float(number)) for number in numbers)
-    # By GDAL's convention, exactly 180° means that only the rows are flipped.
-    rotation = 180.0 if b == 0 and a > 0 and e > 0 else math.degrees(math.atan2(b, a))
-    if rotation:
-        fields.append(f"rotation={rotation!r}")
-    entries["map info"] = ", ".join(fields)
-
-    read_back = from_envi_header(entries)
-    error = np.subtract(read_back.transform if read_back else np.inf, place.transform)
-    drift = np.abs(error).reshape(2, 3) @ (width, height, 1)
-    if drift.max() > _MOST_PIXELS_OFF * min(numbers[4:]):
-        raise Refusal("ENVI's map info cannot express this image's skewed grid; use TIFF")
-    return entries

@@ -5,29 +5,32 @@ from collections import defaultdict
 from pathlib import Path
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Notes
-from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.outlines import trace
-from sph_app.io.reading.annotations.planes import plane_position
 
 _REPORT_EVERY = 1000
 
 
-def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
+def geojson_output(path: Path, labels: LabelMap) -> Output:
+    return Output([path], lambda files, progress: _write(files[0], labels, progress))
+
+
+def _write(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
     """A feature for each class or superpixel, in full-resolution pixels from the top left.
 
     Returns what the user should be told.
     """
     import shapely
 
-    notes = Notes()
-    if labels.image.georeference:
-        notes.add("GeoJSON is in pixels, for QuPath. For a GIS, export a .gpkg.")
-    z, t = plane_position(labels.image.source, notes)
+    geometry, notes = labels.image.geometry, []
+    if geometry.georeference:
+        notes.append("GeoJSON is in pixels, for QuPath. For a GIS, export a .gpkg.")
+    z, t = geometry.plane or (labels.image.source.options.plane, 0)
+    if not geometry.plane:
+        notes.append(f"The image's axes could not be read, so plane {z} was taken for Z {z}.")
     plane = json.dumps({"c": -1, "z": z, "t": t})  # -1 is every channel
-    (x, y), (across, down) = labels.image.origin, labels.image.step
     pieces = defaultdict(list)  # being 4-connected, those of one value meet only at corners
-    for value, polygon in trace(labels, (across, 0, x, 0, down, y), progress.part(0, 0.7)):
+    for value, polygon in trace(labels, geometry.to_file, progress.part(0, 0.7)):
         pieces[value].append(polygon)
     writing = progress.part(0.7, 1)
     with path.open("w", encoding="ascii", newline="\n") as file:
@@ -43,7 +46,7 @@ def write_geojson(path: Path, labels: LabelMap, progress: Progress) -> list[str]
                 f'"geometry": {geometry}, "plane": {plane}}}}}'
             )
         file.write("\n]}\n")
-    return notes.tell([])
+    return notes
 
 
 def _properties(labels: LabelMap, value: int) -> dict[str, object]:

@@ -10,9 +10,9 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image
+from sph_app.image import Color, Georeference, Image
 from sph_app.io.errors import Refusal
-from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.outlines import trace
 from sph_app.io.export.tables import area_column
 
@@ -20,15 +20,23 @@ _LAYERS = {"mask": "selection", "classes": "classes", "labels": "superpixels"}
 _VERSION = "1.2"  # GDAL before 3.7 warns of later ones
 
 
-def write_geopackage(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
+def geopackage_output(path: Path, labels: LabelMap) -> Output:
+    def read_back(files: list[Path]) -> Georeference:
+        from pyogrio import read_info
+
+        crs = read_info(files[0], layer=_LAYERS[labels.kind])["crs"]
+        return Georeference(labels.image.geometry.to_gis, crs)  # outlines are in map coordinates
+
+    return Output([path], lambda files, progress: _write(files[0], labels, progress), read_back)
+
+
+def _write(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
     """A feature for each connected piece. Returns what the user should be told."""
     import shapely
     from pyogrio.raw import write
 
     image, layer = labels.image, _LAYERS[labels.kind]
-    (x, y), (across, down), place = image.origin, image.step, image.georeference
-    # QGIS hangs an image without coordinates below the origin.
-    transform = place.transform if place else (across, 0, x, 0, -down, -y)
+    place, transform = image.geometry.georeference, image.geometry.to_gis
     pieces = [
         (value, polygon.area, shapely.to_wkb(polygon))
         for value, polygon in trace(labels, transform, progress.part(0, 0.9))
@@ -66,9 +74,9 @@ def _names(labels: LabelMap, values: np.ndarray) -> dict[str, np.ndarray]:
 def _sizes(image: Image, areas: np.ndarray, of_a_pixel: float) -> dict[str, np.ndarray]:
     """As in the class table. Without a pixel size, the area is in the coordinates' own unit."""
     pixels = np.rint(areas / of_a_pixel).astype(np.int64)
-    if not image.pixel_size:
+    if not (area := image.geometry.pixel_area):
         return {"pixels": pixels, "area": areas}
-    return dict([("pixels", pixels), area_column(pixels, [image.pixel_size], 0)])
+    return dict([("pixels", pixels), area_column(pixels, [area], 0)])
 
 
 def _style(labels: LabelMap) -> str:

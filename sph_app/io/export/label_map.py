@@ -11,7 +11,7 @@ import numpy as np
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import FineLabels
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image, LazyArray, Member, moved
+from sph_app.image import Color, Georeference, Image, LazyArray, Member, moved
 from sph_app.io.text import writable
 
 UNCLASSIFIED: tuple[str, Color] = ("Unclassified", (0, 0, 0))
@@ -19,10 +19,12 @@ _BAND_PIXELS = 1 << 18
 
 
 class Output(NamedTuple):
-    """The files of one map, and what fills their temporaries and returns notes for the user."""
+    """The files of one map, what fills their temporaries and returns notes for the user, and what
+    then reads their position as a GIS would. None is for a format that is in pixels by design."""
 
     paths: list[Path]
     write: Callable[[list[Path], Progress], list[str] | None]
+    read_back: Callable[[list[Path]], Georeference | None] | None = None
 
 
 @dataclass(frozen=True)

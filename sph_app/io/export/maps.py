@@ -1,7 +1,7 @@
 """Exporting selections, classes and superpixels. The file's extension picks the format."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,12 @@ from sph_app.image import Color, Image
 from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import Refusal, file_error
 from sph_app.io.export.envi import envi_output, envi_pair, foreign_headers
-from sph_app.io.export.geojson import write_geojson
-from sph_app.io.export.geopackage import write_geopackage
+from sph_app.io.export.geojson import geojson_output
+from sph_app.io.export.geopackage import geopackage_output
 from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.members import member_paths
-from sph_app.io.export.rasters import write_npy, write_png
+from sph_app.io.export.proof import prove
+from sph_app.io.export.rasters import bare_output
 from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.export.tiff import tiff_output
 
@@ -28,13 +29,9 @@ EXPORT_FORMATS = {
     ".hdr": "ENVI classification",
     ".npy": "NumPy array",
 }
-_ENVI, _TIFF = (".hdr", ".img"), (".tif", ".tiff")
-_WRITERS: dict[str, Callable[[Path, LabelMap, Progress], list[str] | None]] = {
-    ".png": write_png,
-    ".npy": write_npy,
-    ".geojson": write_geojson,
-    ".gpkg": write_geopackage,
-}
+_ENVI = (".hdr", ".img")
+_OUTPUTS = {".tif": tiff_output, ".tiff": tiff_output, ".gpkg": geopackage_output}
+_OUTPUTS |= {".png": bare_output, ".npy": bare_output, ".geojson": geojson_output}
 _SELECTION_COLOR = (255, 200, 0)
 _MOST_CLASSES = 2**16 - 1
 
@@ -96,10 +93,12 @@ def _export(path: Path, labels: LabelMap, progress: Progress | None) -> list[str
         stale = [file for output in outputs for file in stale_sidecars(output.paths[0])]
         with atomic_paths(paths, protected, stale) as temporaries:
             free = iter(temporaries)
-            for number, output in enumerate(outputs):
+            for number, (output, member) in enumerate(zip(outputs, members, strict=True)):
                 own = [next(free) for _ in output.paths]
                 share = progress.part(number / len(outputs), (number + 1) / len(outputs))
                 notes += output.write(own, share) or []
+                if output.read_back and member.image.geometry.georeference:
+                    notes += prove(member.image, output.read_back(own), path.suffix.lower())
     except Refusal as refusal:
         raise file_error(path, str(refusal)) from None
     except OSError as error:
@@ -109,15 +108,11 @@ def _export(path: Path, labels: LabelMap, progress: Progress | None) -> list[str
 
 def _output(path: Path, labels: LabelMap, headers: set[str]) -> Output:
     suffix = path.suffix.lower()
-    if suffix in _ENVI:
-        return envi_output(path, labels, headers)
-    if suffix in _TIFF:
-        return tiff_output(path, labels)
-    return Output([path], lambda files, progress: _WRITERS[suffix](files[0], labels, progress))
+    return envi_output(path, labels, headers) if suffix in _ENVI else _OUTPUTS[suffix](path, labels)
 
 
 def _require_format(path: Path) -> None:
-    if path.suffix.lower() not in (*_ENVI, *_TIFF, *_WRITERS):
+    if path.suffix.lower() not in (*_ENVI, *_OUTPUTS):
         raise Refusal(f"the name must end in one of {', '.join(EXPORT_FORMATS)}")
 
 

@@ -14,12 +14,34 @@ from numpy.lib import format as npy
 
 from sph_app.engine.progress import Progress
 from sph_app.io.errors import Refusal
-from sph_app.io.export.label_map import LabelMap
+from sph_app.io.export.label_map import LabelMap, Output
+from sph_app.io.export.sidecars import aux_path, aux_xml
 from sph_app.io.formats.pictures import PNG_SIGNATURE
+from sph_app.io.georeferencing import from_aux_xml
 
 SELECTED = np.uint8(255)  # what Fiji's binary operations expect
 _PNG_INVALID = 2**16 - 1
 _PNG_GREY, _PNG_PALETTE = 0, 3
+
+
+def bare_output(path: Path, labels: LabelMap) -> Output:
+    """Neither PNG nor .npy holds a position, so map coordinates go beside them."""
+    geometry = labels.image.geometry
+    place, write_map = (
+        geometry.georeference,
+        write_png if path.suffix.lower() == ".png" else write_npy,
+    )
+
+    def write(files: list[Path], progress: Progress) -> list[str]:
+        write_map(files[0], labels, progress)
+        if place:
+            files[1].write_bytes(aux_xml(place))
+            return [f"The map coordinates are in a {path.suffix}.aux.xml; keep the two together."]
+        if geometry.origin == (0, 0) and geometry.step == (1, 1):
+            return []
+        return [f"A {path.suffix} does not say where a cropped or binned map lies; TIFF does."]
+
+    return Output([path, *[aux_path(path)] * bool(place)], write, lambda f: from_aux_xml(f[1]))
 
 
 def write_values(file: BinaryIO, labels: LabelMap, progress: Progress) -> None:
@@ -58,7 +80,7 @@ def write_png(path: Path, labels: LabelMap, progress: Progress) -> None:
         if labels.kind == "classes":
             chunk(b"PLTE", bytes(part for _, color in labels.legend for part in color))
         # PNG counts whole pixels per metre in 31 bits.
-        if (size := labels.image.pixel_size) and min(size) > 1e-9 and max(size) < 1e-3:
+        if (size := labels.image.geometry.pixel_size) and min(size) > 1e-9 and max(size) < 1e-3:
             chunk(b"pHYs", struct.pack(">IIB", round(1 / size[0]), round(1 / size[1]), 1))
         packer = zlib.compressobj()
         for _, band in labels.bands(progress):

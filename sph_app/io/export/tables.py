@@ -19,7 +19,6 @@ _BLOCK_CELLS = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 Column = Sequence[Any] | np.ndarray
-PixelSize = tuple[float, float] | None
 
 
 def export_table(
@@ -49,11 +48,9 @@ def export_table(
             file.write("".join(map(template.__mod__, cells)))
 
 
-def area_column(
-    counts: Any, pixel_sizes: Sequence[PixelSize], images: Any
-) -> tuple[str, np.ndarray]:
-    """The heading and values of a column: each count by its own image's pixels, in one unit."""
-    pixels = np.array([size[0] * size[1] if size else np.nan for size in pixel_sizes])
+def area_column(counts: Any, areas: Sequence[float | None], images: Any) -> tuple[str, np.ndarray]:
+    """The heading and values of a column: each count by its own image's pixel area, in one unit."""
+    pixels = np.array(areas, float)
     is_tiny = next((each < 1e-8 for each in pixels if each > 0), False)
     heading, unit = ("area_um2", 1e12) if is_tiny else ("area_m2", 1)
     return heading, counts * (pixels * unit)[images]

@@ -57,7 +57,7 @@ def find_images(paths: Sequence[Path], known: Sequence[Path], progress: Progress
 
 
 def _first_of_set(companion: Path) -> Path:
-    from sph_app.io.formats.tiff_metadata import ome_file_names
+    from sph_app.io.formats.ome_xml import ome_file_names
 
     names = ome_file_names(companion.read_text("utf-8-sig", "replace"))
     if not names or not names[0]:

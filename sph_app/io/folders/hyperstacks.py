@@ -40,9 +40,11 @@ def join_cycles(found: list[Series], path: Path, listing: Listing) -> list[Serie
         series.metadata.plane_names = [each for each in by_cycle for _ in range(depth)]
     apart = replace(series, name="One cycle", files=files, auxiliary=True)
     note = f"The file's {cycles} frames were read as cycles of {series.channels} channels each."
-    notes, nodata = Notes([*series.metadata.notes, Note(note)]), series.metadata.channels[0].nodata
-    metadata = Metadata.of(cycles * series.channels, notes, name=names, nodata=nodata)
-    metadata.pixel_size = series.metadata.pixel_size
+    notes, first = Notes([*series.metadata.notes, Note(note)]), series.metadata.channels[0]
+    shared = {key: getattr(first, key) for key in ("nodata", "scale", "offset", "unit")}
+    metadata = Metadata.of(cycles * series.channels, notes, name=names, **shared)
+    for key in ("georeference", "pixel_size", "subset"):
+        setattr(metadata, key, getattr(series.metadata, key))
     joined = Series(
         "All cycles",
         tuple(

@@ -273,7 +273,13 @@ def _join_metadata(
         named = wavelengths.from_names([each.name for each in bands], notes)
         centres = iter(() if named is None else named.tolist())
         metadata.set(wavelength=[next(centres, None) if c.is_measured else None for c in channels])
-    mapped = (each.series.metadata for each in (grid, *layers) if each.size == grid.size)
+    mapped = [each.series.metadata for each in (grid, *layers) if each.size == grid.size]
     metadata.georeference = next((each.georeference for each in mapped if each.georeference), None)
-    metadata.pixel_size = next((each.pixel_size for each in own if each.pixel_size), None)
+    metadata.pixel_size = next((each.pixel_size for each in mapped if each.pixel_size), None)
+    metadata.subset = next((each.subset for each in mapped if each.subset), None)
+    kept = (note for each in own for note in each.notes if note.kind in ("doubt", "unused fields"))
+    notes += dict.fromkeys(kept)
+    sizes = [each.pixel_size for each in mapped if each.pixel_size]
+    if sizes and not np.allclose(sizes, sizes[0], 1e-3, 0):
+        notes.doubt("The files give different pixel sizes; the first one's was used.")
     return metadata

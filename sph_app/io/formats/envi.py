@@ -57,7 +57,7 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
 
     level = Resolution(height, width, load=inflate)
     level = level if compressed else Resolution.of_raw(data, dtype, offset, shape, arrange)
-    metadata = read_metadata(header, bands, notes)
+    metadata = read_metadata(header, (height, width, bands), notes)
     notes += guesses
     series = Series("", (level,), dtype, (header_path, data), metadata)
     return [gdal.complete(series, data, "ENVI")]

@@ -5,6 +5,7 @@ for overviews or masks. So it sees a file's neighbours only while it is asked fo
 pixels are read from one file at a time, with the driver named.
 """
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +18,7 @@ import numpy as np
 from sph_app.io import georeferencing
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import composing, envi_metadata, wavelengths
+from sph_app.io.formats.positions import add_position
 from sph_app.io.formats.series import (
     ChannelGroup,
     Mask,
@@ -27,6 +29,7 @@ from sph_app.io.formats.series import (
 )
 
 OPAQUE = (1, 255, 32767, 65535)
+_MADE_UP = re.compile(r"(Band[ _]\d+)?|[-+.\deE]+( \S+)?")  # by a GIS, for bands without names
 _COLORS = ["red", "green", "blue"]
 _ALPHA_SAMPLES = 5  # strips or rows of tiles that are looked at to tell alpha from a measurement
 
@@ -86,8 +89,7 @@ def complete(series: Series, path: Path, driver: str, *, tagged: bool = False) -
     if tagged or describing:
         series = replace(series, files=(*series.files, *describing))
         try:
-            with georeferencing.open_described(path, driver) as dataset:
-                series = _describe(series, dataset)
+            series = _ask(series, path, driver, describing, tagged)
         except (ValueError, OSError):
             series.metadata.notes.add(
                 "GDAL cannot read the file's tags or sidecars, so map coordinates, band names "
@@ -96,15 +98,46 @@ def complete(series: Series, path: Path, driver: str, *, tagged: bool = False) -
     return series if by_rules_before(2) else _with_mask_file(_with_overviews(series, path), path)
 
 
-def _describe(series: Series, dataset: Any) -> Series:
+def _ask(series: Series, path: Path, driver: str, sidecars: list[Path], tagged: bool) -> Series:
+    """A sidecar may correct or add to what the file says, but never leaves less."""
+    metadata, is_envi = series.metadata, driver == "ENVI"
+    if not is_envi or sidecars[-1].suffix.lower() == ".aux":  # which is read only beside its image
+        with georeferencing.open_described(path, driver) as dataset:
+            if not is_envi:
+                add_position(metadata, dataset, "the ENVI header", outranks=True)
+            if dataset.shape == (series.height, series.width):
+                series = _describe(series, dataset, is_envi)
+    if is_envi:  # alone, or GDAL's poorer reading of the header would pass for the sidecar's
+        endings = {".xml": ".tif.aux.xml", ".aux": ""}
+        named = {endings.get(file.suffix.lower(), ".wld"): file for file in reversed(sidecars)}
+        texts = {ending: file.read_bytes() for ending, file in named.items() if ending}
+        with georeferencing.open_sidecars(texts, series.channels, series.dtype.name) as dataset:
+            add_position(metadata, dataset, "a sidecar", outranks=False)
+            series = _describe(series, dataset, is_envi)
+    elif tagged and sidecars:
+        with open_alone(path, driver, sharing=False) as dataset:
+            add_position(metadata, dataset, "the file's own tags", outranks=False)
+            names = [name or "" for name in dataset.descriptions]
+        is_poor = all(map(_MADE_UP.fullmatch, metadata.get("name") or []))
+        if is_poor and all(names) and len(set(names)) == series.channels:
+            metadata.set(name=names)
+    return series
+
+
+def with_saved_position(series: Series, path: Path) -> Series:
+    """For a format that GDAL does not know, from the .aux.xml that SPH writes beside it."""
+    if file := sidecar(path, ".aux.xml"):
+        try:
+            series.metadata.georeference = georeferencing.from_aux_xml(file)
+        except (ValueError, OSError):
+            series.metadata.notes.doubt(f"{file.name} cannot be read and was ignored.")
+        return replace(series, files=(*series.files, file))
+    return series
+
+
+def _describe(series: Series, dataset: Any, is_envi: bool) -> Series:
     metadata = series.metadata
-    metadata.georeference = georeferencing.from_dataset(dataset) or metadata.georeference
-    is_sound = georeferencing.is_sound(dataset.transform[:6])
-    if metadata.georeference is None and (dataset.gcps[0] or dataset.rpcs or not is_sound):
-        metadata.notes.add(
-            "The georeferencing is not a readable affine map; exports have no map coordinates."
-        )
-    if (dataset.count, *dataset.shape) != (series.channels, series.height, series.width):
+    if dataset.count != series.channels:
         return series
     colors = [color.name for color in dataset.colorinterp]
     if set(_COLORS) <= set(colors) and not metadata.default_channels:
@@ -113,25 +146,36 @@ def _describe(series: Series, dataset: Any) -> Series:
         _lower(dataset.tags(band) | dataset.tags(band, ns="IMAGERY")) for band in dataset.indexes
     ]
     whole = _lower(dataset.tags())
-    if dataset.driver != "ENVI" or not metadata.get("wavelength"):  # else GDAL makes up names
-        _read_names(metadata, [name or "" for name in dataset.descriptions], tags, whole)
-    metadata.calibrate(dataset.scales, dataset.offsets)
-    metadata.set(unit=[unit or "" for unit in dataset.units])
+    names = [name or "" for name in dataset.descriptions]
+    is_made_up = is_envi and all(map(_MADE_UP.fullmatch, names))
+    is_copy = is_envi and "wavelength" in dataset.tags(ns="ENVI")  # of the header, as it once was
+    names = [""] * len(names) if is_made_up else names
+    _read_names(metadata, names, [{}] if is_copy else tags, whole)
+    if not metadata.calibrate(dataset.scales, dataset.offsets):
+        metadata.notes.unused("GDAL's tags and sidecars", ["scale", "offset"])
+    units = zip(dataset.units, metadata.channels, strict=True)
+    metadata.set(unit=[unit or channel.unit for unit, channel in units])
     if by_rules_before(2):
         return series
     if any("bbl" in band for band in tags):
         flags = [band.get("bbl", "1").strip().lower() for band in tags]
-        metadata.set(usable=[flag not in ("0", "0.0", "false") for flag in flags])
-    if dataset.driver != "ENVI" and (entries := _lower(dataset.tags(ns="ENVI"))):
+        pairs = zip(flags, metadata.channels, strict=True)
+        metadata.set(usable=[c.usable and flag not in ("0", "0.0", "false") for flag, c in pairs])
+    if not is_envi and (entries := _lower(dataset.tags(ns="ENVI"))):
         header = {key.replace("_", " "): value.strip("{} ") for key, value in entries.items()}
-        header.pop("map info", None)
-        envi_metadata.fill_in(metadata, header, series.channels)
+        # GDAL copies these as they are, even when it crops or warps.
+        header = {key: header[key] for key in header if key not in envi_metadata.POSITION_KEYS}
+        envi_metadata.fill_in(metadata, header, (series.height, series.width, series.channels))
     if "alpha" in colors[1:] and not metadata.get("role"):
         series = _with_alpha(series, colors.index("alpha", 1))
     if len(fills := whole.get("nodata_values", "").split()) == series.channels:
         series = composing.masked_where_all(series, np.array(fills, float))
     if any(value is not None for value in dataset.nodatavals):
-        metadata.set(nodata=list(map(composing.declared, dataset.nodatavals)))
+        keeps = is_envi or not by_rules_before(4)
+        stated = zip(dataset.nodatavals, metadata.channels, strict=True)
+        metadata.set(
+            nodata=[c.nodata if v is None and keeps else composing.declared(v) for v, c in stated]
+        )
     return composing.with_common_nodata(series)
 
 

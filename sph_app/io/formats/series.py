@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,7 +40,8 @@ def reading_rules(rules: int) -> Iterator[None]:
 
 
 def by_rules_before(rules: int) -> bool:
-    """Before 2, masks, sidecars and bad bands were passed over; before 3, data masks."""
+    """Before 2, masks, sidecars and bad bands were passed over; before 3, data masks;
+    before 4, Micro-Manager's index outranked OME-XML."""
     return _rules.get() < rules
 
 
@@ -80,6 +81,13 @@ class Resolution:
         return cls(height, width, load=load, mapped=True, direct=direct)
 
 
+class Subset(NamedTuple):
+    """Where a file lies in the scene that it was cut from. Pairs are (x, y)."""
+
+    start: tuple[float, float]  # in the file's own pixels
+    step: tuple[float, float] | None  # the scene's pixels in one of those, if that is known
+
+
 @dataclass
 class Metadata:
     """What a file says about its pixels, at full resolution."""
@@ -89,6 +97,7 @@ class Metadata:
     default_channels: tuple[int, ...] | None = None
     georeference: Georeference | None = None
     pixel_size: tuple[float, float] | None = None
+    subset: Subset | None = None
     plane_names: list[list[str]] | None = None  # the channels' names in each plane, if they differ
     exposure: float | None = None  # in the camera's own unit
     white: Path | None = None  # the references that lie beside a capture
@@ -117,12 +126,18 @@ class Metadata:
             own = {key: v[at] if isinstance(v, list) else v for key, v in columns.items()}
             self.channels[at] = replace(channel, **own)
 
-    def calibrate(self, scales: Any, offsets: Any, quantity: str = "") -> None:
-        """Unless that changes nothing, would destroy the values, or they have a scale already."""
+    def calibrate(self, scales: Any, offsets: Any, quantity: str = "") -> bool:
+        """False if that would destroy the values, or they have another scale already."""
         scales, offsets = (np.broadcast_to(each, len(self.channels)) for each in (scales, offsets))
-        is_sound = np.isfinite(scales + offsets).all() and scales.all()
-        if is_sound and ((scales != 1).any() or offsets.any()) and not self.is_scaled:
-            self.set(scale=scales.astype(float), offset=offsets.astype(float), quantity=quantity)
+        if not (np.isfinite(scales + offsets).all() and scales.all()):
+            return False
+        if (scales == 1).all() and not offsets.any():
+            return True
+        if self.is_scaled:
+            own = [(each.scale, each.offset) for each in self.channels]
+            return np.allclose(own, np.column_stack([scales, offsets]), 1e-6, 0)
+        self.set(scale=scales.astype(float), offset=offsets.astype(float), quantity=quantity)
+        return True
 
     @property
     def is_scaled(self) -> bool:
@@ -173,12 +188,14 @@ class Series:
     def planes(self) -> int:
         return int(np.prod([size for _, size in self.plane_axes]))
 
-    def plane_name(self, plane: int) -> str:
-        """The position of a plane on the file's own axes, such as "T 0, Z 3"."""
+    def plane_position(self, plane: int) -> list[tuple[str, int]]:
+        """On each of the file's own axes."""
         position = np.unravel_index(plane, [size for _, size in self.plane_axes])
-        return ", ".join(
-            f"{axis} {index}" for (axis, _), index in zip(self.plane_axes, position, strict=True)
-        )
+        return [(axis, int(at)) for (axis, _), at in zip(self.plane_axes, position, strict=True)]
+
+    def plane_name(self, plane: int) -> str:
+        """Such as "T 0, Z 3"."""
+        return ", ".join(f"{axis} {index}" for axis, index in self.plane_position(plane))
 
 
 def require_real(dtype: np.dtype) -> None:

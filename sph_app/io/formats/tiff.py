@@ -17,6 +17,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Note
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import tiff_sidecars
+from sph_app.io.formats.ome_xml import OmeImage, companion_xml, ome_file_names, parse_ome
 from sph_app.io.formats.series import (
     ChannelGroup,
     Metadata,
@@ -26,18 +27,13 @@ from sph_app.io.formats.series import (
     require_length,
     require_sane_size,
 )
-from sph_app.io.formats.tiff_metadata import (
-    OmeImage,
-    companion_xml,
-    imagej_labels,
-    ome_file_names,
-    parse_ome,
-    read_metadata,
-)
+from sph_app.io.formats.tiff_metadata import imagej_labels, read_metadata
 from sph_app.io.formats.tiff_pages import PageReader
 
 _AUXILIARY_NAMES = {"thumbnail", "label", "macro", "overview", "label image", "macro image"}
 _MOST_OME_PLANES = 1_000_000  # tifffile makes a list as long as the XML claims
+# tifffile prefers these kinds of series to OME's, and they have no names or sizes.
+_NO_RIVALS = {"is_shaped": False, "is_lsm": False, "is_mmstack": False}
 
 # What tifffile would print about a faulty file reaches the user as a note or an error.
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
@@ -65,18 +61,21 @@ def open_tiff(path: Path, *, alone: bool = False) -> list[Series]:
     flags: dict[str, Any] = {"is_uniform": False, "_multifile": not alone}
     with tifffile.TiffFile(path, **flags) as tiff:
         _require_all_pages(tiff)
-        if not tiff.is_ome:
+        page, is_old = tiff.pages.first, by_rules_before(4)
+        texts = [page.description] * tiff.is_ome + [page.description1] * (not is_old)
+        if not (description := next((t for t in texts if t[-10:].strip().endswith("OME>")), "")):
             return _describe_file(tiff, [], flags)
-        description = tiff.pages.first.description
         companion = None if alone or by_rules_before(2) else companion_xml(path, description)
-        if not companion and (images := _matching_ome(tiff, description)):
+        has_rival = tiff.is_shaped or tiff.is_lsm or tiff.is_mmstack or not tiff.is_ome
+        if not (companion or has_rival) and (images := _matching_ome(tiff, description)):
             return _describe_file(tiff, images, flags)
-    if companion:
-        file, xml = companion
-        with tifffile.TiffFile(path, omexml=xml, **flags) as tiff:
+    if companion or has_rival:
+        xml, files = (companion[1], companion[:1]) if companion else (description, ())
+        as_ome: dict[str, Any] = flags | {"omexml": xml} | ({} if is_old else _NO_RIVALS)
+        with tifffile.TiffFile(path, **as_ome) as tiff:
             if images := _matching_ome(tiff, xml):
-                found = _describe_file(tiff, images, flags | {"omexml": xml})
-                return [replace(series, files=(*series.files, file)) for series in found]
+                found = _describe_file(tiff, images, as_ome)
+                return [replace(series, files=(*series.files, *files)) for series in found]
     flags["is_ome"] = False
     with tifffile.TiffFile(path, **flags) as tiff:
         found = _describe_file(tiff, [], flags)
@@ -109,7 +108,7 @@ def _matching_ome(tiff: tifffile.TiffFile, description: str) -> list[OmeImage]:
     # On Windows, a name that starts with two slashes is another computer's.
     if any(re.match(r"[\\/]{2}", name) for name in ome_file_names(description)):
         return []
-    images = parse_ome(description)
+    images = [each for each in parse_ome(description) if each.is_in_tiff]
     return images if _ome_matches(tiff, images) else []
 
 

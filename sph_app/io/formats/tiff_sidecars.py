@@ -54,5 +54,5 @@ def _with_header(series: Series, path: Path) -> Series:
     if any(header.get(key, "").partition(".")[0] != str(value) for key, value in size.items()):
         series.metadata.notes.add(f"{file.name} describes another size and was ignored.")
         return series
-    envi_metadata.fill_in(series.metadata, header, series.channels)
+    envi_metadata.fill_in(series.metadata, header, (series.height, series.width, series.channels))
     return replace(series, files=(*series.files, file))

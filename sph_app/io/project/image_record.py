@@ -3,15 +3,15 @@
 import math
 import os
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import MISSING, asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, get_type_hints
 
 import numpy as np
 
-from sph_app.image import Channel, Georeference, Image, Member, join, moved, overlap, whole
+from sph_app.image import Channel, Geometry, Image, Member, join, moved, overlap, whole
 from sph_app.image.source import Match, ReadOptions, Source, StudyOptions
-from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.georeferencing import is_sound, parse_crs
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.placement import ENTERED
 from sph_app.io.project.records import Damage, Record, require
@@ -19,9 +19,6 @@ from sph_app.io.studies import reading as studies
 
 _LARGEST_LENGTH = 1e30  # far beyond any real one, and areas still do not overflow
 _MOST_LOADED_PIXELS = 24_000_000  # no project of format 1 is larger, and those give plain arrays
-_Pair = tuple[float, float]
-_AS_THEY_ARE: dict[str, Any] = {"name": str, "origin": _Pair, "step": _Pair}
-_AS_THEY_ARE |= {"pixel_size": _Pair | None, "full_shape": tuple[int, int] | None}
 
 
 def write_image(image: Image, folder: Path) -> dict[str, Any]:
@@ -39,12 +36,12 @@ def _write_one(image: Image, folder: Path) -> dict[str, Any]:
     source, relative = image.source, None
     with suppress(ValueError):  # on another Windows drive
         relative = [Path(os.path.relpath(path, folder)).as_posix() for path in source.paths]
-    return {key: getattr(image, key) for key in _AS_THEY_ARE} | {
+    return asdict(image.geometry) | {
+        "name": image.name,
         "shape": image.pixels.shape,
         "checksum": source.checksum,
         "stamp": source.stamp,
         "channel_names": image.channel_names,
-        "georeference": image.georeference and asdict(image.georeference),
         "pixel_size_entered": ENTERED in image.remarks,
         "paths": [path.as_posix() for path in source.paths],
         "relative_paths": relative,
@@ -110,29 +107,31 @@ def _read_one(record: Record, folder: Path) -> tuple[Image, tuple[Path, ...]]:
     image = Image.of(
         np.broadcast_to(np.uint8(0), shape),
         channels=tuple(map(Channel, names)),
-        georeference=record.get("georeference", Georeference | None),
+        name=record.get("name", str),
+        geometry=_read_geometry(record, source.options),
         remarks=(ENTERED,) * record.get("pixel_size_entered", bool, False),
         source=source,
-        **{key: record.get(key, kind) for key, kind in _AS_THEY_ARE.items()},
     )
-    _require_sound_place(image)
     relative = record.get("relative_paths", tuple[Path, ...] | None) or ()
     return image, tuple((folder / path).resolve() for path in relative)
 
 
-def _require_sound_place(image: Image) -> None:
-    for name in ("pixel_size", "step", "full_shape"):
-        lengths = list(getattr(image, name) or ())
-        is_sound = all(1 / _LARGEST_LENGTH < each < _LARGEST_LENGTH for each in lengths)
-        require(is_sound, f"image.{name} must be positive and of a real size, not {lengths}")
-    require(max(map(abs, image.origin)) < _LARGEST_LENGTH, "image.origin is out of range")
-    if position := image.georeference:
-        a, b, _, d, e, _ = position.transform
-        has_area = a * e != b * d and math.hypot(*position.transform) < _LARGEST_LENGTH
-        require(has_area, "image.georeference.transform gives pixels no usable area")
-        if position.crs_wkt:
-            with quiet_rasterio() as rasterio:
-                try:
-                    rasterio.crs.CRS.from_wkt(position.crs_wkt)
-                except ValueError:
-                    raise Damage("image.georeference.crs_wkt is no coordinate system") from None
+def _read_geometry(record: Record, options: ReadOptions) -> Geometry:
+    is_first = options.plane in (None, 0, "max")
+    later = {"squareness": 1.0, "start": (0.0, 0.0), "plane": (0, 0) if is_first else None}
+    hints = get_type_hints(Geometry)
+    geometry = Geometry(**{k: record.get(k, hints[k], later.get(k, MISSING)) for k in hints})
+    for name in ("pixel_size", "squareness", "step", "full_shape"):
+        lengths = np.ravel(() if (own := getattr(geometry, name)) is None else own).tolist()
+        is_real = all(1 / _LARGEST_LENGTH < each < _LARGEST_LENGTH for each in lengths)
+        require(is_real, f"image.{name} must be positive and of a real size, not {lengths}")
+    for name in ("origin", "start"):
+        require(math.hypot(*getattr(geometry, name)) < _LARGEST_LENGTH, f"image.{name} is too far")
+    if position := geometry.georeference:
+        try:
+            parse_crs(position.crs_wkt)
+        except ValueError:
+            raise Damage("image.georeference.crs_wkt is no coordinate system") from None
+        if not is_sound(position.transform):  # as on reading the source, which has the last word
+            return replace(geometry, georeference=None)
+    return geometry

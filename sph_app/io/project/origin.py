@@ -89,7 +89,7 @@ class Origin:
             except ImageError as error:
                 images[-1] = replace(saved, remarks=(Note(f"{error}. {_AS_SAVED}."),))
                 continue
-            moves = tuple(note for note in now.remarks if note.kind in ("moved", "resized"))
+            moves = tuple(n for n in now.remarks if n.kind in ("moved", "resized", "doubt"))
             images[-1] = replace(now, pixels=saved.pixels, channels=saved.channels, remarks=moves)
         image = self.outline.with_members(images)
         return replace(image, source=replace(image.source, files=self.files))

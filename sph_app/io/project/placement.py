@@ -22,15 +22,18 @@ def placed(image: Image, saved: Image) -> Image:
 
     What the source has lost, as with a sidecar that was left behind, stays as saved.
     """
-    position, size = image.georeference or saved.georeference, image.pixel_size or saved.pixel_size
-    notes = image.remarks
+    now, then, notes = image.geometry, saved.geometry, image.remarks
     if ENTERED in saved.remarks:
-        size, notes = saved.pixel_size, (*notes, ENTERED)
-    if not _same_place(position, saved.georeference):
+        notes = (*notes, ENTERED)
+    if ENTERED in notes or not now.pixel_size:
+        now = replace(now, pixel_size=then.pixel_size, squareness=then.squareness)
+    now = replace(now, georeference=now.georeference or then.georeference)
+    size, before = now.pixel_size, then.pixel_size
+    if not _same_place(now.georeference, then.georeference):
         notes = (_MOVED, *notes)
-    elif size and not (saved.pixel_size and np.allclose(size, saved.pixel_size, 1e-9, 0)):
+    elif size and not (before and np.allclose(size, before, 1e-9, 0)):
         notes = (_RESIZED, *notes)
-    return replace(image, georeference=position, pixel_size=size, remarks=notes)
+    return replace(image, geometry=now, remarks=notes)
 
 
 def with_pixel_size(image: Image, size: tuple[float, float]) -> Image:
@@ -38,7 +41,8 @@ def with_pixel_size(image: Image, size: tuple[float, float]) -> Image:
 
     def sized(own: Image) -> Image:
         others = (note for note in own.remarks if note not in (_RESIZED, ENTERED))
-        return replace(own, pixel_size=size, remarks=(*others, ENTERED))
+        geometry = replace(own.geometry, pixel_size=size, squareness=1.0)
+        return replace(own, geometry=geometry, remarks=(*others, ENTERED))
 
     return image.with_members([sized(each.image) for each in image.members])
 

@@ -14,10 +14,10 @@ from sph_app.image import Channel, Image, Notes, ReadOptions, Source, clipped, d
 from sph_app.image.channels import as_judged
 from sph_app.image.judging import Judged
 from sph_app.image.pixels import ArrayPixels, Pixels
-from sph_app.io import georeferencing
 from sph_app.io.errors import errors_naming, file_error
 from sph_app.io.folders.discovery import is_metadata_file
 from sph_app.io.formats.series import MappedPixels
+from sph_app.io.reading.geometry import geometry_of
 from sph_app.io.reading.identity import stamp_of
 from sph_app.io.reading.lazy import file_pixels
 from sph_app.io.reading.pixels import read_pixels, stays_mapped
@@ -171,14 +171,8 @@ def describe(found: Survey, options: ReadOptions) -> Image:
         )
     notes += plan.notes
     channels = tuple(by_header(_named(plan), notes))
-    georeference, size = metadata.georeference, metadata.pixel_size
-    if georeference and not georeferencing.is_sound(georeference.transform):
-        notes.add("Its map coordinates are not finite or are out of range, and were ignored.")
-        georeference = size = None
     with errors_naming(found.location):
-        if georeference:
-            size = georeferencing.ground_pixel_size(georeference, series.height) or size
-            georeference = georeferencing.for_window(georeference, plan.origin, plan.step)
+        geometry = geometry_of(plan, notes)
     options = options if found.number is None else replace(options, series=found.number)
     source = Source(found.paths, series.files, _plain(options), rules=found.rules)
     return Image(
@@ -186,13 +180,9 @@ def describe(found: Survey, options: ReadOptions) -> Image:
         channels,
         found.name,
         metadata.default_channels,
-        georeference,
-        size and (size[0] * plan.step[0], size[1] * plan.step[1]),
-        plan.origin,
-        plan.step,
+        geometry,
         tuple(notes),
         replace(source, stamp=stamp_of(series.files)),
-        (series.height, series.width),
     )
 
 

@@ -8,18 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Channel, Color, Image, Notes, ReadOptions, clipped, find_missing, whole
+from sph_app.image import (
+    Channel,
+    Color,
+    Georeference,
+    Image,
+    Notes,
+    ReadOptions,
+    applied,
+    clipped,
+    find_missing,
+    whole,
+)
 from sph_app.io.errors import Refusal, errors_naming
 from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series
-from sph_app.io.georeferencing import for_window
+from sph_app.io.georeferencing import is_mapped
 from sph_app.io.reading.annotations.drawing import draw_layers
 from sph_app.io.reading.annotations.geojson import read_geojson
 from sph_app.io.reading.annotations.gis import read_gis
 from sph_app.io.reading.annotations.layers import Legend
 from sph_app.io.reading.annotations.legends import read_legend
 from sph_app.io.reading.annotations.matching import match_files
-from sph_app.io.reading.annotations.placing import covered_window, is_mapped, is_same_grid, regrid
+from sph_app.io.reading.annotations.placing import covered_window, is_same_grid, regrid
 from sph_app.io.reading.lazy.file_pixels import FilePixels
 from sph_app.io.reading.pixels import read_pixels
 from sph_app.io.reading.plan import plan_reading
@@ -149,36 +160,56 @@ def _read_one(
         if suffix in (*_GEOJSON, *_GIS) and not path.is_dir():
             if not path.stat().st_size or not path.is_file():
                 raise Refusal("the file is empty")
-            layers = read_geojson(path, image.source) if suffix in _GEOJSON else read_gis(path)
+            layers = read_geojson(path, image) if suffix in _GEOJSON else read_gis(path)
             return draw_layers(layers, image, as_classes, notes)
         series = _choose(open_file(path, palette_indices=True), image)
+        if _both_mapped(series, image):
+            notes += (note for note in series.metadata.notes if note.kind == "doubt")
+        elif _grids(series, image):
+            notes.add("The mask is a part of a scene, and was placed where it says that it starts.")
         labels, colors = _on_the_grid(series, image)
         return labels, colors or (read_legend(series.files, notes) if as_classes else {})
 
 
 def _on_the_grid(series: Series, image: Image) -> tuple[np.ndarray, Legend]:
-    place, own = image.georeference, series.metadata.georeference
-    shape, is_placed = (series.height, series.width), _both_mapped(series, image)
-    if (
-        place
-        and own
-        and is_placed
-        and not (shape == image.shape and is_same_grid(place, shape, own))
-    ):
-        window = covered_window(place, image.shape, own, shape)
-        labels, colors = _as_labels(_read(series, window), series)
-        return regrid(labels, for_window(own, window[:2], (1, 1)), place, image.shape), colors
+    shape = series.height, series.width
+    if grids := _grids(series, image):
+        place, own = grids
+        if not (shape == image.shape and is_same_grid(place, shape, own)):
+            window = covered_window(place, image.shape, own, shape)
+            labels, colors = _as_labels(_read(series, window), series)
+            return regrid(labels, own.part(window[:2], (1, 1)), place, image.shape), colors
     if shape == image.shape:
         return _as_labels(_read(series, None), series)
-    rows = _centres(image.origin[1], image.step[1], image.shape[0], series.height)
-    columns = _centres(image.origin[0], image.step[0], image.shape[1], series.width)
+    (height, width), to_file = image.shape, image.geometry.to_file
+    columns = applied(to_file, np.arange(width) + 0.5, 0)[0].astype(int).clip(0, shape[1] - 1)
+    rows = applied(to_file, 0, np.arange(height) + 0.5)[1].astype(int).clip(0, shape[0] - 1)
     x, y = columns[0], rows[0]
     part = _read(series, (x, y, columns[-1] - x + 1, rows[-1] - y + 1))
     return _as_labels(part[np.ix_(rows - y, columns - x)], series)
 
 
+def _grids(series: Series, image: Image) -> tuple[Georeference, Georeference] | None:
+    """The image's and the mask's, on the map or else in the scene that both were cut from."""
+    geometry, own, subset = image.geometry, series.metadata.georeference, series.metadata.subset
+    if geometry.georeference and own and _both_mapped(series, image):
+        return geometry.georeference, own
+    if not (subset and subset.step) or (series.height, series.width) == geometry.full_shape:
+        return None
+    scene = Georeference((2, 0, 0, 0, -2, 0))  # GDAL takes unit pixels at 0, 0 for no grid
+    place = scene.part(geometry.corner, geometry.step)
+    mask = scene.part((0, 0), subset.step).part(subset.start, (1, 1))
+    # ENVI keeps the start of what it resizes, and says nothing of the step.
+    is_at_corner = np.allclose(place.transform[2::3], mask.transform[2::3], 0, 1)
+    size, own_size = geometry.pixel_size, series.metadata.pixel_size
+    ratio = np.divide(geometry.step, subset.step)
+    if size and own_size and not np.allclose(np.divide(size, own_size), ratio, 0.01):
+        return None
+    return None if is_at_corner and (series.height, series.width) == image.shape else (place, mask)
+
+
 def _both_mapped(series: Series, image: Image) -> bool:
-    return is_mapped(image.georeference) and is_mapped(series.metadata.georeference)
+    return is_mapped(image.geometry.georeference) and is_mapped(series.metadata.georeference)
 
 
 def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
@@ -187,8 +218,8 @@ def _as_labels(values: np.ndarray, series: Series) -> tuple[np.ndarray, Legend]:
 
 
 def _choose(found: list[Series], image: Image) -> Series:
-    sizes = dict.fromkeys((image.shape, image.full_shape or image.shape))
-    mapped = [s for s in found if _both_mapped(s, image) and not s.auxiliary]
+    sizes = dict.fromkeys((image.shape, image.geometry.full_shape or image.shape))
+    mapped = [s for s in found if _grids(s, image) and not s.auxiliary]
     fitting = mapped or [series for series in found if (series.height, series.width) in sizes]
     if not fitting:
         wanted = ", or at full resolution ".join(f"{width} × {height}" for height, width in sizes)
@@ -211,10 +242,6 @@ def _read(series: Series, crop: tuple[int, int, int, int] | None) -> np.ndarray:
     shown = FilePixels(plan, series.files[0]).present(clipped(whole(plan.shape), plan.shape), False)
     values = read_pixels(plan, Progress())
     return values if shown.all() else np.where(shown[..., None], values, values.dtype.type(0))
-
-
-def _centres(origin: float, step: float, count: int, limit: int) -> np.ndarray:
-    return (origin + (np.arange(count) + 0.5) * step).astype(int).clip(0, limit - 1)
 
 
 def _number_colors(picture: np.ndarray) -> tuple[np.ndarray, Legend]:

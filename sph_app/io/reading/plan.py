@@ -30,16 +30,6 @@ class ReadPlan:
             (self.columns.stop - self.columns.start) // self.binning,
         )
 
-    @property
-    def origin(self) -> tuple[float, float]:
-        across, down = _scale(self.series, self.resolution)
-        return self.columns.start * across, self.rows.start * down
-
-    @property
-    def step(self) -> tuple[float, float]:
-        across, down = _scale(self.series, self.resolution)
-        return across * self.binning, down * self.binning
-
 
 def default_series(found: tuple[Series, ...]) -> int:
     return next((index for index, series in enumerate(found) if not series.auxiliary), 0)
@@ -100,10 +90,6 @@ def _for_combining(series: Series, rules: int, is_binned: bool) -> Series:
     elif is_binned:
         channels = [each.without(FILL_CODES, ABSURD) for each in channels]
     return replace(series, metadata=replace(series.metadata, channels=channels))
-
-
-def _scale(series: Series, resolution: Resolution) -> tuple[float, float]:
-    return series.width / resolution.width, series.height / resolution.height
 
 
 def _index(what: str, value: object, count: int) -> int:

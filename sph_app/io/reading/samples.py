@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.image import Channel, Image, ImageError, Note, Source
+from sph_app.image import Channel, Geometry, Image, ImageError, Note, Source
 from sph_app.io.errors import errors_naming
 
 SAMPLES = ("pines", "tissue")
@@ -77,9 +77,6 @@ def _tissue() -> Image:
 
 
 def _sample(key: str, data: np.ndarray, channels: Any, side: float, **facts: Any) -> Image:
-    facts |= {
-        "pixel_size": (side, side),
-        "source": Source(sample=key),
-        "full_shape": data.shape[:2],
-    }
+    geometry = Geometry(pixel_size=(side, side), full_shape=data.shape[:2])
+    facts |= {"geometry": geometry, "source": Source(sample=key)}
     return Image.of(data, np.ones(data.shape[:2], bool), channels=channels, **facts)

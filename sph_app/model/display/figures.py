@@ -92,8 +92,8 @@ def image_figure(shot: Snapshot, progress: Progress) -> Figure:
     axes = figure.add_axes((0, 0, 1, 1))
     axes.imshow(pixels, interpolation="none", interpolation_stage="rgba")
     axes.set_axis_off()
-    if shot.image.pixel_size:
-        metres_per_pixel = shot.image.pixel_size[0] * grid[1].step / zoom
+    if shot.image.geometry.pixel_size:
+        metres_per_pixel = shot.image.geometry.pixel_size[0] * grid[1].step / zoom
         length, label = round_length(pixels.shape[1] * metres_per_pixel / 4)
         bar = AnchoredSizeBar(
             axes.transData, length / metres_per_pixel, label, "lower left", pad=0.4,

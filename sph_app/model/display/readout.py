@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from sph_app.image import Image
+from sph_app.image import Image, applied
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.shapes import Point
 
@@ -33,12 +33,14 @@ def place_text(image: Image, place: Point) -> str:
         own, (rows, columns) = member.image, member.frame
         x, y = math.floor(place[0]) - columns.start, math.floor(place[1]) - rows.start
         if 0 <= x < own.shape[1] and 0 <= y < own.shape[0]:
-            column, row = np.floor(np.multiply((x, y), own.step) + own.origin)
-            text = f"x {column:.0f}, y {row:.0f}"
-            if own.georeference:
-                matrix = np.reshape(own.georeference.transform, (2, 3))
-                east, north = matrix @ (x + 0.5, y + 0.5, 1)
-                digits = max(math.ceil(-math.log10(np.abs(matrix[:, :2]).max() / 2)), 0)
+            geometry = own.geometry
+            text = "x {:.0f}, y {:.0f}".format(*np.floor(applied(geometry.to_file, x, y)))
+            for axis, at in zip("ZT", geometry.plane or (), strict=False):
+                text += f", {axis} {at}" * bool(at)
+            if geometry.georeference:
+                east, north = applied(to_map := geometry.to_map, x + 0.5, y + 0.5)
+                side = max(map(abs, (*to_map[:2], *to_map[3:5])))
+                digits = max(math.ceil(-math.log10(side / 2)), 0)
                 text += f"  ·  map {east:.{digits}f}, {north:.{digits}f}"
             return text
     return ""

@@ -11,7 +11,7 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
 from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, Note, few
+from sph_app.image import Image, Note, applied, few
 from sph_app.io.export.tables import area_column
 from sph_app.io.project.work import PixelClass
 
@@ -95,22 +95,18 @@ def image_column(image: Image, images: np.ndarray) -> Columns:
 
 def area_columns(image: Image, sizes: np.ndarray, images: np.ndarray) -> Columns:
     """Nothing if no image has a pixel size."""
-    pixels = [member.image.pixel_size for member in image.members]
+    pixels = [member.image.geometry.pixel_area for member in image.members]
     return [area_column(sizes, pixels, images)] if any(pixels) else []
 
 
 def place_columns(image: Image, sums: Measures, positions: np.ndarray | None) -> Columns:
     """Centroids are in their image's full-resolution pixels, from its outer top left corner."""
-    own, (x, y) = [member.image for member in image.members], sums.centroids.T
-
-    def each(values: list[Any]) -> np.ndarray:
-        return np.array(values, float)[sums.images].T
-
-    left, top, across, down = each([(*one.origin, *one.step) for one in own])
-    columns: Columns = [("centroid_x", left + x * across), ("centroid_y", top + y * down)]
-    if any(places := [one.georeference for one in own]):
-        a, b, c, d, e, f = each([place.transform if place else [np.nan] * 6 for place in places])
-        columns += [("map_x", a * x + b * y + c), ("map_y", d * x + e * y + f)]
+    own = [member.image.geometry for member in image.members]
+    x, y = applied(np.array([each.to_file for each in own])[sums.images].T, *sums.centroids.T)
+    columns: Columns = [("centroid_x", x), ("centroid_y", y)]
+    if any(each.georeference for each in own):
+        x, y = applied(np.array([each.to_map for each in own])[sums.images].T, *sums.centroids.T)
+        columns += [("map_x", x), ("map_y", y)]
     if positions is not None:
         columns += [("embedding_x", positions[:, 0]), ("embedding_y", positions[:, 1])]
     return columns

@@ -79,7 +79,7 @@ class InfoPanel(w.Part):
             self.session.jobs.failed.emit(AnalysisError(f"{text} is no pixel size; try 0.5"))
 
     def _show_size(self) -> None:
-        size = self.session.image.pixel_size
+        size = self.session.image.geometry.pixel_size
         unit = next((each for each in UNITS if size and size[0] >= 0.0999 * each), 1e-6)
         self.pixel_size.setText(f"{size[0] / unit:.6g}" if size else "")
         self.unit.show_value(unit)
@@ -102,13 +102,15 @@ class InfoPanel(w.Part):
         if axis := image.axis:
             facts.append(f"{axis.values.min():g} to {axis.values.max():g} {axis.unit}")
         # Map coordinates fix the size, and exports must not contradict them.
-        is_fixed = any(each.image.georeference and each.image.pixel_size for each in image.members)
+        geometries = [each.image.geometry for each in image.members]
+        is_fixed = any(each.georeference and each.pixel_size for each in geometries)
         self._sizing.setVisible(not is_fixed)
         self._show_size()
-        if image.pixel_size and is_fixed:
-            facts.append(f"Pixel size {length_text(image.pixel_size[0])}")
-        if image.georeference:
-            facts.append("Has map coordinates")
+        sides = dict.fromkeys(map(length_text, image.geometry.pixel_size or ()))
+        if sides and (is_fixed or len(sides) > 1):
+            facts.append(f"Pixel size {' × '.join(sides)}")
+        if place := image.geometry.georeference:
+            facts.append(f"Map coordinates: {place.crs_name or 'no CRS'}")
         hierarchy = self.session.hierarchy
         if hierarchy and (left_out := image.area - hierarchy.counts[0]):
             facts.append(f"{hierarchy.counts[0]:,} pixels are analysed, {left_out:,} left out")

@@ -5,7 +5,7 @@ from functools import partial
 
 from sph_app.engine.preprocessing.notes import findings
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
-from sph_app.image import few
+from sph_app.image import Image, few
 from sph_app.model.measure.units import count_text
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
@@ -23,9 +23,9 @@ class Advice:
         banner.hide()
         if session.warnings:
             banner.say(" ".join(session.warnings))
-        elif (notes := image.notes) and not image.source.sample and not self._is_saved:
-            more = f" ({len(notes) - 2} more under Info)" if len(notes) > 2 else ""
-            banner.say(" ".join(notes[:2]) + more)
+        elif (notes := _worth_saying(image)) and not image.source.sample and not self._is_saved:
+            left = len(image.remarks) - len(notes)
+            banner.say(" ".join(notes) + f" ({left} more under Info)" * bool(left))
         session.builder.built.connect(self._tell_treatments)
         session.builder.region_changed.connect(self._tell_region)
         session.builder.background_marked.connect(self._tell_background)
@@ -105,3 +105,9 @@ class Advice:
                 self._banner.hide()
 
         self._banner.offer(text, accept, f"{hint}, and rebuild")
+
+
+def _worth_saying(image: Image) -> list[str]:
+    """Doubts come first. Nearly every file has fields that are not used; Info lists those."""
+    notes = sorted(image.remarks, key=lambda note: note.kind != "doubt")
+    return [str(note) for note in notes if note.kind != "unused fields"][:2]

@@ -98,7 +98,7 @@ class StatusLine(w.Part):
             noun = scene.noun if scene else "superpixel"
             points = count_text(int(np.count_nonzero(explorer.shares)), noun)
             text = f"Selected: {points}, {count_text(pixels, 'pixel')}"
-            if size := session.image.pixel_size:
+            if size := session.image.geometry.pixel_size:
                 text += f", {area_text(pixels * size[0] * size[1])}"
             hint = "Shift adds, Ctrl removes, Esc clears, N makes a class, 1 to 9 add to one."
         else:

@@ -127,8 +127,10 @@ class ImageView(View):
             annotations.draw_name(
                 painter, QRectF(*map(self.camera.to_screen, corners)), member.title, short
             )
-        if session.image.pixel_size:
-            annotations.draw_scale_bar(painter, session.image.pixel_size[0] / self.camera.scale)
+        if session.image.geometry.pixel_size:
+            annotations.draw_scale_bar(
+                painter, session.image.geometry.pixel_size[0] / self.camera.scale
+            )
         if self._hover_ring and session.explorer.hovered >= 0 and not self.surface.underMouse():
             centre, radius = self._hover_ring
             if radius * self.camera.scale < 12:  # too small to find by its brightening alone

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image as Picture
 
 from sph_app.engine.progress import Cancelled, Progress
-from sph_app.image import Georeference, Image, ImageError
+from sph_app.image import Geometry, Georeference, Image, ImageError
 from sph_app.io.export import label_map, outlines
 from sph_app.io.export.maps import export_classes, export_labels, export_mask
 from sph_app.io.reading.images import read_image
@@ -27,10 +27,10 @@ CLASS_MAP = np.arange(54).reshape(6, 9) % 7 % 3
 UTM = Georeference((30, 0, 5e5, 0, -20, 4e6), rasterio.crs.CRS.from_epsg(32633).to_wkt())
 
 
-def placeholder(shape=(6, 9), **fields):
+def placeholder(shape=(6, 9), valid=None, **fields):
     """An image without pixels, as in a project whose source is gone."""
     data = np.broadcast_to(np.float32(0), (*shape, 1))
-    return Image.of(data, **fields)
+    return Image.of(data, valid, geometry=Geometry(**fields))
 
 
 def features(path):

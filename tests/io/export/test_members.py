@@ -12,7 +12,7 @@ import sph_app as sph
 from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
-from sph_app.image import Channel, Georeference, Image, ImageError, Member, Source
+from sph_app.image import Channel, Geometry, Georeference, Image, ImageError, Member, Source
 from sph_app.image.image import join
 from sph_app.image.pixels import ArrayPixels
 from sph_app.io.export import outlines
@@ -36,7 +36,7 @@ def study():
         place = Georeference((size, 0, 1000 * size, 0, -size, 7000))
         pixels = ArrayPixels(data[frame], ~gappy[frame], gappy[frame])
         members.append(
-            Member(Image(pixels, channels, name, None, place, (size, size)), frame, name)
+            Member(Image(pixels, channels, name, None, Geometry(place, (size, size))), frame, name)
         )
     return join(members, (34, 72), "study", Source())
 

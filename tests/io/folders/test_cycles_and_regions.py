@@ -90,7 +90,7 @@ def test_a_mask_among_the_channels_is_not_analysed(tmp_path, write):
         write(f"{name}.tif", plane)
     image = read_image(tmp_path)
     assert image.channel_names == ["CD3", "CD8", "z_cell_mask"]
-    assert image.usable.tolist() == [True, True, False] and "z_cell_mask" in image.notes[0]
+    assert image.usable.tolist() == [True, True, False] and "z_cell_mask" in image.notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_the_real_headers_give_wavelengths(shared_data):
     for path in (shared_data / "formats/envi/headers_only").glob("[eh]*/*.hdr"):
         header = read_header(path)
         wavelengths = np.array(
-            read_metadata(header, int(header["bands"]), Notes()).get("wavelength")
+            read_metadata(header, (1, 1, int(header["bands"])), Notes()).get("wavelength")
         )
         assert 350 < wavelengths.min() < wavelengths.max() < 2600, path.name
 

@@ -49,7 +49,8 @@ def fields_of(value, path=()):
 def saved(desk, session, tmp_path):
     """The document of a project that uses every field, and a function that saves a changed one."""
     place = Georeference((30, 0, 5e5, 0, -30, 4e6), CRS.from_epsg(32633).to_wkt())
-    session.source_image = replace(session.source_image, georeference=place)
+    geometry = replace(session.source_image.geometry, georeference=place)
+    session.source_image = replace(session.source_image, geometry=geometry)
     session.explorer.show_level(4)
     desk.wait()
     session.selector.select_all()

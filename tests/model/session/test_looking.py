@@ -10,7 +10,7 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.progress import Progress
-from sph_app.image import Georeference
+from sph_app.image import Geometry, Georeference
 from sph_app.io.project.placement import with_pixel_size
 from sph_app.model.display import figures, ratio, readout, style
 from sph_app.model.explore.stroke import Stroke
@@ -92,8 +92,7 @@ def test_ndvi_is_found_by_wavelength_and_taken_of_physical_values(described, fie
             scale=[1e-4] * 6,
             offset=[-0.1] * 6,
         ),
-        georeference=Georeference((10, 0, 300_000, 0, -10, 5_000_000)),
-        origin=(100, 200),
+        geometry=Geometry(Georeference((10, 0, 300_000, 0, -10, 5_000_000)), origin=(100, 200)),
     )
     pair = ratio.default_pair(image)
     assert (pair, ratio.ratio_name(image, pair)) == ((4, 2), "NDVI")

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from sph_app.image import Georeference
+from sph_app.image import Georeference, Notes
 from sph_app.io.formats.cubes.container import Container, Variable, as_numbers, as_text
 from sph_app.io.formats.cubes.generic import cube_series
 from sph_app.io.formats.cubes.layout import Layout
 from sph_app.io.formats.cubes.position import crs_text
+from sph_app.io.formats.envi_map import read_position
 from sph_app.io.formats.series import Series
-from sph_app.io.georeferencing import from_envi_header
 
 _WATER_VAPOUR = ("Band_Window_1_Nanometers", "Band_Window_2_Nanometers")
 
@@ -38,16 +38,20 @@ def _reflectance(container: Container, cube: Variable) -> Series:
     if divisor := cube.number("Scale_Factor"):
         metadata.set(scale=1 / divisor, offset=0.0, quantity="reflectance")
     try:
-        metadata.georeference = _position(container, f"{cube.group}/Metadata/Coordinate_System")
+        metadata.georeference = _position(
+            container, f"{cube.group}/Metadata/Coordinate_System", series
+        )
     except (KeyError, ValueError):
         metadata.notes.add("Its map information is missing or damaged.")
     return replace(series, name=cube.name.partition("/")[0])
 
 
-def _position(container: Container, group: str) -> Georeference | None:
+def _position(container: Container, group: str, series: Series) -> Georeference | None:
     map_info = as_text(container.variables[f"{group}/Map_Info"].values())
-    position = from_envi_header({"map info": map_info.strip("{}")})
+    header, notes = {"map info": map_info.strip("{}")}, Notes()
+    position, _ = read_position(header, (series.height, series.width), notes)
     code = container.variables.get(f"{group}/EPSG Code")
     if position and code and len(numbers := as_numbers(code.values())):
         return replace(position, crs_wkt=crs_text(int(numbers[0])) or position.crs_wkt)
+    series.metadata.notes += notes
     return position

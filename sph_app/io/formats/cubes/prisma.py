@@ -11,7 +11,6 @@ from sph_app.io.formats.cubes.container import Attributes, Container, Variable, 
 from sph_app.io.formats.cubes.layout import Layout, windowed
 from sph_app.io.formats.cubes.position import crs_text
 from sph_app.io.formats.series import ChannelGroup, Metadata, Resolution, Series
-from sph_app.io.georeferencing import for_window
 
 # HCO holds the cubes that are registered to each other, and PCO the panchromatic image.
 _CUBE = re.compile(r"HDFEOS/SWATHS/PRS_(L1|L2[BCD])_HCO/Data Fields/(VNIR|SWIR)_Cube")
@@ -109,6 +108,6 @@ def _panchromatic(container: Container, level: str, cube: Series) -> list[Series
         metadata.calibrate(*gain)
     if position := cube.metadata.georeference:
         step = cube.width / image.shape[1], cube.height / image.shape[0]
-        metadata.georeference = for_window(position, (0, 0), step)
+        metadata.georeference = position.part((0, 0), step)
     resolution = windowed(image.read, image.shape, image.chunks, Layout(0, 1))
     return [Series("Panchromatic", (resolution,), image.dtype, cube.files, metadata, (), True)]

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 from sph_app.image import Notes
 from sph_app.io.errors import Refusal
@@ -12,8 +11,9 @@ from sph_app.io.formats.cubes.generic import any_series
 from sph_app.io.formats.cubes.layout import Layout, windowed
 from sph_app.io.formats.instruments.stores import store_mark
 from sph_app.io.formats.instruments.zarr_nodes import Json, array_at, list_groups, subfolders
+from sph_app.io.formats.lengths import metres_per
+from sph_app.io.formats.ome_xml import OmeImage, parse_ome
 from sph_app.io.formats.series import Metadata, Series
-from sph_app.io.formats.wavelengths import nanometres_per
 from sph_app.io.text import read_text
 
 _EARLY_AXES = "tczyx"  # before version 0.3, images did not list their axes
@@ -29,9 +29,9 @@ def open_store(path: Path) -> list[Series]:
     groups = list_groups(root)
     # Version 0.5 moved everything under "ome".
     described = {name: attributes.get("ome", attributes) for name, attributes in groups.items()}
-    listed = _names_in_xml(root)
+    listed = _images_in_xml(root)
     found = [
-        _image(root, mark, name, attributes, multiscale, listed.get(name, []))
+        _image(root, mark, name, attributes, multiscale, listed.get(name))
         for name, attributes in described.items()
         if isinstance(attributes, dict)
         for multiscale in attributes.get("multiscales", [])
@@ -49,7 +49,7 @@ def open_store(path: Path) -> list[Series]:
 
 
 def _image(
-    root: Path, mark: Path, group: str, attributes: Json, multiscale: Json, listed: list[str]
+    root: Path, mark: Path, group: str, attributes: Json, multiscale: Json, ome: OmeImage | None
 ) -> Series:
     paths = [str(dataset["path"]) for dataset in multiscale["datasets"]]
     levels = [array_at(root, f"{group}/{path}" if group else path) for path in paths]
@@ -63,8 +63,11 @@ def _image(
         raise Refusal(f"it lists {len(axes)} axes for an array of {len(full.shape)} dimensions")
     layout = _layout(axes, full.shape, notes := Notes())
     count = layout.channel_count(full.shape)
+    listed = ome.channel_names if ome else []
     metadata = Metadata.of(count, notes, name=_channel_names(listed, attributes, count))
     metadata.pixel_size = _pixel_size(multiscale, axes, layout)
+    if ome:
+        ome.add_to(metadata, full.dtype)
     resolutions = tuple(
         windowed(level.read, level.shape, level.chunks, layout)
         for level in levels
@@ -112,17 +115,13 @@ def _channel_names(listed: list[str], attributes: Json, count: int) -> list[str]
     return listed if len(listed) == count else None
 
 
-def _names_in_xml(root: Path) -> dict[str, list[str]]:
+def _images_in_xml(root: Path) -> dict[str, OmeImage]:
     """By group: bioformats2raw numbers its groups in the order of its OME-XML."""
     try:
         text = read_text(root / "OME" / "METADATA.ome.xml")
-        images = [] if "<!ENTITY" in text else ElementTree.fromstring(text).findall("{*}Image")
-    except (OSError, Refusal, ElementTree.ParseError):
+    except (OSError, Refusal):
         return {}
-    return {
-        str(index): [each.get("Name", "") for each in image.iterfind("{*}Pixels/{*}Channel")]
-        for index, image in enumerate(images)
-    }
+    return {str(at): each for at, each in enumerate(parse_ome("" if "<!ENTITY" in text else text))}
 
 
 def _pixel_size(multiscale: Json, axes: list[Json], layout: Layout) -> tuple[float, float] | None:
@@ -133,9 +132,8 @@ def _pixel_size(multiscale: Json, axes: list[Json], layout: Layout) -> tuple[flo
         if len(step.get("scale", [])) == len(axes)
     ]
     across, down = (
-        math.prod(scale[axis] for scale in scales)
-        * (nanometres_per(str(axes[axis].get("unit"))) or 0)
+        math.prod(scale[axis] for scale in scales) * (metres_per(str(axes[axis].get("unit"))) or 0)
         for axis in (layout.columns, layout.rows)
     )
     known = scales and 0 < across < math.inf and 0 < down < math.inf
-    return (across / 1e9, down / 1e9) if known else None
+    return (across, down) if known else None

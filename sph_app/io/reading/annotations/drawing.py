@@ -6,9 +6,9 @@ import numpy as np
 
 from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal
-from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.georeferencing import parse_crs, quiet_rasterio
 from sph_app.io.reading.annotations.layers import Layer, Legend, classify
-from sph_app.io.reading.annotations.placing import footprint, no_overlap, parse_crs, to_grid
+from sph_app.io.reading.annotations.placing import footprint, no_overlap, to_grid
 
 _LONGITUDE_LATITUDE = "EPSG:4326"
 _EDGE_STEPS = 100  # across the image: a straight edge bends in another projection
@@ -59,7 +59,7 @@ def _place(layer: Layer, image: Image) -> np.ndarray:
     """The shapes in the image's columns and rows, with None for those that miss it."""
     import shapely
 
-    place, (height, width) = image.georeference, image.shape
+    place, (height, width) = image.geometry.georeference, image.shape
     points = shapely.get_coordinates(layer.shapes)
     span = float(np.ptp(points, axis=0).max())
     could_be_degrees = bool((np.abs(points) <= (360, 90)).all())
@@ -77,7 +77,7 @@ def _place(layer: Layer, image: Image) -> np.ndarray:
         return np.where(near, shapes, np.array(None)) if near.any() else None
 
     def as_pixels(down: int = 1) -> np.ndarray | None:
-        return moved(layer.shapes, lambda xy: (xy * (1, down) - image.origin) / image.step)
+        return moved(layer.shapes, lambda xy: image.geometry.from_file(xy * (1, down)))
 
     def as_map(name: str | None) -> np.ndarray | None:
         assert place

@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from sph_app.image import Notes, Source
+from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.reading.annotations.layers import Layer
-from sph_app.io.reading.annotations.planes import plane_position
 from sph_app.io.text import decode_text, guess_notes
 
 _MEMORY_PER_BYTE = 15  # Python's lists and floats, for each byte of text
 _QUPATH_KEYS = ("objectType", "object_type", "isLocked")
 
 
-def read_geojson(path: Path, source: Source) -> list[Layer]:
+def read_geojson(path: Path, image: Image) -> list[Layer]:
     import shapely
 
     require_memory(path.stat().st_size * _MEMORY_PER_BYTE, "export fewer shapes")
@@ -29,7 +28,7 @@ def read_geojson(path: Path, source: Source) -> list[Layer]:
     document = json.loads(decode_text(content), parse_constant=lambda _: np.inf)
     features = [feature for feature in _features(document) if feature.get("geometry")]
     notes = guess_notes(path.name, content)
-    features = _on_the_plane(features, source, notes)
+    features = _on_the_plane(features, image, notes)
     outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
     rows = [_flatten(feature.get("properties") or {}) for feature in features]
     keys = dict.fromkeys(key for row in rows for key in row)
@@ -64,13 +63,13 @@ def _is_from_qupath(feature: dict[str, Any]) -> bool:
     )
 
 
-def _on_the_plane(features: list[Any], source: Source, notes: Notes) -> list[Any]:
+def _on_the_plane(features: list[Any], image: Image, notes: Notes) -> list[Any]:
     """Of shapes drawn on several planes, those on the image's. One plane's shapes serve for any."""
     stated = [feature["geometry"].get("plane") or {} for feature in features]
     planes = [(plane.get("z", 0), plane.get("t", 0)) for plane in stated]
-    if len(set(planes)) < 2 or source.options.plane == "max":
+    if len(set(planes)) < 2 or image.source.options.plane == "max":
         return features
-    z, t = wanted = plane_position(source, notes)
+    z, t = wanted = image.geometry.plane or (0, 0)
     if wanted not in planes:
         raise Refusal(f"its shapes are on several planes, but none on the image's (Z {z}, T {t})")
     notes.add(f"Only the shapes on plane Z {z}, T {t} were taken.")

@@ -1,37 +1,16 @@
 """Bringing map coordinates, and rasters that have them, onto an image's grid."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from sph_app.image import Georeference
+from sph_app.image import Georeference, applied
 from sph_app.io.errors import Refusal
-from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.georeferencing import parse_crs, quiet_rasterio
+from sph_app.io.ground import reproject
 
-_GRID_ADDRESS = re.compile(r'(grids=|PARAMETERFILE\[|_GRIDS")[^\]]*://', re.IGNORECASE)
 _PROBES = 33  # along each side of the image, to find the part of another grid that it covers
 _SAME_GRID = 0.01  # pixels; headers round their coordinates
-
-
-def parse_crs(text: str | None) -> Any:
-    """None for one that is not tied to the Earth. Unlike GDAL's own parser, it fetches nothing."""
-    if not text:
-        return None
-    if _GRID_ADDRESS.search(text):
-        raise Refusal("its CRS needs a grid from the network, which is not fetched")
-    with quiet_rasterio() as rasterio:
-        code = re.fullmatch(r"(\w+):(\w+)", text)
-        parser = rasterio.crs.CRS
-        crs = parser.from_authority(code[1], code[2]) if code else parser.from_wkt(text)
-        return crs if crs.is_geographic or crs.is_projected else None
-
-
-def is_mapped(place: Georeference | None) -> bool:
-    """Some programs write unit pixels at the origin, without a CRS, to mean no coordinates."""
-    if not place:
-        return False
-    return np.abs(place.transform).tolist() != [1, 0, 0, 0, 1, 0] or bool(parse_crs(place.crs_wkt))
 
 
 def to_grid(points: np.ndarray, crs: Any, place: Georeference) -> np.ndarray:
@@ -41,26 +20,10 @@ def to_grid(points: np.ndarray, crs: Any, place: Georeference) -> np.ndarray:
     """
     own = parse_crs(place.crs_wkt)
     if crs and own and crs != own and len(points):
-        points = _reproject(points, crs, own)
+        points = reproject(points, crs, own)
     a, b, c, d, e, f = place.transform
     with np.errstate(invalid="ignore"):
         return (points - (c, f)) @ np.linalg.inv([[a, d], [b, e]])
-
-
-def _reproject(points: np.ndarray, source: Any, target: Any) -> np.ndarray:
-    with quiet_rasterio():
-        from rasterio._err import CPLE_BaseError
-        from rasterio.warp import transform
-
-        try:
-            return np.column_stack(transform(source, target, *points.T))
-        except CPLE_BaseError as error:
-            if "coordinate operation" in str(error):
-                raise Refusal("its CRS cannot be converted to the image's") from error
-    # One point out of the projection's reach fails them all.
-    if len(points) == 1:
-        return np.full(points.shape, np.inf)
-    return np.concatenate([_reproject(half, source, target) for half in np.array_split(points, 2)])
 
 
 def outline_on(place: Georeference, shape: tuple[int, int], other: Georeference) -> np.ndarray:
@@ -70,13 +33,12 @@ def outline_on(place: Georeference, shape: tuple[int, int], other: Georeference)
 
 def footprint(place: Georeference, shape: tuple[int, int], crs: Any) -> np.ndarray:
     """Those points of the lattice that another CRS can express, in its coordinates."""
-    points = _reproject(_on_the_map(place, shape), parse_crs(place.crs_wkt), crs)
+    points = reproject(_on_the_map(place, shape), parse_crs(place.crs_wkt), crs)
     return points[np.isfinite(points).all(axis=1)]
 
 
 def _on_the_map(place: Georeference, shape: tuple[int, int]) -> np.ndarray:
-    a, b, c, d, e, f = place.transform
-    return _lattice(shape) @ np.array([[a, d], [b, e]]) + (c, f)
+    return np.column_stack(applied(place.transform, *_lattice(shape).T))
 
 
 def is_same_grid(place: Georeference, shape: tuple[int, int], other: Georeference) -> bool:
@@ -108,11 +70,11 @@ def regrid(
     source, target = parse_crs(own.crs_wkt), parse_crs(place.crs_wkt)
     placed = np.full(shape, -1, np.int32)
     with quiet_rasterio() as rasterio:
-        from rasterio.warp import reproject
+        from rasterio import warp
 
         if not (source and target):  # any one CRS for both leaves only the affine step
             source = target = rasterio.crs.CRS.from_wkt('LOCAL_CS["plane",UNIT["metre",1]]')
-        reproject(
+        warp.reproject(
             labels, placed, src_transform=rasterio.Affine(*own.transform), src_crs=source,
             dst_transform=rasterio.Affine(*place.transform), dst_crs=target, init_dest_nodata=False,
         )  # fmt: skip

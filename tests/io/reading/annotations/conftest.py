@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from rasterio.crs import CRS
 
-from sph_app.image import Georeference, Image
+from sph_app.image import Geometry, Georeference, Image
 
 
 @pytest.fixture
@@ -15,4 +15,4 @@ def plain():
 def mapped(plain):
     """The same with pixels of 30 m in UTM zone 33, whose corner is at about 15° E, 45.15° N."""
     place = Georeference((30, 0, 500_000, 0, -30, 5_000_000), CRS.from_epsg(32633).to_wkt())
-    return Image.of(plain.data, georeference=place, pixel_size=(30.0, 30.0))
+    return Image.of(plain.data, geometry=Geometry(place, (30.0, 30.0)))

@@ -8,7 +8,7 @@ from PIL import Image as Picture
 from rasterio import Affine
 from rasterio.warp import transform
 
-from sph_app.image import Georeference, ImageError
+from sph_app.image import Geometry, Georeference, ImageError
 from sph_app.io.export.maps import export_classes
 from sph_app.io.reading.masks import read_classes, read_labels
 
@@ -74,7 +74,7 @@ def test_without_coordinates_on_both_sides_the_size_decides(tmp_path, plain, map
 
 
 def test_a_crop_without_a_crs_takes_its_part(tmp_path, plain):
-    crop = replace(plain, georeference=Georeference((GRID @ Affine.translation(5, 0))[:6]))
+    crop = replace(plain, geometry=Geometry(Georeference((GRID @ Affine.translation(5, 0))[:6])))
     found = read_labels(write(tmp_path / "mask.tif", LABELS, GRID), crop)
     assert_array_equal(found, np.pad(LABELS[:, 5:], ((0, 0), (0, 5))))
 

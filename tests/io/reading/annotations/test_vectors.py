@@ -19,7 +19,7 @@ from pyogrio.raw import write
 from rasterio.crs import CRS
 from rasterio.warp import transform
 
-from sph_app.image import Georeference, ImageError
+from sph_app.image import Geometry, Georeference, ImageError
 from sph_app.io.reading.masks import read_classes, read_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:'crs' was not provided")
@@ -99,7 +99,7 @@ def test_a_polygon_may_reach_beyond_the_image_s_projection(geojson, mapped):
 
 
 def test_qupath_s_pixels_follow_crop_and_binning(tmp_path, plain):
-    image = replace(plain, origin=(100.0, 40.0), step=(2.0, 2.0))
+    image = replace(plain, geometry=Geometry(origin=(100.0, 40.0), step=(2.0, 2.0)))
     old_style = {"name": "Tumor", "colorRGB": -3670016}
     nested = {"names": ["CD3", "CD8"], "color": [1, 2, 3]}
     drawn = [
@@ -311,4 +311,4 @@ def test_a_shape_beyond_the_horizon_of_a_projection_is_refused(geojson, plain):
     place = Georeference((4e5, 0, -6e6, 0, -6e5, 6e6), CRS.from_proj4("+proj=ortho").to_wkt())
     path = geojson(feature(shapely.box(60, 0, 100, 20)), crs="EPSG:4326")
     with pytest.raises(ImageError, match="beyond its projection"):
-        read_labels(path, replace(plain, georeference=place))
+        read_labels(path, replace(plain, geometry=Geometry(place)))
