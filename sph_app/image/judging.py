@@ -27,7 +27,8 @@ class Judged(Derived):
         self.is_limited = any(each.limits != Channel.limits for each in bands)
         has_codes = self.codes not in ([], [self.fill])
         self._has_gaps = self.dtype.kind == "f" or self.is_limited or has_codes
-        self.can_lack = self._has_gaps or bool(self.codes)
+        self._has_only_fill = bool(self.codes) and not self._has_gaps
+        self.can_lack = self._has_gaps or self._has_only_fill
         self._side = 2 ** int(np.clip(np.log2(BLOCK_VALUES / len(channels)) // 2, 5, 9))
         self._known: dict[tuple[int, int], list[np.ndarray | bool]] = {}
         # Of all that has been judged: how many pixels lack each channel but not all, and so on.
@@ -55,8 +56,7 @@ class Judged(Derived):
     def judge(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """The pixels that have every usable channel, and those that have half."""
         used, lacking = self._used, np.zeros(shape_of(window), np.int32)
-        if self._has_gaps:
-            values = self.base.read(window, used)
+        if self._has_gaps and not self._is_clear(values := self.base.read(window, used)):
             missing = find_missing(values, self._bands)
             if self.fill is not None:
                 missing[(missing | (values == self.fill)).all(axis=2)] = True
@@ -64,7 +64,7 @@ class Judged(Derived):
                 lacking = np.count_nonzero(missing, axis=2)
                 self.gaps[used] += missing[(lacking > 0) & (lacking < len(used))].sum(axis=0)
         # Fill is in every channel, so most blocks are cleared by reading one.
-        elif self.can_lack and (self.base.read(window, used[:1]) == self.fill).any():
+        elif self._has_only_fill and (self.base.read(window, used[:1]) == self.fill).any():
             lacking[(self.base.read(window, used) == self.fill).all(axis=2)] = len(used)
         shown = self.base.present(window, False)
         if self._masks:
@@ -73,6 +73,14 @@ class Judged(Derived):
         found = {"any": lacking < len(used), "half": half, "whole": whole, "masked": ~shown}
         self.tally.update({key: int(np.count_nonzero(each)) for key, each in found.items()})
         return whole & shown, half & shown
+
+    def _is_clear(self, values: np.ndarray) -> bool:
+        """The least and the greatest of whole numbers clear most blocks, and quickly."""
+        if values.dtype.kind not in "iu":
+            return False
+        low, high = values.min(), values.max()
+        is_within = all(each.limits[0] <= low and high <= each.limits[1] for each in self._bands)
+        return is_within and not any(low <= code <= high for code in self.codes)
 
     def glimpse(self, window: Window, channels: list[int]) -> tuple[np.ndarray, np.ndarray]:
         """Where it is not known, validity is guessed from the same values and a few more."""

@@ -2,7 +2,6 @@
 
 import json
 import re
-import sqlite3
 from contextlib import closing
 from functools import cache
 from pathlib import Path
@@ -68,6 +67,8 @@ def _plain(name: str) -> str:
 @cache
 def _database() -> tuple[dict[str, int], dict[str, Json]]:
     """Geographic CRSs by each name that only one datum has, and ellipsoids by theirs."""
+    import sqlite3
+
     with quiet_rasterio() as rasterio:
         folders = rasterio._env.get_proj_data_search_paths()
     files = [file for each in folders if (file := Path(each, "proj.db")).is_file()]

@@ -47,10 +47,10 @@ def _use_own_proj_data(rasterio: Any) -> None:
 
 
 @contextmanager
-def open_described(path: Path | str, driver: str) -> Iterator[Any]:
+def open_described(path: Path | str, driver: str, **settings: str) -> Iterator[Any]:
     """The dataset with its sidecars. Ask it for metadata only: asked for pixels, masks, overviews
     or its files, GDAL opens whatever the sidecars refer to."""
-    with quiet_rasterio() as rasterio, rasterio.open(path, driver=driver) as dataset:
+    with quiet_rasterio(**settings) as rasterio, rasterio.open(path, driver=driver) as dataset:
         # A fault in one entry of a sidecar surfaces at the first question about a band.
         with suppress(rasterio._err.CPLE_BaseError):
             _ = dataset.colorinterp

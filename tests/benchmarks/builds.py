@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 from report import row, table
+from scenes import ROOT
 
-ROOT, RELEASE = Path(__file__).parents[2], "446885d"
 CHILD = """
 import sys
 sys.path.insert(1, {benchmarks!r})
@@ -30,11 +30,7 @@ GROWTH = (("tile", "tenth of a tile"), ("4096 channels", "400 channels"))
 
 
 def measure(scenes, _options):
-    release = scenes.scratch / RELEASE
-    if not release.exists():
-        release.mkdir()
-        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    release = scenes.release()
     warm = scenes.scratch / "warm.sph"  # these fill the caches of compiled kernels
     for tree, level in product((release, ROOT), "02"):
         build(tree, ["--sample", "pines", "--grain-level", level], warm)

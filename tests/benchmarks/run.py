@@ -14,6 +14,7 @@ import psutil
 from scenes import Scenes
 
 PARTS = (
+    "reading",
     "builds",
     "studies",
     "searches",

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import tifffile
@@ -15,6 +16,7 @@ from sph_app.engine.progress import Progress
 from sph_app.io.reading.masks import read_labels
 from sph_app.io.reading.samples import load_sample, sample_truth
 
+ROOT, RELEASE = Path(__file__).parents[2], "446885d"
 _REAL = {
     "sentinel": "sentinel2_aquileia",
     "mibi": "mibi_breast",
@@ -30,6 +32,14 @@ class Scenes:
     def __init__(self, data, scratch):
         self.data, self.scratch = data, scratch
         scratch.mkdir(parents=True, exist_ok=True)
+
+    def release(self):
+        """The source tree of the last release, which is the peer."""
+        if not (tree := self.scratch / RELEASE).exists():
+            tree.mkdir()
+            archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+            subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+        return tree
 
     def path(self, name):
         if name in _REAL:

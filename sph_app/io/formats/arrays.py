@@ -11,7 +11,7 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.image import Note, Notes
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import gdal
+from sph_app.io.formats import sidecars
 from sph_app.io.formats.series import Metadata, Resolution, Series, require_real
 
 _MATLAB_TYPES = {"double": "f8", "single": "f4", "logical": "u1"} | {
@@ -41,7 +41,7 @@ def open_npy(path: Path) -> list[Series]:
         level = Resolution.of_raw(path, dtype, offset, stored, arrange)
         metadata = Metadata.of((*shape, 1)[order[2]], Notes(map(Note, notes)))
         found = Series(name, (level,), dtype, (path,), metadata, (), auxiliary)
-        return gdal.with_saved_position(found, path)
+        return sidecars.with_saved_position(found, path)
 
     if len(shape) == 2:
         return [series("", (0, 1, 2), [], False)]

@@ -9,7 +9,7 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.image import Notes
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import gdal
+from sph_app.io.formats import sidecars
 from sph_app.io.formats.envi_header import (
     data_names,
     described_tiff,
@@ -60,7 +60,7 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
     metadata = read_metadata(header, (height, width, bands), notes)
     notes += guesses
     series = Series("", (level,), dtype, (header_path, data), metadata)
-    return [gdal.complete(series, data, "ENVI")]
+    return [sidecars.complete(series, data, "ENVI")]
 
 
 def _require_image(header: dict[str, str]) -> None:

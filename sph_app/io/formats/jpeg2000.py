@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import gdal
+from sph_app.io.formats import gdal, sidecars
 from sph_app.io.formats.series import Metadata, Series, require_sane_size
 
 _DRIVER = "JP2OpenJPEG"
@@ -19,4 +19,4 @@ def open_jpeg2000(path: Path) -> list[Series]:
         raise Refusal("its channels differ in type; convert it to GeoTIFF")
     levels = tuple(gdal.resolutions(path, _DRIVER))
     series = Series("", levels, np.dtype(types.pop()), (path,), Metadata.of(channels))
-    return [gdal.complete(series, path, _DRIVER, tagged=True)]
+    return [sidecars.complete(series, path, _DRIVER, tagged=True)]

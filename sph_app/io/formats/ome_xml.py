@@ -87,8 +87,8 @@ class OmeImage:
         found = [in_metres(each.get(key), each.get(f"{key}Unit", "nm")) for each in channels]
         centres = [round(each * 1e9, 6) for each in found if each]
         is_spectrum = all(each.get("AcquisitionMode") == "SpectralImaging" for each in channels)
-        is_whole = len(set(centres)) == len(channels) == len(metadata.channels)
-        if is_whole and (is_spectrum or metadata.get("wavelength") or not metadata.get("name")):
+        is_whole = len(set(centres)) == len(channels) == len(metadata.channels) > 1
+        if is_whole and (is_spectrum or not metadata.get("name")):
             metadata.set(wavelength=centres)
             return []
         return [key] * any(key in each.attrib for each in channels)

@@ -8,7 +8,7 @@ import numpy as np
 from sph_app.engine.progress import Progress
 from sph_app.image import Channel
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import gdal
+from sph_app.io.formats import sidecars
 from sph_app.io.formats.series import Metadata, Resolution, Series
 from sph_app.io.formats.tiff_metadata import size_from_resolution
 
@@ -68,4 +68,4 @@ def open_picture(path: Path, *, palette_indices: bool = False) -> list[Series]:
 
     dtype = np.dtype(np.uint16 if deep else np.uint8)
     series = Series("", (Resolution(height, width, load=load),), dtype, (path,), metadata)
-    return [gdal.complete(series, path, "PNG" if start.startswith(PNG_SIGNATURE) else "JPEG")]
+    return [sidecars.complete(series, path, "PNG" if start.startswith(PNG_SIGNATURE) else "JPEG")]

@@ -6,7 +6,7 @@ from pathlib import Path
 import tifffile
 
 from sph_app.io.errors import Refusal
-from sph_app.io.formats import envi_metadata, gdal
+from sph_app.io.formats import gdal, sidecars
 from sph_app.io.formats.envi_header import described_tiff, read_header
 from sph_app.io.formats.series import ChannelGroup, Resolution, Series, by_rules_before
 from sph_app.io.formats.tiff_pages import PageReader
@@ -18,7 +18,7 @@ def complete(series: Series, tiff: tifffile.TiffFile) -> Series:
     path, page = Path(tiff.filehandle.path), tiff.pages.first
     tagged = any(tag in page.tags for tag in _GDAL_TAGS)
     if by_rules_before(2):
-        return gdal.complete(series, path, "GTiff", tagged=tagged)
+        return sidecars.complete(series, path, "GTiff", tagged=tagged)
     has_alpha = any(page.extrasamples) and series.channels == page.samplesperpixel
     series = _with_header(series, path)
     masks = [
@@ -29,7 +29,7 @@ def complete(series: Series, tiff: tifffile.TiffFile) -> Series:
     ]
     if any((mask.height, mask.width) == (series.height, series.width) for mask in masks):
         series = gdal.with_masks(series, masks)
-    return gdal.complete(series, path, "GTiff", tagged=tagged or has_alpha)
+    return sidecars.complete(series, path, "GTiff", tagged=tagged or has_alpha)
 
 
 def _mask_level(page: tifffile.TiffPage) -> Resolution:
@@ -40,7 +40,7 @@ def _mask_level(page: tifffile.TiffPage) -> Resolution:
 
 def _with_header(series: Series, path: Path) -> Series:
     """ENVI keeps the wavelengths, bad bands and no-data value of a TIFF in a header beside it."""
-    file = gdal.sidecar(path, ".hdr") or gdal.sidecar(path.with_suffix(""), ".hdr")
+    file = sidecars.sidecar(path, ".hdr") or sidecars.sidecar(path.with_suffix(""), ".hdr")
     if file is None:
         return series
     try:
@@ -54,5 +54,7 @@ def _with_header(series: Series, path: Path) -> Series:
     if any(header.get(key, "").partition(".")[0] != str(value) for key, value in size.items()):
         series.metadata.notes.add(f"{file.name} describes another size and was ignored.")
         return series
-    envi_metadata.fill_in(series.metadata, header, (series.height, series.width, series.channels))
+    from sph_app.io.formats.envi_metadata import fill_in  # few TIFFs need it
+
+    fill_in(series.metadata, header, (series.height, series.width, series.channels))
     return replace(series, files=(*series.files, file))

@@ -122,7 +122,8 @@ def _assemble(
 
     firsts = zip(groups, accumulate((group.channels for group in groups), initial=0), strict=False)
     tasks = [(group, at, rows) for group, at in firsts for rows in _row_bands(plan, group.channels)]
-    pool = ThreadPoolExecutor(min(_THREADS, len(groups)))
+    is_copied = plan.resolution.mapped and binning == len(plan.planes) == 1  # needs no work space
+    pool = ThreadPoolExecutor(_THREADS if is_copied else min(_THREADS, len(groups)))
     try:
         for done, _ in enumerate(pool.map(copy_band, tasks), 1):
             progress.update(done / len(tasks))

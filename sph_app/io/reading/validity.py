@@ -82,10 +82,11 @@ def _note_losses(judged: Judged, is_whole: bool, notes: Notes) -> None:
 
 
 def _constant(judged: Judged, progress: Progress) -> list[bool]:
-    """Most channels vary within the first rows, so the rest of the file is seldom touched."""
+    """Most channels vary within the middle row, so the rest of the file is seldom touched."""
     constant, first = [each.usable for each in judged.channels], dict[int, object]()
-    for band in bands_of(judged.shape, BLOCK_VALUES // 2):
-        progress.update(band[0].start / judged.shape[0])
+    middle = np.s_[judged.shape[0] // 2 : judged.shape[0] // 2 + 1, :]
+    for band in (middle, *bands_of(judged.shape, BLOCK_VALUES // 2)):
+        progress.update(0 if band is middle else band[0].start / judged.shape[0])
         if not (undecided := np.flatnonzero(constant).tolist()):
             break
         values = judged.read(band := clipped(band, judged.shape), undecided)
