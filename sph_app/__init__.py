@@ -15,6 +15,7 @@ _HOMES = {
     "read_study": "io.studies.reading",
     "Settings": "engine.settings",
     "build_hierarchy": "engine.hierarchy.build",
+    "group_spectra": "engine.hierarchy.grouping",
     "embed": "engine.embedding.calls",
     "embed_objects": "engine.embedding.calls",
     "refine": "engine.embedding.calls",

@@ -55,6 +55,24 @@ def fields():
 
 
 @pytest.fixture(scope="session")
+def patchwork():
+    """A 192 × 192 × 6 scene of small patches of four materials, and its materials. Number 4 is a
+    foreign object."""
+    rng = np.random.default_rng(0)
+    truth = rng.integers(4, size=(32, 32)).repeat(6, axis=0).repeat(6, axis=1)
+    truth[96:108, 48:60] = 4
+    spectra = np.array([[9, 7, 5, 3, 2, 2], [2, 3, 5, 7, 9, 2], [4, 4, 5, 4, 4, 12], [6] * 6])
+    spectra = np.vstack([spectra, [6, 8, 3, 8, 3, 6]]) * 100.0
+    return (spectra[truth] + rng.normal(0, 20, (192, 192, 6))).astype(np.float32), truth
+
+
+@pytest.fixture
+def small_screen(monkeypatch):
+    """So few points open that the patchwork counts as a large image."""
+    monkeypatch.setattr("sph_app.engine.hierarchy.hierarchy._OPENING_COUNT", 150)
+
+
+@pytest.fixture(scope="session")
 def described():
     """An array or an image, with a list of values for each of some fields of its channels."""
 

@@ -9,6 +9,7 @@ from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import image_from
 from sph_app.engine.hierarchy.attaching import with_objects
 from sph_app.engine.hierarchy.build import build_hierarchy
+from sph_app.engine.hierarchy.grouping import for_opening
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
@@ -26,8 +27,9 @@ def run(options: Namespace) -> None:
     with progress_bar() as progress:
         image, hierarchy, work = build(options, notes, progress.part(0, 0.97))
         save_project(options.output, hierarchy, image, work, progress.part(0.97, 1))
-    counts = f"Superpixels per level: {', '.join(map(str, hierarchy.counts))}"
-    print(*notes, counts, f"Saved {options.output}", sep="\n")
+    for name, own in (("Superpixels", hierarchy), ("Groups", hierarchy.groups)):
+        notes += [f"{name} per level: {', '.join(map(str, own.counts))}"] if own else []
+    print(*notes, f"Saved {options.output}", sep="\n")
 
 
 def build(
@@ -43,8 +45,9 @@ def build(
     require_room(options.output, image, settings, region)
     work = prepare(replace(Work.blank(image.shape, settings), region=region), image)
     masks = read_objects(options.objects, image, notes) if options.objects else None
-    building = progress.part(0.03, 0.98)
+    building = progress.part(0.03, 0.93)
     hierarchy = build_hierarchy(watch.followed(image), settings, region=region, progress=building)
+    for_opening(hierarchy, progress.part(0.93, 0.98))  # so that the window need not make the groups
     if masks:
         hierarchy = with_objects(hierarchy, masks, progress.part(0.98, 0.98, "Reading objects"))
         notes += [hierarchy.objects.note] if hierarchy.objects else []

@@ -13,6 +13,7 @@ from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.grouping import group_spectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
@@ -27,7 +28,6 @@ from sph_app.io.export.members import member_paths
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
-from sph_app.model.explore.explorer import OPENING_COUNT
 from sph_app.model.measure import tables
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
 from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table, save_objects
@@ -92,6 +92,10 @@ def _require_distinct(paths: dict[str, list[Path]], select: Path | None) -> None
 
 def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:
     """Returns what the user should be told."""
+    if options.groups:
+        project = replace(
+            project, hierarchy=group_spectra(project.hierarchy, progress=progress.silent())
+        )
     hierarchy, level, notes = project.hierarchy, _level(project, options), list[str]()
     if (options.classes or options.class_table or options.heatmap) and not project.classes:
         raise AnalysisError("the project has no classes; make them in the window")
@@ -153,9 +157,8 @@ def _level(project: Project, options: Namespace) -> int:
     if options.level is not None:
         replace(project.hierarchy, objects=None).require_level(options.level)
         return options.level
-    if project.work.current and project.work.current[0] != OBJECTS:
-        return project.work.current[0]
-    return project.hierarchy.finest_level(OPENING_COUNT)
+    place = project.work.current if project.work.shows_groups == options.groups else None
+    return place[0] if place and place[0] != OBJECTS else project.hierarchy.opening_level
 
 
 def _selection(

@@ -222,6 +222,8 @@ def join(members: Sequence[Member], shape: tuple[int, int], name: str, source: S
     ]
     sizes = [each.geometry.pixel_size for each in images]
     is_one_size = all(size and sizes[0] and np.allclose(size, sizes[0], 1e-3, 0) for size in sizes)
+    squareness = [each.geometry.squareness for each in images]
+    is_one_size &= bool(np.ptp(squareness) < 1e-3)
     if any(sizes) and not is_one_size:
         text = "The images differ in pixel size; each is shown and analysed pixel for pixel."
         remarks.append(Note(text))
@@ -238,7 +240,7 @@ def join(members: Sequence[Member], shape: tuple[int, int], name: str, source: S
         tuple(replace(each, usable=bool(use)) for each, use in zip(channels, usable, strict=True)),
         name,
         first.default_channels,
-        Geometry(pixel_size=sizes[0] if is_one_size else None, full_shape=shape),
+        Geometry(None, sizes[0] if is_one_size else None, squareness[0], full_shape=shape),
         remarks=tuple(remarks),
         source=replace(source, files=tuple(files)),
         joined=tuple(members),

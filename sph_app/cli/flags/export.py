@@ -17,6 +17,7 @@ def add_export(parser: argparse.ArgumentParser) -> None:
     add("--heatmap", type=Path, metavar="FILE", help="classes by channels: .png, .svg or .csv")
     add("--physical", action="store_true", help="apply the image's scale and offset to the means")
     add = parser.add_argument_group("which superpixels").add_argument
+    add("--groups", action="store_true", help="groups of like pixels in place of superpixels")
     add("--level", type=int, metavar="L", help="by default the one that the window shows")
     add(
         "--select",

@@ -81,6 +81,7 @@ class Trainer:
 
     def __init__(self, hierarchy: Hierarchy, progress: Progress | None = None) -> None:
         progress = (progress or Progress()).part(0, 1, "Preparing to classify")
+        hierarchy = hierarchy.superpixels  # they tell what lies around a pixel, as groups do not
         self.hierarchy, self.grains = hierarchy, hierarchy.grains
         nodes, random = hierarchy.manifold.nodes, np.random.default_rng(0)
         spectra, edges = nodes.spectra[nodes.of_grain], self.grains.edges(4)

@@ -11,9 +11,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from sph_app.engine.embedding.layout import scope_affinities, scope_means
+from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.locate import scope_means
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows

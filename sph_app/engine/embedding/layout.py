@@ -13,13 +13,13 @@ from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.locate import locate
+from sph_app.engine.hierarchy.locate import locate, scope_means
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
 from sph_app.engine.preprocessing.axes import principal_axes
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.affinities import METHODS, Affinities, symmetrise
+from sph_app.engine.similarity.affinities import METHODS, Affinities, LandmarkAffinities, symmetrise
 from sph_app.engine.similarity.draft import draft_affinities
 
 INITS = ("pca", "random")
@@ -89,6 +89,8 @@ def settle(
 
 def _drafted_iterations(hierarchy: Hierarchy, source: Affinities, start: Embedding) -> int:
     """A large image's refinement takes seconds to compare, so it gathers on a draft first."""
+    if isinstance(source, LandmarkAffinities):
+        return 0
     scope, partition = start.scope, source.partition
     is_whole = not scope.is_mixed and len(scope) == partition.count
     is_walked = partition.settings.similarity == "walks" and partition.count < len(partition.labels)
@@ -143,24 +145,16 @@ def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: 
 
 def _sliced(source: Affinities, ids: np.ndarray, method: str, progress: Progress) -> Rows:
     rows = source.among(ids, method, progress)
-    if method == "umap" or len(ids) == source.partition.count:
+    if method == "umap" or len(ids) == source.count:
         return rows
     owners = rows.owners()
     sums = np.maximum(np.bincount(owners, rows.values, rows.size), 1e-30).astype(np.float32)
     return symmetrise(rows._replace(values=rows.values / sums[owners]), method, progress.silent())
 
 
-def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
-    """The points' mean preprocessed spectra, in an array of their own."""
-    if scope.levels[-1] < hierarchy.grains.level:
-        return scope.fine_means(hierarchy, progress.silent()).copy()
-    source, ids = locate(hierarchy, scope, progress.silent())
-    return source.partition.mean_spectra(progress.silent(), ids)
-
-
 def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
     """The mean spectra on their two main axes."""
-    means = scope_means(hierarchy, scope, progress)
+    means = scope_means(hierarchy, scope, progress.silent())
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
     with serial_blas():

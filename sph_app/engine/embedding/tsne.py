@@ -15,6 +15,7 @@ from sph_app.engine.progress import Progress
 # The schedule is openTSNE's own.
 ITERATIONS = 750
 _EARLY_SHARE, _MOST_EARLY, _EXAGGERATION = 1 / 3, 250, 12
+_LONGEST_STEP = 5.0
 _POINTS_PER_EXAGGERATION = 50  # few points that all know each other would be pulled into one spot
 
 Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
@@ -60,6 +61,7 @@ def run_tsne(
         negative_gradient_method=Gradient(joint, progress.silent()),
         callbacks=each_iteration,
         callbacks_every_iters=1,
+        max_step_norm=None,  # see _shorten_steps
     )
     early = max(min(early_iterations(planned or steps.stop), steps.stop) - done, 0)
     exaggeration = float(np.clip(count / _POINTS_PER_EXAGGERATION, 1, _EXAGGERATION))
@@ -77,6 +79,8 @@ class Gradient:
         self._shares = int(np.clip(joint.size // 400, 1, 8) + joint.size // 20_000)
 
     def __call__(self, layout: np.ndarray, *_: Any, **_options: Any) -> tuple[float, np.ndarray]:
+        if (steps := getattr(getattr(layout, "optimizer", None), "update", None)) is not None:
+            _shorten_steps(np.asarray(layout), steps)
         positions, tree = np.array(layout, np.float32), self._tree
         tree.fit(positions)
         pull, push = np.empty_like(positions), np.empty_like(positions)
@@ -91,6 +95,17 @@ class Gradient:
 
         weight_sum = sum(map_chunks(forces, self._shares, 1, self._progress))
         return 0.0, pull - push / max(weight_sum, 1e-12)
+
+
+@kernel
+def _shorten_steps(positions: np.ndarray, steps: np.ndarray) -> None:
+    """Takes back what the last ones exceeded. openTSNE's own check takes a fifth of the time."""
+    for point in range(len(steps)):
+        length = np.sqrt(steps[point, 0] ** 2 + steps[point, 1] ** 2)
+        for axis in range(2 if length > _LONGEST_STEP else 0):
+            excess = steps[point, axis] * (1 - _LONGEST_STEP / length)
+            positions[point, axis] -= excess
+            steps[point, axis] -= excess
 
 
 @kernel

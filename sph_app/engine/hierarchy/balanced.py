@@ -41,7 +41,7 @@ class BalancedRule:
     """For one hierarchy's levels in order: it carries the mean spectra from each to the next."""
 
     def __init__(self) -> None:
-        self._means: np.ndarray | None = None
+        self.means: np.ndarray | None = None
 
     def __call__(
         self, partition: Partition, edges: np.ndarray, distances: np.ndarray, progress: Progress
@@ -52,10 +52,10 @@ class BalancedRule:
             distances,
             np.ones(len(edges), np.float32),
             partition.sizes.astype(np.float32),
-            partition.mean_spectra(progress.silent()) if self._means is None else self._means,
+            partition.mean_spectra(progress.silent()) if self.means is None else self.means,
             _dense_visits(partition, progress.silent()),
         )
-        parent, self._means = _rounds(partition, state, progress)
+        parent, self.means = _rounds(partition, state, progress)
         return parent
 
 
@@ -116,15 +116,16 @@ def _merged(state: _State, step: np.ndarray, threshold: float) -> _State:
     edges, new_edge = contract(state.edges, step)
     weights = np.bincount(new_edge, state.weights, len(edges) + 1)[:-1]
     visits = state.visits
+    sums = np.bincount(new_edge, state.distances * state.weights, len(edges) + 1)[:-1]
     if visits is None:
-        sums = np.bincount(new_edge, state.distances * state.weights, len(edges) + 1)[:-1]
         distances = (sums / weights).astype(np.float32)
     else:
         join = sparse.csr_array((np.ones(len(step), np.float32), (step, np.arange(len(step)))))
         visits = (join @ (join @ (visits * shares[:, None])).T).T
         roots = np.sqrt(visits, order="C")
         overlaps = np.einsum("ij,ij->i", roots[edges[:, 0]], roots[edges[:, 1]])
-        distances = np.where(overlaps < threshold, np.float32(np.inf), dissimilarity(overlaps))
+        barred = overlaps < threshold if threshold else np.isinf(sums)
+        distances = np.where(barred, np.float32(np.inf), dissimilarity(overlaps))
     _blend_in_place(state.means, step, shares)
     return _State(edges, distances, weights, sizes, state.means[: len(sizes)], visits)
 

@@ -79,13 +79,13 @@ def rebuild(
         linking = progress.part(0, 0.53, "Finding neighbours")
         manifold = build_manifold(built.manifold.nodes, settings.for_grains(), linking)
         geodesics = Geodesics(manifold, settings.for_grains())
-    built = replace(built, manifold=manifold, geodesics=geodesics, _levels={})
+    built = built.with_parents([], manifold=manifold, geodesics=geodesics)
 
     # 4 to 6. Walk, compare the superpixels that touch, merge; and again for each level.
     bottom = built.partition(built.grains.level)
     parents = list(merge_levels(bottom, built.grains, progress.part(0.53, 1)))
     progress.update(1.0)
-    return replace(built, parents=parents, _levels={})
+    return built.with_parents(parents)
 
 
 def _grains(
@@ -105,7 +105,7 @@ def _grains(
         and settings.shares("spectra", earlier.settings)
         and (not level or settings.connectivity == earlier.settings.connectivity)
     ):
-        return replace(earlier, settings=settings, parents=[], _levels={})
+        return earlier.with_parents([], settings=settings)
 
     growing = progress.part(0.05, 0.95 if level else 0.6)
     if level:

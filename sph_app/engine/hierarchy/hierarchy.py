@@ -15,19 +15,22 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.grains.pixel_spectra import SourceSpectra, StoredSpectra
 from sph_app.engine.hierarchy.objects import OBJECTS, Objects
 from sph_app.engine.kernels.parallel import loop_chunks
-from sph_app.engine.kernels.rows import group_sums
+from sph_app.engine.kernels.rows import group, group_sums
 from sph_app.engine.manifold.manifold import Manifold, find_nodes
 from sph_app.engine.memory import require_free
 from sph_app.engine.preprocessing.notes import count_treatments
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.engine.similarity.affinities import Affinities, layout_bytes
+from sph_app.engine.similarity.affinities import Affinities, LandmarkAffinities, layout_bytes
 from sph_app.engine.similarity.geodesic import Geodesics
+from sph_app.engine.similarity.landmarks import MOST_POINTS, Pieces, spread_over
 from sph_app.engine.similarity.partition import Partition
 from sph_app.image import Image, Window, shape_of, whole
 
+_OPENING_COUNT = 6500
 _BATCH_PIXELS = 2_000_000
+_VAST_PIXELS = 2_400_000  # from here on, a grain has 30 pixels or more
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,7 +62,11 @@ class Hierarchy:
     pixel_spectra: StoredSpectra | SourceSpectra | None = None  # None if the grains are pixels
     domain: int | None = None  # a checksum of the pixels that were offered to the build
     objects: Objects | None = None  # a mask's, on the level OBJECTS
+    is_grouped: bool = False  # ``parents`` join by spectrum, and a group's parts need not touch
+    # The groups' parents once they are made, or the superpixels'. Copies share the list.
+    sibling: list[list[np.ndarray]] = field(default_factory=list)
     _levels: dict[int, Affinities] = field(default_factory=dict)
+    _partitions: dict[int, Partition] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Hierarchy(counts={self.counts})"
@@ -166,31 +173,87 @@ class Hierarchy:
             return FineLabels(self.grains, level)
         return PixelMap.of_grains(self.grains, self.partition(level).labels, -1)
 
+    @property
+    def is_vast(self) -> bool:
+        """Whether walks among the grains reach too little to compare superpixels for a layout."""
+        is_walked = (self.settings.similarity, self.settings.merging) == ("walks", "balanced")
+        return is_walked and self.grains.level > 0 and self.counts[0] > _VAST_PIXELS
+
     def level(self, level: int, progress: Progress | None = None) -> Affinities:
-        """Below the grains, this takes the mean spectra of the whole level."""
         self.require_level(level)
+        progress = progress or Progress()
         if self.objects and level == OBJECTS:
-            return self.objects.affinities(self.settings.for_grains(), progress or Progress())
+            return self.objects.affinities(self.settings.for_grains(), progress)
         if level not in self._levels:
-            if level < self.grains.level:
-                depth = self.manifold.nodes.spectra.shape[1]
-                require_free(
-                    self.counts[level] * (16 * depth + 150),
-                    f"comparing all {self.counts[level]:,} superpixels of level {level}",
-                    "start from a coarser level and refine a part of it",
-                )
-                ids, progress = np.arange(self.counts[level]), progress or Progress()
-                partition = self.loose(self.fine_means(level, ids, progress), progress)
-            elif level == self.grains.level:
-                partition = self.partition_of(np.arange(self.grains.count, dtype=np.int32))
-            else:
-                parent = self.parents[level - 1 - self.grains.level]
-                partition = self.partition_of(parent[self.partition(level - 1).labels])
-            self._levels.setdefault(level, Affinities(partition))
+            self._levels.setdefault(level, self._compared(level, progress))
         return self._levels[level]
 
+    def _compared(self, level: int, progress: Progress) -> Affinities:
+        count = self.counts[level]
+        if level < self.grains.level:
+            require_free(
+                count * (16 * self.manifold.nodes.spectra.shape[1] + 150),
+                f"comparing all {count:,} superpixels of level {level}",
+                "start from a coarser level and refine a part of it",
+            )
+            means = self.fine_means(level, np.arange(count), progress)
+            return Affinities(self.loose(means, progress))
+        partition = self.partition(level)
+        if not self.is_vast or level == self.grains.level:
+            return Affinities(partition)
+        if count <= MOST_POINTS:
+            return LandmarkAffinities(self.pieces(partition.labels, count), progress)
+        return Affinities(self.loose(partition.mean_spectra(progress), progress))
+
     def partition(self, level: int) -> Partition:
-        return self.level(level).partition
+        """Of a level from the grains' up."""
+        if level not in self._partitions:
+            self.require_level(level)
+            labels = np.arange(self.grains.count, dtype=np.int32)
+            if level > self.grains.level:
+                below = self.partition(level - 1).labels
+                labels = self.parents[level - 1 - self.grains.level][below]
+            self._partitions.setdefault(level, self.partition_of(labels))
+        return self._partitions[level]
+
+    def pieces(self, labels: np.ndarray, count: int, *most: int) -> Pieces:
+        """An even sample of each label's grains. ``labels`` is -1 for the other grains."""
+        nodes = self.manifold.nodes
+        starts, members = group(labels[nodes.grain_order] + 1, count + 1)
+        entries, starts = spread_over(starts[1:], *most)
+        grains = nodes.grain_order[members[entries]]
+        weights = self.grains.sizes[grains].astype(np.float32)
+        return Pieces(nodes.spectra[nodes.of_grain[grains]], weights, starts)
+
+    def with_parents(self, parents: list[np.ndarray], **changes: Any) -> "Hierarchy":
+        """Other levels over the same grains."""
+        fresh: dict[str, Any] = {
+            "is_grouped": False,
+            "sibling": [],
+            "_levels": {},
+            "_partitions": {},
+        }
+        return replace(self, parents=parents, **fresh | changes)
+
+    @property
+    def superpixels(self) -> "Hierarchy":
+        return self._other if self.is_grouped else self
+
+    @property
+    def groups(self) -> "Hierarchy | None":
+        """None until ``group_spectra`` has made them."""
+        return self if self.is_grouped else self._other if self.sibling else None
+
+    @cached_property
+    def _other(self) -> "Hierarchy":
+        is_grouped = not self.is_grouped
+        return self.with_parents(self.sibling[0], is_grouped=is_grouped, sibling=[self.parents])
+
+    def noun(self, level: int) -> str:
+        """What a level consists of."""
+        if level == OBJECTS:
+            return "cell"
+        return "group" if self.is_grouped and level > self.grains.level else "superpixel"
 
     def partition_of(self, labels: np.ndarray) -> Partition:
         """``labels`` has an entry for each grain."""
@@ -249,6 +312,11 @@ class Hierarchy:
         """The peak memory of embedding a whole level."""
         k = self.settings.k if level <= self.grains.level else None
         return layout_bytes(self.count_on(level), k, self.count_on(level))
+
+    @property
+    def opening_level(self) -> int:
+        """The first on show."""
+        return self.finest_level(_OPENING_COUNT)
 
     def finest_level(self, most: int) -> int:
         """The finest level with at most so many superpixels, or else the top one."""

@@ -24,7 +24,9 @@ def merge_levels(partition: Partition, grains: Grains, progress: Progress) -> It
     while len(edges):
         stage = f"Merging level {grains.level + done + 1}"
         part = progress.part(1 - 0.6**done, 1 - 0.6 ** (done + 1), stage)
-        distances = _edge_distances(partition, edges, grains, part.part(0, 0.85))
+        distances = edge_distances(
+            partition, edges, grains.anchors, grains.shape[1], part.part(0, 0.85)
+        )
         parent = rule(partition, edges, distances, part.part(0.85, 1))
         merged = partition.count - int(parent.max()) - 1
         if not merged or (settings.merge_threshold and merged < _LEAST_GAIN * partition.count):
@@ -36,14 +38,14 @@ def merge_levels(partition: Partition, grains: Grains, progress: Progress) -> It
         edges, done = contract(edges, parent)[0], done + 1
 
 
-def _edge_distances(
-    partition: Partition, edges: np.ndarray, grains: Grains, progress: Progress
+def edge_distances(
+    partition: Partition, edges: np.ndarray, places: np.ndarray, width: int, progress: Progress
 ) -> np.ndarray:
-    """δ of the superpixels that touch; infinite for those that must not merge."""
+    """δ along the edges; infinite for those that must not merge."""
     settings = partition.settings
     if settings.similarity == "geodesic":
         return partition.geodesics.between(partition.groups, edges, progress)
-    overlaps = edge_overlaps(partition, edges, grains.anchors, grains.shape[1], progress)
+    overlaps = edge_overlaps(partition, edges, places, width, progress)
     barred = overlaps < settings.merge_threshold - 1e-5
     if settings.merging == "boruvka":
         barred |= overlaps == 0

@@ -4,12 +4,13 @@ import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import Scope
-from sph_app.engine.kernels.rows import group, starts_of
 from sph_app.engine.manifold.manifold import build_manifold, find_nodes
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.affinities import Affinities
+from sph_app.engine.similarity.affinities import Affinities, LandmarkAffinities
 from sph_app.engine.similarity.geodesic import Geodesics
+from sph_app.engine.similarity.landmarks import MOST_POINTS, Pieces
 from sph_app.engine.similarity.partition import Partition
 from sph_app.engine.similarity.to_selection import similarity_to
 
@@ -17,25 +18,45 @@ _CONTEXT_GRAINS = 30_000  # stand in for the coarse points beside fine ones; a g
 
 
 def locate(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> tuple[Affinities, np.ndarray]:
-    """A partition that holds the scope's points, and their ids in it.
-
-    From the grains up it covers the whole image. Below them, it is made for the scope alone.
-    """
-    finest = int(scope.levels[0])
-    if not scope.is_mixed and (
-        finest >= hierarchy.grains.level or len(scope) == hierarchy.counts[finest]
-    ):
+    """Affinities that hold the scope's points, and their ids there."""
+    finest, grain_level, ids = int(scope.levels[0]), hierarchy.grains.level, np.arange(len(scope))
+    if scope.is_objects or (not scope.is_mixed and len(scope) == hierarchy.counts[finest]):
         return hierarchy.level(finest, progress), scope.ids
-    ids = np.arange(len(scope))
-    if finest < hierarchy.grains.level:
-        if scope.is_mixed:
-            return Affinities(_own_manifold(hierarchy, scope, progress)), ids
-        return Affinities(hierarchy.loose(scope.fine_means(hierarchy, progress), progress)), ids
+    # Of some grains, many have none of their neighbours among the rest, and would form a ring.
+    if not scope.is_mixed and 0 < grain_level >= finest:
+        return Affinities(hierarchy.loose(scope_means(hierarchy, scope, progress), progress)), ids
+    if hierarchy.is_vast and len(scope) <= MOST_POINTS:
+        pieces = _pieces(hierarchy, scope, progress.part(0, 0.5))
+        return LandmarkAffinities(pieces, progress.part(0.5, 1)), ids
+    if not scope.is_mixed:
+        return hierarchy.level(finest, progress), scope.ids
+    if finest < grain_level:
+        return Affinities(_own_manifold(hierarchy, scope, progress)), ids
+    return Affinities(_partition(hierarchy, scope)), ids
+
+
+def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
+    """The points' mean preprocessed spectra, in an array of their own."""
+    if scope.is_objects:
+        return hierarchy.level(OBJECTS, progress).partition.mean_spectra(progress, scope.ids)
+    parts = (
+        [scope.fine_means(hierarchy, progress)] if scope.levels[0] < hierarchy.grains.level else []
+    )
+    for level, points in scope.by_level()[::-1]:
+        if level >= hierarchy.grains.level:
+            parts.append(hierarchy.partition(level).mean_spectra(progress, scope.ids[points]))
+    return np.concatenate(parts)
+
+
+def _partition(hierarchy: Hierarchy, scope: Scope) -> Partition:
+    """Of all grains. The points of a mixed scope come first in it."""
+    if not scope.is_mixed:
+        return hierarchy.partition(int(scope.levels[0]))
     labels = scope.points(hierarchy).of_grain[:-1].copy()
     rest = hierarchy.partition(int(scope.levels[-1])).labels[labels < 0]
     numbers = np.cumsum(np.bincount(rest, minlength=1) > 0)
     labels[labels < 0] = len(scope) + numbers[rest] - 1
-    return Affinities(hierarchy.partition_of(labels)), ids
+    return hierarchy.partition_of(labels)
 
 
 def likeness(
@@ -44,11 +65,11 @@ def likeness(
     """How like the selected pixels each pixel's superpixel is, from 0 to 1; -1 where unknown."""
     grains = hierarchy.grains
     if scope.is_objects and hierarchy.objects:
-        partition = locate(hierarchy, scope, progress.silent())[0].partition
+        partition = hierarchy.level(OBJECTS, progress.silent()).partition
         points = hierarchy.objects.map
         seeds = points.counts(partition.count, selected)[partition.labels] > 0
     elif scope.levels[0] >= grains.level:
-        partition = locate(hierarchy, scope, progress.silent())[0].partition
+        partition = _partition(hierarchy, scope)
         ids = PixelMap.of_grains(grains, np.arange(grains.count, dtype=np.int32), -1)
         seeds = ids.counts(grains.count, selected) > 0
         points = PixelMap.of_grains(grains, partition.labels, -1)
@@ -62,20 +83,19 @@ def likeness(
     return points.apply(np.append(scores, -1).astype(np.float32).take)
 
 
+def _pieces(hierarchy: Hierarchy, scope: Scope, progress: Progress, *most: int) -> Pieces:
+    """The means of the points below the grains, and an even sample of the other points' grains."""
+    fine = int(np.searchsorted(scope.levels, hierarchy.grains.level))
+    labels = np.maximum(scope.points(hierarchy).of_grain[:-1] - fine, -1)
+    pieces = hierarchy.pieces(labels, len(scope) - fine, *most)
+    return pieces.after(scope.fine_means(hierarchy, progress)) if fine else pieces
+
+
 def _own_manifold(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> Partition:
-    """Walks among the fine points' means, and an even sample of the other points' grains."""
-    fine = scope.fine_means(hierarchy, progress.part(0, 0.5))
-    of_grain = scope.points(hierarchy).of_grain[:-1]
-    starts, grains = group(of_grain + 1, len(scope) + 1)
-    starts, sizes = starts[len(fine) + 1 : -1], np.diff(starts)[len(fine) + 1 :]
-    counts = np.minimum(sizes, max(_CONTEXT_GRAINS // max(len(sizes), 1), 1))
-    owners = np.repeat(np.arange(len(sizes)), counts)
-    ranks = np.arange(len(owners)) - starts_of(counts)[owners]
-    chosen = grains[starts[owners] + ranks * sizes[owners] // counts[owners]]
-    nodes = hierarchy.manifold.nodes
-    spectra = np.concatenate([fine, nodes.spectra[nodes.of_grain[chosen]]])
-    labels = np.concatenate([np.arange(len(fine)), len(fine) + owners]).astype(np.int32)
-    settings = hierarchy.settings.for_grains()
-    found = find_nodes(spectra, progress.silent())
+    """Walks among the points' pieces alone."""
+    coarse = max(int((scope.levels >= hierarchy.grains.level).sum()), 1)
+    pieces = _pieces(hierarchy, scope, progress.part(0, 0.5), max(_CONTEXT_GRAINS // coarse, 1))
+    labels = np.repeat(np.arange(len(scope), dtype=np.int32), np.diff(pieces.starts))
+    settings, found = hierarchy.settings.for_grains(), find_nodes(pieces.spectra, progress.silent())
     manifold = build_manifold(found, settings, progress.silent(), quick=True)
     return Partition(manifold, settings, labels, len(scope), Geodesics(manifold, settings))

@@ -5,6 +5,12 @@ import numpy as np
 from sph_app.engine.kernels.compiled import kernel
 
 
+def pairs_of(others: np.ndarray) -> np.ndarray:
+    """Each row's number with each of its entries. ``contract`` makes edges of them."""
+    owners = np.arange(len(others), dtype=np.int32).repeat(others.shape[1])
+    return np.column_stack([owners, others.ravel().astype(np.int32)])
+
+
 def contract(edges: np.ndarray, parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The edges between the parents, and for each old edge its new number.
 

@@ -22,10 +22,12 @@ class Buckets:
     starts: np.ndarray  # where each bucket begins in that order
 
 
-def sort_into_buckets(points: np.ndarray, chosen: np.ndarray, progress: Progress) -> Buckets:
+def sort_into_buckets(
+    points: np.ndarray, chosen: np.ndarray, progress: Progress, size: float = _BUCKET_SIZE
+) -> Buckets:
     """Buckets of ``points[chosen]``: recursive bisection, improved by local k-means rounds."""
     order = chosen.astype(np.uint32)
-    starts = _bisect(points, order, np.array([0, len(order)]), _BUCKET_SIZE, progress.part(0, 0.4))
+    starts = _bisect(points, order, np.array([0, len(order)]), int(size), progress.part(0, 0.4))
     for done in range(_LLOYD_ROUNDS):
         part = progress.part(0.4 + 0.2 * done, 0.6 + 0.2 * done)
         order, starts = _reassign(points, order, starts, part)

@@ -13,7 +13,7 @@ import numpy as np
 from sph_app.engine.kernels.compiled import kernel, scramble
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.probabilities import conditional
-from sph_app.engine.kernels.rows import Rows
+from sph_app.engine.kernels.rows import Rows, group
 from sph_app.engine.manifold.bucket_search import BucketSearch
 from sph_app.engine.manifold.buckets import sort_into_buckets
 from sph_app.engine.manifold.graph import Graph, measure, neighbor_rows
@@ -37,6 +37,11 @@ class Nodes:
     def is_shared(self) -> np.ndarray:
         """For each node, whether several grains have it."""
         return np.bincount(self.of_grain, minlength=len(self)) > 1
+
+    @cached_property
+    def grain_order(self) -> np.ndarray:
+        """The grains by node, so with like ones together."""
+        return group(self.of_grain, len(self))[1]
 
     def search(self, queries: np.ndarray, k: int, progress: Progress) -> np.ndarray:
         if not self._search:

@@ -10,6 +10,7 @@ from sph_app.engine.kernels.probabilities import conditional
 from sph_app.engine.kernels.rows import Rows, stack, transpose
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
+from sph_app.engine.similarity.landmarks import Pieces, landmark_roots, nearest_by_roots
 from sph_app.engine.similarity.most_alike import most_similar, perplexity
 from sph_app.engine.similarity.partition import Partition
 from sph_app.engine.similarity.pixel_links import one_way_pixel_rows, two_way_pixel_rows
@@ -17,6 +18,7 @@ from sph_app.engine.similarity.pixel_links import one_way_pixel_rows, two_way_pi
 METHODS = ("tsne", "umap")
 _WHOLE_COUNT, _WHOLE_PIXELS = 10_000, 100_000  # up to either, a whole level takes a second or two
 _KEPT_ROWS = 50_000
+_MOST_BY_LANDMARKS = 90  # neighbours, as of pixels; these have no noise that more would even out
 _ANSWERS_PER_ROW, _LEAST_ANSWERS = 2, 2500  # keeps what γ adds within 15% of the definition
 
 
@@ -29,23 +31,23 @@ class Affinities:
     """
 
     def __init__(self, partition: Partition) -> None:
-        self.partition = partition
+        self.partition, self.count = partition, partition.count
         self._is_grains = partition.count == len(partition.labels)
         self._is_small = partition.count <= _WHOLE_COUNT or len(partition.labels) <= _WHOLE_PIXELS
         self._whole: Rows | None = None
         self._recent: tuple[np.ndarray, Rows] | None = None  # previewing γ, then refining
 
     def matrix(self, method: str, progress: Progress) -> sparse.csr_matrix:
-        rows = self.among(np.arange(self.partition.count), method, progress)
-        return rows.matrix(self.partition.count)
+        rows = self.among(np.arange(self.count), method, progress)
+        return rows.matrix(self.count)
 
     def among(self, ids: np.ndarray, method: str, progress: Progress) -> Rows:
         """The symmetric affinities' rows and columns for some ascending ids."""
         if method not in METHODS:
             raise AnalysisError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
         rows = self._conditional(ids, method, progress.part(0, 0.85))
-        if len(ids) < self.partition.count:
-            place = np.full(self.partition.count, len(ids), np.uint32)
+        if len(ids) < self.count:
+            place = np.full(self.count, len(ids), np.uint32)
             place[ids] = np.arange(len(ids))
             rows = rows._replace(columns=place[rows.columns])
             rows = rows.keep(rows.columns < len(ids))
@@ -53,7 +55,7 @@ class Affinities:
 
     def reach(self, ids: np.ndarray, progress: Progress) -> np.ndarray:
         """For every superpixel j, the largest t-SNE affinity p(i, j) over i in ``ids``."""
-        count = self.partition.count
+        count = self.count
         if self._is_small:
             rows = self.among(np.arange(count), "tsne", progress).take(ids, progress)
             return _column_maxima(rows, count)
@@ -69,7 +71,7 @@ class Affinities:
 
     def _conditional(self, ids: np.ndarray, method: str, progress: Progress) -> Rows:
         distances = self._distances(ids, progress.part(0, 0.9))
-        target = np.inf if self._is_grains else perplexity(self.partition.count)
+        target = np.inf if self._is_grains else perplexity(self.count)
         values = np.empty_like(distances.values)
 
         def calibrate(start: int, stop: int) -> None:
@@ -80,7 +82,7 @@ class Affinities:
         return distances._replace(values=values)
 
     def _distances(self, ids: np.ndarray, progress: Progress) -> Rows:
-        count = self.partition.count
+        count = self.count
         if not self._is_small and len(ids) < count:
             return self._some_distances(ids, progress)
         whole = self._whole
@@ -109,7 +111,7 @@ class Affinities:
     def bytes_for(self, rows: int) -> int:
         """The peak memory of embedding so many."""
         return layout_bytes(
-            rows, self.partition.settings.k if self._is_grains else None, self.partition.count
+            rows, self.partition.settings.k if self._is_grains else None, self.count
         )
 
     def _require_room(self, rows: int) -> None:
@@ -118,6 +120,20 @@ class Affinities:
             f"embedding {rows:,} superpixels",
             "start from a coarser level and refine a part of it",
         )
+
+
+class LandmarkAffinities(Affinities):
+    """Of points that are given by their pieces, and are no partition."""
+
+    def __init__(self, pieces: Pieces, progress: Progress) -> None:
+        self.count, self._is_grains, self._is_small = len(pieces), False, True
+        self._roots, self._whole = landmark_roots(pieces, progress), None
+
+    def _distances(self, ids: np.ndarray, progress: Progress) -> Rows:
+        if self._whole is None:
+            wanted = min(int(3 * perplexity(self.count)), _MOST_BY_LANDMARKS)
+            self._whole = nearest_by_roots(self._roots, np.arange(self.count), wanted, progress)
+        return self._whole if len(ids) == self.count else self._whole.take(ids, progress)
 
 
 def layout_bytes(rows: int, k: int | None, count: int) -> int:

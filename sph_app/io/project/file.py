@@ -51,7 +51,8 @@ class Project:
         Ready for ``embed`` and ``refine``, which do not need the image. Only of a study or an
         image over 24 megapixels, the levels of a few pixels are read from the source.
     embeddings : list of Embedding
-        Every saved layout: of levels, and of their refinements.
+        Every saved layout of superpixels: of levels, and of their refinements. Those of the
+        groups are ``embeddings_of(group_spectra(project.hierarchy))``.
     selection : (height, width) bool array
         The selected pixels.
     classes : list
@@ -79,8 +80,12 @@ class Project:
     @property
     def embeddings(self) -> list[Embedding]:
         """Every saved layout: of levels, and of their refinements."""
-        steps = (step for trail in self.work.trails.values() for step in trail)
-        return [layout for step in steps for layout in step.layouts.values()]
+        return self.embeddings_of(self.hierarchy)
+
+    def embeddings_of(self, hierarchy: Hierarchy) -> list[Embedding]:
+        """Those of the project's ``hierarchy``, or of its ``group_spectra``."""
+        trails = self.work.trails_of(hierarchy.is_grouped).values()
+        return [layout for trail in trails for step in trail for layout in step.layouts.values()]
 
     @property
     def selection(self) -> np.ndarray:
@@ -195,8 +200,8 @@ def load_project(path: str | os.PathLike[str], *, progress: Progress | None = No
             raise file_error(
                 Path(path), f"its hierarchy is yet to be built, but {error}"
             ) from error
-        if not work.belongs_to(hierarchy):
-            work = replace(work, trails={}, current=None, counts=hierarchy.counts)
+        if not work.belongs_to(hierarchy, progress.silent()):
+            work = replace(work.without_trails(), counts=hierarchy.counts)
     return Project(hierarchy, origin, work)
 
 

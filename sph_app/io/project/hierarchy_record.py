@@ -49,9 +49,12 @@ def write_hierarchy(hierarchy: Hierarchy, arrays: Contents) -> dict[str, Any]:
         **{f"families/{level}": sizes for level, sizes in enumerate(grains.families, 1)},
         **{f"parents/{level}": each for level, each in enumerate(hierarchy.parents, grains.level)},
     }
+    if groups := hierarchy.groups:
+        arrays |= {f"groups/{at}": each for at, each in enumerate(groups.parents, grains.level)}
     preprocessing = hierarchy.preprocessing
     return {
         "counts": hierarchy.counts,
+        "group_counts": groups and groups.counts,
         "settings": asdict(hierarchy.settings),
         "notes": hierarchy.notes,
         "preprocessing": preprocessing
@@ -76,6 +79,11 @@ def read_hierarchy(
 ) -> Hierarchy:
     """``image`` is called if a refinement needs pixels that the project does not hold."""
     hierarchy = _read_levels(record, reader, shape, image)
+    if (counts := record.get("group_counts", list[int] | None, None)) is not None:
+        grains = hierarchy.grains
+        is_sound = counts[: grains.level + 1] == grains.counts and min(counts) > 0
+        require(is_sound, "hierarchy.group_counts do not begin with the grains'")
+        hierarchy.sibling.append(_read_parents(reader, "groups", counts, grains.level))
     if record.get("objects", dict | None, None) is None:
         return hierarchy
     return replace(hierarchy, objects=_read_objects(record.record("objects"), reader, hierarchy))
@@ -109,11 +117,7 @@ def _read_levels(
     level = settings.grain_level or 0
     require(level < len(counts) and min(counts) > 0, "the valid pixels do not match the counts")
     grains = _read_grains(reader, shape[:2], level, counts)
-    require(f"parents/{len(counts) - 1}" not in reader, "hierarchy.counts lacks a level")
-    parents = []
-    for below, count in enumerate(counts[level + 1 :], level):
-        parents.append(reader.array(f"parents/{below}", np.int32, (counts[below],), count))
-        require(_uses_all(parents[-1], count), "a superpixel is empty")
+    parents = _read_parents(reader, "parents", counts, level)
     manifold = _read_manifold(reader, grains.count)
     frames = tuple(_frame(box, shape) for box in record.get("frames", list[Box], ()))
     frames, geodesics = frames or (whole(shape),), Geodesics(manifold, settings.for_grains())
@@ -141,6 +145,15 @@ def _read_levels(
     treatments = reader.array("treatments", np.uint8, shape[:2]) if "treatments" in reader else None
     domain = record.get("domain", int | None)
     return Hierarchy(*built, notes, preprocessing, gains, treatments, spectra, domain)
+
+
+def _read_parents(reader: Arrays, name: str, counts: list[int], level: int) -> list[np.ndarray]:
+    require(f"{name}/{len(counts) - 1}" not in reader, "hierarchy.counts lacks a level")
+    parents = []
+    for below, count in enumerate(counts[level + 1 :], level):
+        parents.append(reader.array(f"{name}/{below}", np.int32, (counts[below],), count))
+        require(_uses_all(parents[-1], count), "a superpixel is empty")
+    return parents
 
 
 def _read_grains(reader: Arrays, shape: tuple[int, ...], level: int, counts: list[int]) -> Grains:

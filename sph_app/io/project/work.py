@@ -1,6 +1,6 @@
 """What the user has made of an image: classes, a selection, and trails of refinements."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ from sph_app.engine.classification.classifier import Classifier
 from sph_app.engine.classification.trainer import Prediction
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.grains.pixel_map import PixelMap, combined
+from sph_app.engine.hierarchy.grouping import group_spectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Color
 
@@ -32,6 +34,19 @@ class Step:
     layouts: dict[str, Embedding] = field(default_factory=dict)  # by method
 
 
+Trails = dict[int, list[Step]]  # by the level that they start on
+
+
+@dataclass(frozen=True)
+class GroupWork:
+    """The trails through the groups, and which groups those are."""
+
+    trails: Trails
+    counts: list[int]
+    fingerprint: int
+    is_shown: bool  # ``Work.current`` is on these trails
+
+
 @dataclass
 class Work:
     selection: np.ndarray | PixelMap  # (height, width) bool
@@ -39,7 +54,7 @@ class Work:
     settings: Settings  # as the user left them, with the automatic choices still open
     classes: tuple[PixelClass, ...] = ()
     region: np.ndarray | None = None  # (height, width) bool: where to analyse
-    trails: dict[int, list[Step]] = field(default_factory=dict)  # by the level that they start on
+    trails: Trails = field(default_factory=dict)
     current: tuple[int, int] | None = None  # the trail and step on show
     counts: list[int] = field(default_factory=list)  # of the hierarchy that the trails belong to
     preferences: dict[str, Any] = field(default_factory=dict)  # display and layout choices
@@ -48,6 +63,7 @@ class Work:
     prediction: Prediction | None = None  # the classes that were inferred from the drawn ones
     threshold: float = 0.0  # inferred pixels of less confidence, from 0 to 1, stay unclassified
     classifier: Classifier | None = None  # for other images
+    grouped: GroupWork | None = None
 
     def whole_map(self) -> np.ndarray | PixelMap:
         """The drawn classes, over those inferred with enough confidence."""
@@ -56,9 +72,27 @@ class Work:
         sure = self.prediction.sure(self.threshold)
         return combined(self.class_map, sure, lambda own, other: np.where(own > 0, own, other))
 
-    def belongs_to(self, hierarchy: Hierarchy) -> bool:
-        """Equal settings prove nothing: another release or processor may merge otherwise."""
-        return (self.counts, self.fingerprint) == (hierarchy.counts, hierarchy.fingerprint)
+    @property
+    def shows_groups(self) -> bool:
+        return bool(self.grouped and self.grouped.is_shown)
+
+    def trails_of(self, is_grouped: bool) -> Trails:
+        return (self.grouped.trails if self.grouped else {}) if is_grouped else self.trails
+
+    def belongs_to(self, hierarchy: Hierarchy, progress: Progress) -> bool:
+        """Equal settings prove nothing: another release or processor may merge otherwise.
+
+        Makes the hierarchy's groups, if there are trails through them.
+        """
+        if (self.counts, self.fingerprint) != (hierarchy.counts, hierarchy.fingerprint):
+            return False
+        if not (own := self.grouped):
+            return True
+        groups = group_spectra(hierarchy, progress=progress)
+        return (own.counts, own.fingerprint) == (groups.counts, groups.fingerprint)
+
+    def without_trails(self) -> "Work":
+        return replace(self, trails={}, grouped=None, current=None, counts=[])
 
     @property
     def hierarchy_settings(self) -> Settings:

@@ -17,7 +17,7 @@ from sph_app.io.project.classifier_record import read_classifier, write_classifi
 from sph_app.io.project.map_record import read_map, write_map
 from sph_app.io.project.preprocessing_record import read_settings
 from sph_app.io.project.records import Record, require, require_color
-from sph_app.io.project.work import PixelClass, Step, Work
+from sph_app.io.project.work import GroupWork, PixelClass, Step, Trails, Work
 
 
 def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dict[str, Any]:
@@ -32,21 +32,18 @@ def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dic
         write_map(name, values, hierarchy.grains if hierarchy else None, arrays)
     if work.region is not None:
         arrays["region"] = work.region
-    trails: dict[str, list[Any]] = {}
-    for level, trail in work.trails.items():
-        for number, step in enumerate(trail):
-            name = f"trails/{level}/{number}"
-            arrays |= {
-                f"{name}/{key}": getattr(step.scope, key) for key in ("levels", "ids", "roles")
-            }
-            arrays |= {f"{name}/{key}": layout.positions for key, layout in step.layouts.items()}
-            runs = {key: [layout.done, layout.planned] for key, layout in step.layouts.items()}
-            trails.setdefault(str(level), []).append({"gamma": step.gamma, "layouts": runs})
+    grouped = work.grouped and {
+        "trails": _write_trails(work.grouped.trails, "group_trails", arrays),
+        "counts": work.grouped.counts,
+        "fingerprint": work.grouped.fingerprint,
+        "is_shown": work.grouped.is_shown,
+    }
     return {
         "settings": asdict(work.settings),
         "built_with": work.built_with and asdict(work.built_with),
         "classes": [asdict(each) for each in work.classes],
-        "trails": trails,
+        "trails": _write_trails(work.trails, "trails", arrays),
+        "grouped": grouped,
         "place": work.current,
         "counts": work.counts,
         "fingerprint": work.fingerprint,
@@ -54,6 +51,20 @@ def write_work(work: Work, hierarchy: Hierarchy | None, arrays: Contents) -> dic
         "threshold": work.threshold,
         "classifier": work.classifier and write_classifier(work.classifier, arrays),
     }
+
+
+def _write_trails(trails: Trails, folder: str, arrays: Contents) -> dict[str, list[Any]]:
+    records: dict[str, list[Any]] = {}
+    for level, trail in trails.items():
+        for number, step in enumerate(trail):
+            name = f"{folder}/{level}/{number}"
+            arrays |= {
+                f"{name}/{key}": getattr(step.scope, key) for key in ("levels", "ids", "roles")
+            }
+            arrays |= {f"{name}/{key}": layout.positions for key, layout in step.layouts.items()}
+            runs = {key: [layout.done, layout.planned] for key, layout in step.layouts.items()}
+            records.setdefault(str(level), []).append({"gamma": step.gamma, "layouts": runs})
+    return records
 
 
 def read_work(
@@ -64,22 +75,15 @@ def read_work(
     for number, each in enumerate(classes):
         require_color(each.color, f"work.classes[{number}].color")
     counts = hierarchy.counts if hierarchy else record.get("counts", list[int])
-    levels, trails = [str(level) for level in range(len(counts))], {}
     objects = hierarchy.objects if hierarchy else None
+    trails, grouped = _read_trails(record, "trails", reader, counts, objects), None
+    if record.get("grouped", dict | None, None) is not None:
+        grouped = _read_grouped(record.record("grouped"), reader, hierarchy)
     place = record.get("place", tuple[int, int] | None)
-    levels.append(str(OBJECTS))
-    for level, trail in record.get("trails", dict[str, list[Any]]).items():
-        if level == str(OBJECTS) and not objects:  # they go with the hierarchy
-            place = None if place and place[0] == OBJECTS else place
-            continue
-        own = objects if level == str(OBJECTS) else None
-        require(level in levels and trail, f"work.trails.{level} is not a trail from a level")
-        names = (f"trails/{level}/{number}" for number in range(len(trail)))
-        trails[int(level)] = [
-            _read_step(Record(step, name), name, reader, counts, own)
-            for step, name in zip(trail, names, strict=True)
-        ]
-    require(not place or 0 <= place[1] < len(trails.get(place[0], ())), "work.place is no step")
+    if place and place[0] == OBJECTS and not objects:
+        place = None
+    shown = grouped.trails if grouped and grouped.is_shown else trails
+    require(not place or 0 <= place[1] < len(shown.get(place[0], ())), "work.place is no step")
     built_with = None
     if record.get("built_with", dict | None, None) is not None:
         built_with = read_settings(record, "built_with", channel_count)
@@ -112,7 +116,34 @@ def read_work(
         prediction=prediction,
         threshold=threshold,
         classifier=classifier,
+        grouped=grouped,
     )
+
+
+def _read_grouped(record: Record, reader: Arrays, hierarchy: Hierarchy | None) -> GroupWork:
+    counts, fingerprint = record.get("counts", list[int]), record.get("fingerprint", int)
+    if hierarchy:
+        own = hierarchy.groups and (hierarchy.groups.counts, hierarchy.groups.fingerprint)
+        require(own == (counts, fingerprint), "work.grouped is of other groups")
+    trails = _read_trails(record, "group_trails", reader, counts, None)
+    return GroupWork(trails, counts, fingerprint, record.get("is_shown", bool))
+
+
+def _read_trails(
+    record: Record, folder: str, reader: Arrays, counts: list[int], objects: Objects | None
+) -> Trails:
+    levels, trails = [*map(str, range(len(counts))), str(OBJECTS)], {}
+    for level, trail in record.get("trails", dict[str, list[Any]]).items():
+        if level == str(OBJECTS) and not objects:  # they go with the hierarchy
+            continue
+        own = objects if level == str(OBJECTS) else None
+        require(level in levels and trail, f"work.{folder}.{level} is not a trail from a level")
+        names = (f"{folder}/{level}/{number}" for number in range(len(trail)))
+        trails[int(level)] = [
+            _read_step(Record(step, name), name, reader, counts, own)
+            for step, name in zip(trail, names, strict=True)
+        ]
+    return trails
 
 
 def _read_step(

@@ -157,7 +157,8 @@ def by_channels(scene: Scene, sampler: Sampler, channels: list[int], progress: P
 def by_image(scene: Scene, names: Sequence[str]) -> Colors:
     entries = tuple((name, distinct_color(number)) for number, name in enumerate(names))
     table = opaque(np.array([color for _, color in entries]))
-    return _spread(scene, table[scene.images], Legend("Images", entries=entries))
+    title = "Image with most of each group" if scene.noun == "group" else "Images"
+    return _spread(scene, table[scene.images], Legend(title, entries=entries))
 
 
 def by_size(scene: Scene) -> Colors:

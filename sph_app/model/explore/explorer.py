@@ -1,72 +1,52 @@
 """Moving through a hierarchy: levels, refinements, the trail back, and their layouts."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.embedding.layout import INITS, begin, settle
+from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.grouping import for_opening, group_spectra, may_open_on_groups
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement, children_of
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.memory import format_bytes, require_free
 from sph_app.engine.progress import Progress
-from sph_app.engine.similarity.affinities import METHODS
-from sph_app.io.project.records import parse, require
-from sph_app.io.project.work import Step
+from sph_app.io.project.work import Step, Trails, Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.cells import ReadMasks, masks_of, with_cells
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.explore.marks import Marks, State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
 
-OPENING_COUNT = 6500  # the first level on show is the finest with at most this many superpixels
 _FURTHER_ITERATIONS = 250
-
-MOST_ITERATIONS = 10_000
 _MANY = 100_000  # superpixels; a larger level takes minutes to lay out, so the user is asked
 _MOST_POINTS = 2**24 - 1  # the image view numbers them in three bytes
 _QUICK = 10_000  # superpixels that settle within seconds; Refine may skip levels up to so many
 
-Trails = dict[int, list[Step]]
 Confirm = Callable[[str, str, str], bool]  # puts a question, its detail and its "yes" to the user
 
 
-@dataclass(frozen=True)
-class LayoutOptions:
-    method: str = "tsne"
-    init: str = "previous"  # the layout on show before; or "pca" or "random"
-    iterations: int | None = None
-    gamma: float = 1.0
-    keep_context: bool = False
-
-    @classmethod
-    def restore(cls, saved: object) -> "LayoutOptions":
-        """Raises Damage."""
-        options: LayoutOptions = parse(cls, saved, "layout")
-        for name, is_sound in {
-            "method": options.method in METHODS,
-            "init": options.init in ("previous", *INITS),
-            "iterations": options.iterations is None or 0 < options.iterations <= MOST_ITERATIONS,
-            "gamma": 0 <= options.gamma <= 1,
-        }.items():
-            require(is_sound, f"layout.{name} is out of range")
-        return options
-
-
 class Explorer:
-    """Every level keeps its own trail of refinements, so looking at another loses nothing."""
+    """Every level keeps its own trail of refinements, so looking at another loses nothing.
+
+    So do the levels of groups. ``hierarchy`` is always the superpixels; ``shown`` may be either.
+    """
 
     def __init__(self, jobs: Jobs, marks: Marks, options: LayoutOptions, confirm: Confirm) -> None:
         self._confirm = confirm
         self._jobs, self._marks, self.options = jobs, marks, options
         self.hierarchy: Hierarchy | None = None
-        self.trails: Trails = {}
+        self.shows_groups = False
+        self._trails: dict[bool, Trails] = {False: {}, True: {}}  # by whether they are the groups'
+        self._places: dict[bool, tuple[int, int]] = {}  # where each was left
+        self._wants_groups: bool | None = None  # the user's choice, which outlasts a rebuild
         self.current: tuple[int, int] | None = None
         self.scene: Scene | None = None
         self.layout: Embedding | None = None
@@ -92,8 +72,15 @@ class Explorer:
         marks.committed.connect(self._preview)
 
     @property
+    def shown(self) -> Hierarchy | None:
+        return self.hierarchy.groups if self.hierarchy and self.shows_groups else self.hierarchy
+
+    def trails_of(self, is_grouped: bool) -> Trails:
+        return self._trails[is_grouped]
+
+    @property
     def trail(self) -> list[Step]:
-        return self.trails[self.current[0]] if self.current else []
+        return self._trails[self.shows_groups][self.current[0]] if self.current else []
 
     @property
     def is_laying_out(self) -> bool:
@@ -110,10 +97,10 @@ class Explorer:
         """Where Refine can land: the level and count of superpixels one level down, two, …"""
         if self._landings is None:
             self._landings, scope = [], self.selected
-            while self.hierarchy and scope and scope.levels.any():
+            while self.shown and scope and scope.levels.any():
                 if self._landings and len(scope) > _QUICK:
                     break
-                scope = children_of(self.hierarchy, scope)
+                scope = children_of(self.shown, scope)
                 if self._landings and len(scope) > _QUICK:
                     break
                 self._landings.append((int(scope.levels[0]), len(scope)))
@@ -131,7 +118,8 @@ class Explorer:
         self._depth, self.refinement = depth, None
         self._preview()
 
-    def adopt(self, hierarchy: Hierarchy, trails: Trails, place: tuple[int, int] | None) -> None:
+    def adopt(self, hierarchy: Hierarchy, saved: Work | None) -> None:
+        """The saved trails must belong to it."""
         self.stop()
         self._jobs.cancel("cells")
         self._refines.clear()
@@ -141,13 +129,16 @@ class Explorer:
             hierarchy = hierarchy if hierarchy.objects is None else replace(hierarchy, objects=None)
         elif hierarchy.objects:
             self._masks = masks_of(hierarchy)
-        self.hierarchy, self.trails = hierarchy, trails
+        self.hierarchy, self.shows_groups, self._places = hierarchy, False, {}
+        self._trails = {side: saved.trails_of(side) if saved else {} for side in (False, True)}
         self.current, self.scene, self.layout = None, None, None
         self._announce_scene()
-        if place:
-            self._visit(*place)
+        if saved and saved.current:
+            self._visit(saved.shows_groups, *saved.current)
+        elif self._wants_groups is None and may_open_on_groups(hierarchy):
+            self._open_on(lambda progress: for_opening(hierarchy, progress))
         else:
-            self.show_level(hierarchy.finest_level(OPENING_COUNT))
+            self._switch(bool(self._wants_groups))
         if is_rebuilt and self._masks:
             self.load_cells(self._masks, shows_cells)
 
@@ -169,7 +160,7 @@ class Explorer:
             if self.current and self.current[0] == OBJECTS:
                 self.current, self.scene, self.layout = None, None, None
                 self._announce_scene()
-            self.trails.pop(OBJECTS, None)
+            self._trails[False].pop(OBJECTS, None)
             self.cells_changed.emit()
             if show:
                 self.is_automatic = False
@@ -177,17 +168,17 @@ class Explorer:
 
         self._jobs.start("cells", work, done, "Taking in the cells")
 
+    def show_groups(self, is_wanted: bool) -> None:
+        """Change between superpixels and groups. The selection is of pixels, and so stays."""
+        self._wants_groups, self.is_automatic = is_wanted, False
+        self._switch(is_wanted)
+
     def show_level(self, level: int) -> None:
-        if hierarchy := self.hierarchy:
-            if level in self.trails:
-                self._visit(level, 0)
-            # A build may end while the question is open, and its levels are others.
-            elif self._is_worth_waiting(hierarchy, level) and hierarchy is self.hierarchy:
-                self._lay_out((level, 0), lambda _: Step(Scope.whole(hierarchy, level)))
+        self._show_level(self.shows_groups and level != OBJECTS, level)
 
     def show_step(self, number: int) -> None:
         if self.current and 0 <= number < len(self.trail):
-            self._visit(self.current[0], number)
+            self._visit(self.shows_groups, self.current[0], number)
 
     def back(self) -> None:
         if self.current:
@@ -195,16 +186,16 @@ class Explorer:
 
     def shift_level(self, by: int) -> None:
         level = self.current[0] + by if self.current else -1
-        if self.hierarchy and 0 <= level < len(self.hierarchy.counts):
+        if self.shown and 0 <= level < len(self.shown.counts):
             self.show_level(level)
 
     def refine(self) -> None:
-        hierarchy, selected, known = self.hierarchy, self.selected, self.refinement
+        hierarchy, selected, known = self.shown, self.selected, self.refinement
         if not (hierarchy and selected and self.scene and self.current):
             return
         gamma, context = self.options.gamma, self.scene.scope if self.options.keep_context else None
         depth, scene, (level, count) = self.depth, self.scene, self.landings[self.depth - 1]
-        question = f"Embed {_counted(count, level)}?"
+        question = f"Embed {_counted(hierarchy, count, level)}?"
         detail = "That takes minutes. A smaller selection is refined in seconds."
         if count > _MANY and not (self._confirm(question, detail, "Embed") and scene is self.scene):
             return
@@ -215,7 +206,7 @@ class Explorer:
 
         self._jobs.cancel("preview")
         self.refine_count += 1
-        self._lay_out((self.current[0], self.current[1] + 1), make)
+        self._lay_out(hierarchy, (self.current[0], self.current[1] + 1), make)
 
     def configure(self, **changes: object) -> None:
         before, self.options = self.options, replace(self.options, **changes)  # type: ignore[arg-type]
@@ -224,14 +215,14 @@ class Explorer:
         if self.options.gamma != before.gamma:
             self._preview()
         if self.options.method != before.method and self.current:
-            self._visit(*self.current)
+            self._visit(self.shows_groups, *self.current)
 
     def stop(self) -> None:
         self._jobs.cancel("layout")
 
     def resume(self) -> None:
         """Finish a stopped layout, or run a finished one for longer."""
-        if (layout := self.layout) and (hierarchy := self.hierarchy):
+        if (layout := self.layout) and (hierarchy := self.shown):
             if layout.done >= layout.planned:
                 layout = replace(layout, planned=layout.done + _FURTHER_ITERATIONS)
             start, self.is_automatic = layout, False
@@ -241,10 +232,11 @@ class Explorer:
 
     def restart(self) -> None:
         """Lay out the same superpixels afresh."""
-        if self.current:
+        if self.current and self.shown:
             step = self.trail[self.current[1]]
             above = self.trail[self.current[1] - 1].layouts if self.current[1] else {}
-            self._lay_out(self.current, lambda _: step, above.get(self.options.method, "pca"))
+            init = above.get(self.options.method, "pca")
+            self._lay_out(self.shown, self.current, lambda _: step, init)
 
     def hover(self, point: int) -> None:
         if point != self.hovered:
@@ -253,15 +245,48 @@ class Explorer:
 
     def added_pixels(self) -> PixelMap | None:
         """Where γ would widen the refinement."""
-        if not (self.refinement and self.hierarchy) or self.options.gamma >= 1:
+        if not (self.refinement and self.shown) or self.options.gamma >= 1:
             return None
         added = self.refinement.added(self.options.gamma)
-        return added.points(self.hierarchy).apply(lambda points: points >= 0) if added else None
+        return added.points(self.shown).apply(lambda points: points >= 0) if added else None
+
+    def _side(self, is_grouped: bool) -> Hierarchy:
+        side = self.hierarchy and (self.hierarchy.groups if is_grouped else self.hierarchy)
+        assert side is not None
+        return side
+
+    def _switch(self, to_groups: bool) -> None:
+        if not (hierarchy := self.hierarchy):
+            return
+        if to_groups and not hierarchy.groups:
+            self._open_on(lambda progress: group_spectra(hierarchy, progress=progress))
+        elif (place := self._places.get(to_groups)) and place[0] in self._trails[to_groups]:
+            self._visit(to_groups, *place)
+        else:
+            self._show_level(to_groups, self._side(to_groups).opening_level)
+
+    def _open_on(self, find: Callable[[Progress], Hierarchy]) -> None:
+        self._jobs.start(
+            "layout",
+            lambda job: find(job.progress).is_grouped,
+            self._switch,
+            "Grouping look-alikes",
+        )
+
+    def _show_level(self, is_grouped: bool, level: int) -> None:
+        if not (hierarchy := self.hierarchy):
+            return
+        side = self._side(is_grouped)
+        if level in self._trails[is_grouped]:
+            self._visit(is_grouped, level, 0)
+        # A build may end while the question is open, and its levels are others.
+        elif self._is_worth_waiting(side, level) and hierarchy is self.hierarchy:
+            self._lay_out(side, (level, 0), lambda _: Step(Scope.whole(side, level)))
 
     def _is_worth_waiting(self, hierarchy: Hierarchy, level: int) -> bool:
         count = hierarchy.count_on(level)
         memory = format_bytes(hierarchy.layout_bytes(level))
-        what = f"embedding all {_counted(count, level)}"
+        what = f"embedding all {_counted(hierarchy, count, level)}"
         advice = "start from a coarser level and refine a part of it"
         try:
             require_free(hierarchy.layout_bytes(level), what, advice)
@@ -274,32 +299,33 @@ class Explorer:
             count <= _MANY
             or not self.scene
             or self._confirm(
-                f"Embed all {_counted(count, level)}?",
+                f"Embed all {_counted(hierarchy, count, level)}?",
                 f"That takes minutes and about {memory} of "
                 "memory. Refining a selection gets to the same detail in seconds.",
                 "Embed",
             )
         )
 
-    def _visit(self, level: int, number: int) -> None:
-        step = self.trails[level][number]
+    def _visit(self, is_grouped: bool, level: int, number: int) -> None:
+        hierarchy, step = self._side(is_grouped), self._trails[is_grouped][level][number]
         self.is_automatic &= self.current is None
-        if (layout := step.layouts.get(self.options.method)) and self.hierarchy:
+        if layout := step.layouts.get(self.options.method):
             self.stop()
-            self._enter((level, number), step, Scene(self.hierarchy, step.scope), layout)
+            self._enter((level, number), step, Scene(hierarchy, step.scope), layout)
         else:
-            self._lay_out((level, number), lambda _: step)
+            self._lay_out(hierarchy, (level, number), lambda _: step)
 
     def _lay_out(
         self,
+        hierarchy: Hierarchy,
         place: tuple[int, int],
         make: Callable[[Progress], Step],
         previous: Embedding | str | None = None,
     ) -> None:
-        hierarchy, options = self.hierarchy, self.options
-        assert hierarchy is not None
+        options = self.options
         self.is_automatic &= self.current is None
-        init = (previous or self.layout or "pca") if options.init == "previous" else options.init
+        before = self.layout if hierarchy.is_grouped == self.shows_groups else None
+        init = (previous or before or "pca") if options.init == "previous" else options.init
 
         def work(job: Job) -> Embedding:
             step = make(job.progress.part(0, 0.1, "Comparing superpixels"))
@@ -328,7 +354,9 @@ class Explorer:
         return settle(hierarchy, start, job.progress.part(done, 1), show)
 
     def _enter(self, place: tuple[int, int], step: Step, scene: Scene, layout: Embedding) -> None:
-        trail = self.trails.setdefault(place[0], [])
+        self.shows_groups = scene.hierarchy.is_grouped
+        self._places[self.shows_groups] = place
+        trail = self._trails[self.shows_groups].setdefault(place[0], [])
         is_new = step not in trail
         if is_new:
             trail[place[1] :] = [step]
@@ -368,9 +396,12 @@ class Explorer:
             goal = made[1]
         elif (made := self._refines.get(now)) and made[0] is last:
             goal = made[2]
-        for level, trail in self.trails.items():
-            if goal in trail and self.current != (place := (level, trail.index(goal))):
-                self._visit(*place)
+        if self.current and goal is self.trail[self.current[1]]:
+            return
+        for is_grouped, trails in self._trails.items():
+            for level, trail in trails.items():
+                if goal in trail:
+                    self._visit(is_grouped, level, trail.index(goal))
 
     def _follow_selection(self) -> None:
         self._jobs.cancel("preview")
@@ -380,7 +411,7 @@ class Explorer:
         self.shares_changed.emit()
 
     def _preview(self) -> None:
-        hierarchy, selected = self.hierarchy, self.selected
+        hierarchy, selected = self.shown, self.selected
         wanted = self.options.gamma < 1 and not self.refinement
         if wanted and hierarchy and selected and "preview" not in self._jobs.running:
             depth = self.depth
@@ -398,5 +429,5 @@ class Explorer:
         self.preview_changed.emit()
 
 
-def _counted(count: int, level: int) -> str:
-    return f"{count:,} cells" if level == OBJECTS else f"{count:,} superpixels of level {level}"
+def _counted(hierarchy: Hierarchy, count: int, level: int) -> str:
+    return f"{count:,} {hierarchy.noun(level)}s" + f" of level {level}" * (level != OBJECTS)

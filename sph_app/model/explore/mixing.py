@@ -6,7 +6,7 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
 from sph_app.model.events import Signal
-from sph_app.model.explore.explorer import OPENING_COUNT, Explorer
+from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Jobs
 
@@ -34,7 +34,7 @@ class MixingCheck:
                 self.unmixed.emit()
 
         if not hierarchy.settings.match_images:
-            level = hierarchy.finest_level(OPENING_COUNT)
+            level = hierarchy.opening_level
             self._jobs.start("mixing", lambda job: mixing(hierarchy, level, job.progress), tell)
 
 

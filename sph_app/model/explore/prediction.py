@@ -19,6 +19,7 @@ from sph_app.io.project.work import Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
 from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
+from sph_app.model.explore.scene import around
 from sph_app.model.jobs import Jobs
 
 _JOB = "prediction"
@@ -145,12 +146,11 @@ class Predictor:
             self._asked += 1
             if explorer.scene and explorer.scene.point_at((column, row)) < 0:
                 explorer.show_step(0)
-            top, bottom, left, right = row, row + 1, column, column + 1
+            box = [row, row + 1, column, column + 1]
             if (scene := explorer.scene) and (point := scene.point_at((column, row))) >= 0:
                 self._marks.select(scene.paint(np.arange(len(scene)) == point), "Go to doubt")
-                top, bottom, left, right = scene.boxes[point].tolist()
-            margin = max(2 * (bottom - top), 2 * (right - left), 30)  # enough to recognise it by
-            self.doubt_found.emit((left - margin, top - margin, right + margin, bottom + margin))
+                box = box if scene.is_scattered(point) else scene.box_of(point)
+            self.doubt_found.emit(around(box))
 
         self._jobs.start(
             "doubt", lambda job: training.places_to_ask(job.progress), go, "Looking for doubt"

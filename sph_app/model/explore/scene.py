@@ -1,6 +1,7 @@
 """The superpixels on show: which pixels each point has, and what a shape touches."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.scope import ADDED, Scope
+from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, Scope
 from sph_app.image import frame_at
 from sph_app.model.explore.shapes import Bounds, Point, Shape
 
@@ -29,17 +30,28 @@ class Scene:
     @property
     def noun(self) -> str:
         """What a point is."""
-        return "cell" if self.scope.is_objects else "superpixel"
+        return self.hierarchy.noun(int(self.scope.levels[self.scope.roles != CONTEXT].max()))
 
     def name_of(self, point: int) -> str:
         """A cell has the number that it has in its mask."""
         if self.scope.is_objects and self.hierarchy.objects:
             return f"Cell {self.hierarchy.objects.labels[self.scope.ids[point]]}"
-        return f"Superpixel {self.scope.ids[point]} of level {self.scope.levels[point]}"
+        level = int(self.scope.levels[point])
+        return f"{self.hierarchy.noun(level).capitalize()} {self.scope.ids[point]} of level {level}"
+
+    def is_scattered(self, point: int) -> bool:
+        return self.hierarchy.noun(int(self.scope.levels[point])) == "group"
+
+    def box_of(self, point: int) -> list[int]:
+        """As ``boxes``; of a group, which may lie anywhere, that of its largest grain."""
+        if not self.is_scattered(point):
+            return self.boxes[point].tolist()
+        grains, own = self.hierarchy.grains, np.flatnonzero(self.points.of_grain[:-1] == point)
+        return grains.boxes[own[grains.sizes[own].argmax()]].tolist()
 
     def place_of(self, point: int) -> Point:
         """The centre of one of its pixels, halfway down."""
-        top, bottom, left, right = self.boxes[point].tolist()
+        top, bottom, left, right = self.box_of(point)
         for row in ((top + bottom) // 2, top):  # one of several parts may skip the middle row
             columns = np.flatnonzero(self.points[row : row + 1, left:right][0] == point)
             if len(columns):
@@ -52,8 +64,12 @@ class Scene:
 
     @cached_property
     def images(self) -> np.ndarray:
-        """Which image of a study each point is from."""
-        return frame_at(self.hierarchy.frames, self.boxes[:, 0], self.boxes[:, 2])
+        """Which image of a study each point is from; of a group, the one with most of it."""
+        if not self.hierarchy.is_grouped:
+            return frame_at(self.hierarchy.frames, self.boxes[:, 0], self.boxes[:, 2])
+        parts, owners, images = split_by_image(self.hierarchy, self.points)
+        order = np.lexsort((parts.counts(len(owners)), owners))
+        return images[order[np.diff(owners[order], append=len(self)) > 0]]
 
     @cached_property
     def diameters(self) -> np.ndarray:
@@ -131,6 +147,30 @@ class Scene:
             ends = np.append(points.grains.boxes[grains, side], own)
             (np.maximum if side % 2 else np.minimum).at(boxes[side], owners, ends)
         return boxes.T[:-1]
+
+
+def split_by_image(
+    hierarchy: Hierarchy, points: PixelMap
+) -> tuple[PixelMap, np.ndarray, np.ndarray]:
+    """Each point's part in each image of a study: the parts' numbers, points and images."""
+    grains, frames = hierarchy.grains, hierarchy.frames
+    images = frame_at(frames, *np.divmod(grains.anchors, grains.shape[1]))
+    pairs = points.combine(
+        PixelMap.of_grains(grains, images, 0),
+        lambda point, image: np.where(point < 0, -1, point.astype(np.int64) * len(frames) + image),
+    )
+    found = np.unique(pairs.entries[(pairs.entries >= 0) & (pairs.weights > 0)])
+    parts = pairs.apply(
+        lambda own: np.where(np.isin(own, found), np.searchsorted(found, own), -1).astype(np.int32)
+    )
+    return parts, *np.divmod(found, len(frames))
+
+
+def around(box: Sequence[int]) -> Bounds:
+    """A view of a box of pixels, with enough of its surroundings to recognise it by."""
+    top, bottom, left, right = box
+    margin = max(2 * (bottom - top), 2 * (right - left), 30)
+    return left - margin, top - margin, right + margin, bottom + margin
 
 
 def touched_in_layout(positions: np.ndarray, shape: Shape) -> np.ndarray:

@@ -66,6 +66,11 @@ class Sampler:
 
     def of_point(self, scene: Scene, point: int, progress: Progress) -> np.ndarray:
         """A superpixel's mean spectrum."""
+        if scene.is_scattered(point):
+            own = scene.paint(np.arange(len(scene)) == point)
+            return self.of_sets(
+                own.apply(lambda is_own: is_own.astype(np.uint8)), 1, progress
+            ).means[0]
         top, bottom, left, right = scene.boxes[point].tolist()
         step = self._step if scene.sizes[point] > _SMALL_SET * self._step**2 / 4 else 1
         top, left = top - top % step, left - left % step

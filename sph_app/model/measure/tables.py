@@ -14,6 +14,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image, Note, applied, few
 from sph_app.io.export.tables import area_column
 from sph_app.io.project.work import PixelClass
+from sph_app.model.explore.scene import split_by_image
 
 Columns = list[tuple[str, Any]]
 _ROLES = {FOCUS: "focus", ADDED: "added", CONTEXT: "context"}
@@ -50,16 +51,20 @@ def scope_table(
     progress: Progress,
     physical: bool = False,
 ) -> Columns:
-    """A row for each superpixel."""
-    sums = measure(image, point_map(hierarchy, scope), len(scope), progress)
+    """A row for each superpixel; for each group, one in each image that has some of it."""
+    labels, rows = point_map(hierarchy, scope), np.arange(len(scope))
+    if hierarchy.is_grouped and isinstance(labels, PixelMap):
+        labels, rows, _ = split_by_image(hierarchy, labels)
+    sums = measure(image, labels, len(rows), progress)
     parents = np.full(len(scope), -1)
     for level, points in scope.by_level():
         parents[points] = hierarchy.parents_of(level, scope.ids[points])
-    columns: Columns = [("label", np.arange(len(scope)))] if scope.is_mixed else []
-    columns += [("id", scope.ids), *image_column(image, sums.images)]
-    columns += [("level", scope.levels), ("parent", parents)]
+    columns: Columns = [("label", rows)] if scope.is_mixed else []
+    columns += [("id", scope.ids[rows]), *image_column(image, sums.images)]
+    columns += [("level", scope.levels[rows]), ("parent", parents[rows])]
     if scope.roles.any():
-        columns.append(("role", [_ROLES[role] for role in scope.roles.tolist()]))
+        columns.append(("role", [_ROLES[role] for role in scope.roles[rows].tolist()]))
+    positions = None if positions is None else positions[rows]
     columns += [("size", sums.sizes), *place_columns(image, sums, positions)]
     return with_means(columns, image, means_of(image, sums, physical))
 

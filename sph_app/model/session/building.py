@@ -13,7 +13,7 @@ from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.settings import Settings
 from sph_app.io.project.work import Work
 from sph_app.model.events import Signal
-from sph_app.model.explore.explorer import Confirm, Explorer, Trails
+from sph_app.model.explore.explorer import Confirm, Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.measure.statistics import same_spectrum
@@ -60,7 +60,7 @@ class Builder:
         work = self.waiting
         assert work is not None
         if saved:
-            self._adopt(saved, work.hierarchy_settings, {})
+            self._adopt(saved, work.hierarchy_settings, {}, True)
         else:
             self._build(self.region, work.hierarchy_settings if work.counts else self.settings)
 
@@ -85,11 +85,11 @@ class Builder:
         """Build on only these pixels, or all for None. Nothing changes unless the build ends."""
         if region is not None and not region.any():
             raise AnalysisError("that would leave no pixels to analyse")
-        trails = self._explorer.trails
+        holder: Explorer | Work = self._explorer
         if self.waiting and not self._restores_trails(region, self.settings):
-            trails = self.waiting.trails
+            holder = self.waiting
         question = "Build a new hierarchy?"
-        if not _has_refinements(trails) or self._confirm(question, _REFINEMENTS_GO, "Rebuild"):
+        if not _has_refinements(holder) or self._confirm(question, _REFINEMENTS_GO, "Rebuild"):
             self._build(region, self.settings)
 
     def analyse_selection(self) -> None:
@@ -113,8 +113,9 @@ class Builder:
     def _build(self, region: np.ndarray | None, settings: Settings) -> None:
         image, watch, explorer = self._image, self._watch, self._explorer
         earlier, refine_count, self._building_on = explorer.hierarchy, explorer.refine_count, region
+        saved = self.waiting if self._restores_trails(region, settings) else None
 
-        def work(job: Job) -> tuple[Hierarchy, bool, _Rebased]:
+        def work(job: Job) -> tuple[Hierarchy, bool, _Rebased, bool]:
             if not image.pixels.is_quick:
                 self.may_read.wait(_HEAD_START)
             hierarchy = rebuild(watch.followed(image), settings, region, earlier, job.progress)
@@ -122,16 +123,17 @@ class Builder:
             watch.require_same_pixels(job.progress)
             prepare_for_window(hierarchy)
             rebased = self._marks.prepare_rebase(hierarchy.grains, job.progress)
-            return hierarchy.reading_from(image), has_changed, rebased
+            is_same = bool(saved and saved.belongs_to(hierarchy, job.progress))
+            return hierarchy.reading_from(image), has_changed, rebased, is_same
 
-        def done(result: tuple[Hierarchy, bool, _Rebased]) -> None:
-            hierarchy, source_has_changed, rebased = result
+        def done(result: tuple[Hierarchy, bool, _Rebased, bool]) -> None:
+            hierarchy, source_has_changed, rebased, is_same = result
             if explorer.refine_count != refine_count and not self._confirm(
                 "The new hierarchy is ready. Switch to it?", _REFINEMENTS_GO, "Switch"
             ):
                 return
             is_other_region, self.region = region is not self.region, region
-            self._adopt(hierarchy, settings, rebased)
+            self._adopt(hierarchy, settings, rebased, is_same)
             if is_other_region:
                 self.edited.emit()
                 self.region_changed.emit()
@@ -145,16 +147,16 @@ class Builder:
         work = self.waiting
         return bool(work and region is work.region and settings == work.hierarchy_settings)
 
-    def _adopt(self, hierarchy: Hierarchy, settings: Settings, rebased: _Rebased) -> None:
+    def _adopt(
+        self, hierarchy: Hierarchy, settings: Settings, rebased: _Rebased, is_same: bool
+    ) -> None:
+        """``is_same``: as the one that the waiting trails belong to."""
         work, restores = self.waiting, self._restores_trails(self.region, settings)
         self.waiting, self.built_with = None, settings
         self._marks.rebase(hierarchy.grains, rebased)
-        if work and restores and work.belongs_to(hierarchy):
-            self._explorer.adopt(hierarchy, work.trails, work.current)
-        else:
-            self._explorer.adopt(hierarchy, {}, None)
-            if work and restores and _has_refinements(work.trails):
-                self._jobs.failed.emit(AnalysisError(_TRAILS_LOST))
+        self._explorer.adopt(hierarchy, work if is_same else None)
+        if work and restores and not is_same and _has_refinements(work):
+            self._jobs.failed.emit(AnalysisError(_TRAILS_LOST))
         if hierarchy.grains.level > 1:
             self._jobs.start("fine levels", lambda _: _prepare_descent(hierarchy), lambda _: None)
         self.adopted.emit(work)
@@ -167,5 +169,6 @@ def _prepare_descent(hierarchy: Hierarchy) -> None:
         hierarchy.descendants(level, np.zeros(1, np.int64), level - 1)
 
 
-def _has_refinements(trails: Trails) -> bool:
-    return any(len(trail) > 1 for trail in trails.values())
+def _has_refinements(holder: Explorer | Work) -> bool:
+    both = (holder.trails_of(is_grouped) for is_grouped in (False, True))
+    return any(len(trail) > 1 for trails in both for trail in trails.values())

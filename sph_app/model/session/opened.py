@@ -15,7 +15,7 @@ from sph_app.io.project.records import Damage
 from sph_app.io.project.watch import SourceWatch
 from sph_app.io.project.work import Work
 from sph_app.model.display.choices import Display
-from sph_app.model.explore.explorer import LayoutOptions
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.explore.marks import State
 
 

@@ -62,5 +62,4 @@ class SavedProject:
 
     def open_changed(self, image: Image) -> Opened:
         """Keep the classes and display choices, and build again on the new pixels."""
-        work = replace(self.work, trails={}, current=None, counts=[])
-        return replace(Opened.of(image, work), is_unsaved=True)
+        return replace(Opened.of(image, self.work.without_trails()), is_unsaved=True)

@@ -11,7 +11,7 @@ from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ImageError
 from sph_app.io.project.file import save_project
-from sph_app.io.project.work import Work
+from sph_app.io.project.work import GroupWork, Trails, Work
 from sph_app.model.display.appearance import Appearance
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
@@ -19,6 +19,7 @@ from sph_app.model.explore.explorer import Confirm, Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.mixing import MixingCheck
 from sph_app.model.explore.prediction import Predictor
+from sph_app.model.explore.unusual import UnusualFinder
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.naming import cluster_names
 from sph_app.model.measure.profiles import Profiles
@@ -48,9 +49,11 @@ class Session:
         self.selector = Selector(jobs, marks, explorer, looks, self.image)
         self.similar = SimilarSelector(jobs, marks, explorer)
         self.clusters = ClusterSuggester(jobs, marks, explorer, self._name_clusters)
+        self.unusual = UnusualFinder(jobs, marks, explorer)
         self.mixing = MixingCheck(jobs, explorer)
         self.clusters.suggested.connect(looks.color_by_class)
-        self.predictor.doubt_found.connect(lambda _: looks.lift_overlay())
+        for found in (self.predictor.doubt_found, self.unusual.found):
+            found.connect(lambda _: looks.lift_overlay())
         looks.picture.changed.connect(self.profiles.measure_whole)
         looks.picture.changed.connect(builder.may_read.set)
         builder.adopted.connect(self._follow_hierarchy)
@@ -140,12 +143,19 @@ class Session:
         if before := builder.waiting:  # still building, so its trails are not on show yet
             work.trails, work.current, work.counts = before.trails, before.current, before.counts
             work.built_with = before.hierarchy_settings if before.counts else None
-            work.fingerprint = before.fingerprint
+            work.fingerprint, work.grouped = before.fingerprint, before.grouped
         elif self.hierarchy:
             work.current, work.counts = explorer.current, self.hierarchy.counts
             work.fingerprint = self.hierarchy.fingerprint
-            work.trails = {
-                level: [replace(step, layouts=dict(step.layouts)) for step in trail]
-                for level, trail in explorer.trails.items()
-            }
+            work.trails = _copied(explorer.trails_of(False))
+            if (trails := _copied(explorer.trails_of(True))) and (groups := self.hierarchy.groups):
+                is_shown = explorer.shows_groups
+                work.grouped = GroupWork(trails, groups.counts, groups.fingerprint, is_shown)
         return work
+
+
+def _copied(trails: Trails) -> Trails:
+    return {
+        level: [replace(step, layouts=dict(step.layouts)) for step in trail]
+        for level, trail in trails.items()
+    }

@@ -60,8 +60,8 @@ COMMANDS = {
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
     "export_class_table": _C("Table of classes…", "Export each class's area, share and mean spectrum, for each image", needs="classes"),
-    "export_labels": _C("Superpixel map…", "Export the ids of the superpixels on show", needs="scene"),
-    "export_table": _C("Table of superpixels or cells…", "Export sizes, positions and mean spectra", needs="scene"),
+    "export_labels": _C("Map of superpixels or groups…", "Export the ids of the points on show", needs="scene"),
+    "export_table": _C("Table of superpixels, groups or cells…", "Export sizes, positions and mean spectra", needs="scene"),
     "export_image": _C("Image as figure…", "Export the image view with legend and scale bar", "", "camera-outline"),
     "export_embedding": _C("Embedding as figure…", "Export the embedding as PNG or SVG", "", "camera-outline", "colors"),
     "quit": _C("Quit", "Close SPH", "Ctrl+Q", needs=""),
@@ -77,6 +77,7 @@ COMMANDS = {
     "clear": _C("Clear selection", "Select nothing", "Esc"),
     "invert": _C("Invert selection", "Select the other superpixels on show", "Ctrl+I"),
     "similar": _C("Select similar", "Grow the selection to like superpixels", "S", needs="both"),
+    "unusual": _C("Go to something unusual", "Select the thing that is least like the rest of the image; again for the next", "X", needs="scene"),
     "new_class": _C("New class from selection", "Name the selected pixels", "N", needs="selection"),
     **{name: _C(f"Class {name[-1]}", "Put the selection into the class of that number, or into a new one", name[-1], needs="selection") for name in CLASS_KEYS},
     "complete": _C("Complete the map", "Infer the rest of the map from the classes, and keep it up to date", "C", needs="examples"),
@@ -92,6 +93,7 @@ COMMANDS = {
     "back": _C("Back", "Return to the embedding that this one came from", "Backspace; Alt+Left", needs="refined"),
     "coarser": _C("Coarser level", "Show the level above", "PgUp", needs="scene"),
     "finer": _C("Finer level", "Show the level below", "PgDown", needs="scene"),
+    "groups": _C("Group look-alikes, on or off", "Change between patches of touching pixels and groups of like pixels wherever they lie", "G", needs="scene"),
     "run": _C("Stop or continue the layout", "Pause the layout, or run it further", "Space", needs="scene"),
     "rebuild": _C("Rebuild", "Build the hierarchy with the present settings", "Ctrl+R", needs="changes"),
     "background": _C("Leave out empty background", "Find glass or other empty background, and rebuild without it"),
@@ -126,14 +128,14 @@ MENUS: dict[str, list] = {
     ],
     "&Select": [
         "undo", "redo", None, "pick", "brush", "lasso", "rectangle", "larger_brush", "smaller_brush", None,
-        "select_all", "clear", "invert", "similar",
+        "select_all", "clear", "invert", "similar", "unusual",
     ],
     "&Classes": [
         "new_class", ("Add selection to", CLASS_KEYS), "suggest", "heatmap", None,
         "complete", "doubt", "uncomplete", None, "accuracy", "apply",
     ],
     "&Analyse": [
-        "refine", "back", "coarser", "finer", "run", None, "rebuild", "background", "only_selection", "whole_image", None,
+        "refine", "back", "coarser", "finer", "groups", "run", None, "rebuild", "background", "only_selection", "whole_image", None,
         "evaluate",
     ],
     "&View": [

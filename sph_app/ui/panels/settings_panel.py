@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 from superqt import QCollapsible
 
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS, Description, Settings
-from sph_app.model.explore.explorer import MOST_ITERATIONS
+from sph_app.model.explore.layout_options import MOST_ITERATIONS
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 

@@ -97,18 +97,17 @@ class TrailBar(w.Part):
 
     def _show_trail(self) -> None:
         explorer = self.session.explorer
-        counts = explorer.hierarchy.counts if explorer.hierarchy else []
-        names = {
-            level: f"Level {level}: {count_text(count, 'superpixel' if level else 'pixel')}"
-            for level, count in reversed(list(enumerate(counts)))
-        }
-        if hierarchy := explorer.hierarchy:
+        names: dict[int, str] = {}
+        if hierarchy := explorer.shown:
+            for level, count in reversed(list(enumerate(hierarchy.counts))):
+                noun = hierarchy.noun(level) if level else "pixel"
+                names[level] = f"Level {level}: {count_text(count, noun)}"
             if hierarchy.objects:
                 names = {OBJECTS: f"Cells: {len(hierarchy.objects):,}"} | names
             names[_LOAD_CELLS] = "Cells from a mask…"
         self.level.set_options(names)
         self.level.setMaxVisibleItems(len(names) + 1)
-        self.level.setEnabled(bool(counts))
+        self.level.setEnabled(bool(names))
         self.level.show_value(explorer.current and explorer.current[0])
         with QSignalBlocker(self.crumbs):
             while self.crumbs.count():
@@ -155,7 +154,7 @@ def _level_name(level: int) -> str:
 
 def _explain(step: Step) -> str:
     focus, added, context = np.bincount(step.scope.roles, minlength=3)
-    parts = [f"{focus:,} {'cells' if step.scope.is_objects else 'superpixels'}"]
+    parts = [count_text(focus, "point")]
     parts += [f"{added:,} added by γ = {step.gamma:g} (diamonds)"] * bool(added)
     parts += [f"{context:,} as context (faint)"] * bool(context)
     return ", ".join(parts)

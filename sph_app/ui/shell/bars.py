@@ -98,8 +98,8 @@ class StatusLine(w.Part):
             noun = scene.noun if scene else "superpixel"
             points = count_text(int(np.count_nonzero(explorer.shares)), noun)
             text = f"Selected: {points}, {count_text(pixels, 'pixel')}"
-            if size := session.image.geometry.pixel_size:
-                text += f", {area_text(pixels * size[0] * size[1])}"
+            if area := session.image.geometry.pixel_area:
+                text += f", {area_text(pixels * area)}"
             hint = "Shift adds, Ctrl removes, Esc clears, N makes a class, 1 to 9 add to one."
         else:
             text = "Drag in either view to select." if scene else ""
@@ -108,6 +108,7 @@ class StatusLine(w.Part):
             role = ("", ", added by γ", ", context")[scene.scope.roles[point]]
             name = scene.name_of(point)
             if len(names := session.appearance.image_names) > 1:
-                name += f" in {names[scene.images[point]]}"
+                where = ", the largest part" if scene.is_scattered(point) else ""
+                name += f"{where} in {names[scene.images[point]]}"
             hint = f"{name}: {count_text(scene.sizes[point], 'pixel')}{role}"
         self.text.setText(f"{text}      {hint}".strip())

@@ -158,6 +158,7 @@ class MainWindow(QMainWindow):
         saver = session.saver
         saver.saved.connect(lambda: self.statusBar().showMessage(f"Saved {saver.path}", 6000))
         session.builder.built.connect(lambda: self._tell_picks(session))
+        session.unusual.ranked.connect(self._tell_rank)
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
@@ -168,6 +169,10 @@ class MainWindow(QMainWindow):
             self.banner.say("SPH goes on as soon as your files are written.")
         else:
             self.banner.hide()
+
+    def _tell_rank(self, rank: int, count: int) -> None:
+        text = f"Unusual thing {rank} of {count} is selected. X goes to the next."
+        self.statusBar().showMessage(text, 6000)
 
     def _tell_picks(self, session: Session) -> None:
         if session.hierarchy and session.hierarchy.notes:

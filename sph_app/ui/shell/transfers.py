@@ -76,7 +76,7 @@ class Transfers:
 
     def export_labels(self, session: Session) -> None:
         scene, image = session.explorer.scene, session.image
-        if scene and (path := self._choose(session, "superpixels", EXPORT_FORMATS)):
+        if scene and (path := self._choose(session, f"{scene.noun}s", EXPORT_FORMATS)):
             labels = partial(tables.scope_labels, scene.hierarchy, scene.scope)
             self._write_map(path, image, lambda part: export_labels(path, labels(), image, part))
 
@@ -85,7 +85,7 @@ class Transfers:
         scene, layout, image = session.explorer.scene, session.explorer.layout, session.image
         if scene and scene.scope.is_objects:
             self._export_objects(session, scene.hierarchy)
-        elif scene and (path := self._choose(session, "superpixels", _CSV)):
+        elif scene and (path := self._choose(session, f"{scene.noun}s", _CSV)):
             positions = layout.positions if layout else None
             make = partial(tables.scope_table, image, scene.hierarchy, scene.scope, positions)
             self._write_table(session, path, make)

@@ -72,6 +72,7 @@ class Workbench(w.Part):
         self.background.bind(session)
         self.hints.bind(session)
         session.predictor.doubt_found.connect(self.look_at)
+        session.unusual.found.connect(self.look_at)
 
     def show_below(self, spectrum: bool, heatmap: bool) -> None:
         """The heatmap takes the spectrum's place, and a little more."""

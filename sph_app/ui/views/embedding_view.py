@@ -106,11 +106,12 @@ class EmbeddingView(View):
         session, explorer = self.session, self.session.explorer
         if not (explorer.layout and explorer.scene):
             is_working = {"build", "layout", "cells"} & set(session.jobs.running)
+            start = "a level under Start at" if explorer.hierarchy else "Analyse ▸ Rebuild to start"
             annotations.draw_message(
                 painter,
                 "Building the superpixel hierarchy.\nIts embedding will appear here."
                 if is_working
-                else "Nothing to show yet.\nChoose Analyse ▸ Rebuild to start.",
+                else f"Nothing to show yet.\nChoose {start}.",
             )
             return
         if (point := explorer.hovered) >= 0:

@@ -190,7 +190,7 @@ class ImageView(View):
     def _follow_hover(self) -> None:
         explorer = self.session.explorer
         if explorer.scene and explorer.hovered >= 0:
-            top, bottom, left, right = explorer.scene.boxes[explorer.hovered].tolist()
+            top, bottom, left, right = explorer.scene.box_of(explorer.hovered)
             radius = float(np.sqrt(explorer.scene.sizes[explorer.hovered] / np.pi))
             self._hover_ring = (((left + right) / 2, (top + bottom) / 2), radius)
         self.refresh()

@@ -125,6 +125,12 @@ class EmbeddingBar(DisplayPart):
             lambda method: self.session.explorer.configure(method=method),
         )
         self.run = w.icon_button("pause", "Stop or continue the layout (Space)", self.toggle_run)
+        self.groups = w.check_box(
+            "Group look-alikes",
+            "On: a point is all the pixels of one material, wherever they lie. "
+            "Off: it is one patch of touching pixels. The selection stays. (G)",
+            lambda on: self.session.explorer.show_groups(on),
+        )
         self.state = w.label(role="faint")
         self.state.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.backdrop = w.check_box(
@@ -142,7 +148,7 @@ class EmbeddingBar(DisplayPart):
         )
         layout = w.row(w.label("Embedding", "heading"), self.method, self.run)
         layout.addWidget(self.state, 1)
-        for button in (self._options_button(), *map(w.action_button, buttons)):
+        for button in (self.groups, self._options_button(), *map(w.action_button, buttons)):
             layout.addWidget(button)
         self.setLayout(layout)
         self.setContentsMargins(10, 0, 4, 0)
@@ -154,6 +160,7 @@ class EmbeddingBar(DisplayPart):
             session.jobs.changed,
             session.explorer.moved,
             session.explorer.options_changed,
+            session.explorer.scene_changed,
         ):
             signal.connect(self._show_run)
         self._show_run()
@@ -186,6 +193,9 @@ class EmbeddingBar(DisplayPart):
         explorer, layout = self.session.explorer, self.session.explorer.layout
         self.method.show_value(explorer.options.method)
         self.run.setEnabled(bool(layout))
+        self.groups.setEnabled(bool(explorer.hierarchy))
+        if not explorer.is_laying_out or explorer.is_automatic:  # else it is as the user left it
+            self.groups.setChecked(explorer.shows_groups)
         if self.run.property("icon_name") != (
             icon := "pause" if explorer.is_laying_out else "play"
         ):

@@ -31,6 +31,30 @@ def test_the_gradient_is_t_sne_s(hierarchy, progress, spread):
     assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)
 
 
+def test_steps_are_as_short_as_open_tsne_would_make_them(hierarchy, progress):
+    from openTSNE import TSNEEmbedding
+    from openTSNE.affinity import PrecomputedAffinities
+
+    rows = scope_affinities(hierarchy, Scope.whole(hierarchy, 1), "tsne", progress)
+    rows = rows._replace(values=rows.values / rows.values.sum())
+    start, seen = np.random.default_rng(0).normal(size=(rows.size, 2)), {5.0: [], None: []}
+    for limit, frames in seen.items():
+        gradient = Gradient(rows, progress)
+
+        def noting(positions, *_, frames=frames, limit=limit, gradient=gradient, **__):
+            found = gradient(np.array(positions) if limit else positions)
+            frames.append(np.array(positions))
+            return found
+
+        affinities = PrecomputedAffinities(rows.matrix(rows.size), normalize=False)
+        own = TSNEEmbedding(start, affinities, negative_gradient_method=noting, max_step_norm=limit)
+        own.optimize(3, learning_rate=2e4)
+    ours, theirs = (np.array(seen[key]) for key in (None, 5.0))
+    assert np.linalg.norm(theirs[1] - theirs[0], axis=1).max() > 4.5
+    centred = (each - each.mean(axis=1, keepdims=True) for each in (ours, theirs))
+    np.testing.assert_allclose(*centred, atol=0.05)
+
+
 def test_umap_s_power_and_pull():
     values = np.geomspace(1e-12, 1e8, 500, dtype=np.float32)
     np.testing.assert_allclose([umap._power(value) for value in values], values**0.895, rtol=0.012)

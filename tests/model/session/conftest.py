@@ -5,7 +5,7 @@ import pytest
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
-from sph_app.model.explore.explorer import LayoutOptions
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject
 from sph_app.model.session.session import Session

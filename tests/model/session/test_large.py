@@ -13,7 +13,7 @@ from sph_app.image.image import join
 from sph_app.image.pixels import ArrayPixels
 from sph_app.io.project.work import Work
 from sph_app.model.explore import explorer, scene
-from sph_app.model.explore.explorer import LayoutOptions
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.explore.shapes import Rectangle
 from sph_app.model.jobs import Job
 from sph_app.model.measure import sampling

@@ -6,7 +6,7 @@ import pytest
 import sph_app as sph
 from sph_app.engine.progress import Progress
 from sph_app.model.explore import prediction
-from sph_app.model.explore.explorer import LayoutOptions
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
 from sph_app.model.session.opened import Opened

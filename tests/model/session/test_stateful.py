@@ -28,7 +28,7 @@ from sph_app.cli import main
 from sph_app.engine.progress import Progress
 from sph_app.io.export.maps import export_classes
 from sph_app.io.export.tables import export_table
-from sph_app.model.explore.explorer import LayoutOptions
+from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.measure.tables import class_table
 from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject
@@ -113,6 +113,9 @@ class Driver:
     def start_rebuild(self, **changes):
         self._session.builder.build_with(**changes)
 
+    def show_groups(self, is_wanted):
+        self._session.explorer.show_groups(is_wanted)
+
     def cancel_build(self):
         assert "build" in self._session.jobs.running
         self._session.jobs.cancel("build")
@@ -137,6 +140,8 @@ class Driver:
             whole=np.asarray(marks.whole_map),
             selection=np.asarray(marks.selection),
             hierarchy=session.hierarchy,
+            points=np.asarray(session.explorer.scene.points),
+            shows_groups=session.explorer.shows_groups,
             project=session.saver.path,
             is_unsaved=session.saver.is_unsaved,
         )
@@ -156,6 +161,8 @@ class Shown:
     whole: np.ndarray  # drawn over inferred
     selection: np.ndarray
     hierarchy: object
+    points: np.ndarray
+    shows_groups: bool
     project: Path | None
     is_unsaved: bool
 
@@ -266,6 +273,12 @@ class Machine(RuleBasedStateMachine):
         self.driver.rename_channels(names)
         self.note(channels=names)
 
+    @rule(is_wanted=st.booleans())
+    def switch(self, is_wanted):
+        self.driver.show_groups(is_wanted)
+        self.driver.settle()
+        assert self.driver.shown().shows_groups == is_wanted
+
     @rule(region=REGIONS)
     def set_a_region(self, region):
         self.driver.start_region(region)
@@ -353,6 +366,7 @@ class Machine(RuleBasedStateMachine):
         now = self.driver.shown()
         assert np.array_equal(now.hierarchy.labels(2), before.hierarchy.labels(2))
         assert np.array_equal(now.whole, before.whole)
+        assert np.array_equal(now.points, before.points)
 
     @invariant()
     def everything_agrees(self):
@@ -430,6 +444,11 @@ def test_any_order_of_work(files):
              ("reopen",), ("start_a_rebuild_and_cancel_it", None), ("recover",),
              ("set_a_region", None), ("save", "b.sph")],
             id="a class outside the region",
+        ),
+        pytest.param(
+            [("switch", True), ("recover",), ("save", "a.sph"), ("switch", False), ("reopen",),
+             ("rebuild", 1, None), ("switch", True), ("recover",)],
+            id="on groups",
         ),
     ],
 )  # fmt: skip

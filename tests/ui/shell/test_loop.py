@@ -206,3 +206,21 @@ def test_the_image_follows_a_refinement_and_a_huge_level_asks_first(analyst, mon
     analyst.choose(analyst.bench.trail.level, "Level 1")
     assert "of level 1?" in analyst.questions[0]
     assert analyst.bench.trail.level.currentText().startswith("Level 2")
+
+
+def test_look_alikes_are_brushed_together_once_they_are_grouped(analyst, fields):
+    user, trail, switch = analyst, analyst.bench.trail, analyst.bench.embedding_bar.groups
+    user.box(2, 2, 12, 12)
+    chosen = user.selection
+    assert not switch.isChecked()
+    with user.hurried():
+        user.click(switch)
+    assert user.explorer.shows_groups and np.array_equal(user.selection, chosen)
+    user.choose(trail.level, "Level 4")
+    assert trail.level.currentText().endswith("groups")
+    user.box(2, 2, 12, 12)
+    assert (fields[1][user.selection] == 0).all()
+    assert user.selection[24:, 32:].any()  # the other field of that class
+    user.press(Qt.Key.Key_G)
+    assert not switch.isChecked()
+    assert trail.level.currentText().startswith("Level 2")
