@@ -1,6 +1,7 @@
-"""Set SPH up in this checkout and open Indian Pines; with --test, run the tests instead.
+"""Set SPH up in this checkout and open Indian Pines; or run the tests, or the benchmarks.
 
-Needs only Python 3.11 or later. Further arguments go to ``sph``, or with --test to pytest.
+Needs only Python 3.11 or later. Further arguments go to ``sph``, after --test to pytest, and after
+--benchmark to tests/benchmarks/run.py.
 """
 
 import ctypes
@@ -38,12 +39,14 @@ LIBRARIES = (
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an old Python meets first)
         sys.exit(f"SPH needs Python 3.11 or later; this is {sys.version.split()[0]}.")
-    testing = arguments[:1] == ["--test"]
+    task = arguments[0] if arguments[:1] in (["--test"], ["--benchmark"]) else ""
     if sys.platform == "linux":
-        install_system_packages(missing_packages(needs_xvfb=testing and is_headless()))
-    install_project("test,lint" if testing else "sample")
+        install_system_packages(missing_packages(needs_xvfb=bool(task) and is_headless()))
+    install_project({"--test": "test,lint", "--benchmark": "benchmark"}.get(task, "sample"))
     python = python_of(ENVIRONMENT)
-    if testing:
+    if task == "--benchmark":
+        return subprocess.call([python, ROOT / "tests" / "benchmarks" / "run.py", *arguments[1:]])
+    if task:
         return subprocess.call(test_command(python, arguments[1:]), cwd=ROOT)
     return subprocess.call([python, "-m", "sph_app", *(arguments or ["--sample", "pines"])])
 

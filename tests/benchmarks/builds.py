@@ -43,7 +43,7 @@ def measure(scenes, _options):
         for turn in range(own):  # they take turns, since times drift
             runs[ROOT].append(build(ROOT, arguments, scenes.project_path(name)))
             if turn < theirs:
-                runs[release].append(build(release, arguments, warm))
+                runs[release].append(build(release, arguments, scenes.project_path(name, release)))
         now = np.median(runs[ROOT], axis=0)
         ratios = (now / np.median(runs[release], axis=0)).tolist() if theirs else ["", ""]
         seconds[name] = now[0]

@@ -18,7 +18,7 @@ SIDES = {
 
 def measure(scenes, _options):
     table("Classification", "Scene", "Examples", "SPH", "SVM", "Forest")
-    for name in SCENES:
+    for name in scenes.available(SCENES):
         cube, truth = labelled_scene(scenes, name)
         hierarchy, peers = sph.build_hierarchy(cube), Peers(cube)
         for way in ("random", "apart") if name == "pines" else ("random",):
@@ -35,7 +35,7 @@ def measure(scenes, _options):
 def halves(scenes, names):
     """The peers see the whole scene when they scale it; the hierarchy sees its half only."""
     table("Learnt on one half, applied to the other", "Scene", "From", "SPH", "SVM", "Forest")
-    for name in names:
+    for name in scenes.available(names):
         scene = labelled_scene(scenes, name)
         for side, turn in SIDES.items():
             cube, truth = (np.ascontiguousarray(turn(each)) for each in scene)

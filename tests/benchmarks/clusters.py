@@ -2,7 +2,6 @@
 
 import numpy as np
 from report import row, table, timed
-from scipy.io import loadmat
 from sklearn.cluster import KMeans
 from sklearn.metrics import normalized_mutual_info_score
 
@@ -12,25 +11,21 @@ from sph_app.engine.hierarchy.inputs import as_image
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.progress import Progress
 from sph_app.io.reading.masks import read_labels
-from sph_app.model.explore.explorer import OPENING_COUNT
 
 SEEDS = range(5)
 LANDSAT = {
-    "landsat_nc": ("bands", "strata.tif"),
-    "landsat_chiapas": ("LE70220491999322EDC01_stack.gtif", "training_data.gtif"),
+    "nc": ("bands", "strata.tif"),
+    "chiapas": ("LE70220491999322EDC01_stack.gtif", "training_data.gtif"),
 }
 
 
 def labelled(scenes):
-    for name in ("salinas", "pines", "tissue"):
-        yield name, scenes.image(name), scenes.truth(name)
-    folder = scenes.data / "data" / "scenes"
-    samson = loadmat(folder / "samson" / "Samson.mat")
-    cube = samson["Y"].T.reshape(95, 95, -1, order="F")
-    yield "samson", as_image(cube), samson["S_GT"].argmax(axis=2) + 1
-    for name, (bands, truth) in LANDSAT.items():
-        image = sph.read_image(folder / name / bands)
-        yield name, image, read_labels(folder / name / truth, image)
+    for name in scenes.available(("salinas", "pines", "tissue", "samson", *LANDSAT)):
+        if name in LANDSAT:
+            bands, truth = (scenes.path(name) / each for each in LANDSAT[name])
+            yield name, (image := sph.read_image(bands)), read_labels(truth, image)
+        else:
+            yield name, as_image(scenes.image(name)), scenes.truth(name) + (name == "samson")
 
 
 def measure(scenes, _options):
@@ -42,7 +37,7 @@ def measure(scenes, _options):
         pixels = image.data[:, :][image.valid][:, image.usable].astype(np.float32)
         for seed in SEEDS:
             hierarchy = sph.build_hierarchy(image, sph.Settings.preset("auto", seed=seed))
-            level = hierarchy.finest_level(OPENING_COUNT)
+            level = hierarchy.opening_level
             scope = Scope.whole(hierarchy, level)
             seconds, found = timed(clusters_by_number, hierarchy, scope, count, Progress())
             plain = KMeans(count, n_init=3, random_state=seed).fit_predict(pixels)

@@ -12,16 +12,15 @@ SCALES = (0.3, 1, 1.6, 3.5, 5)
 
 def labelled_scene(scenes, name):
     """A (height, width, channels) array, and its truth with 0 for unknown."""
-    folder = scenes.data / "data" / "scenes"
     if name == "samson":
         return scenes.image(name), scenes.truth(name) + 1
     if name == "nc":
-        image, part = sph.read_image(folder / "landsat_nc" / "bands"), np.s_[60:380, 70:420]
-        truth = read_labels(folder / "landsat_nc" / "strata.tif", image) * image.valid[:, :]
+        image, part = sph.read_image(scenes.path(name) / "bands"), np.s_[60:380, 70:420]
+        truth = read_labels(scenes.path(name) / "strata.tif", image) * image.valid[:, :]
         return np.array(image.data[part]), truth[part]
     if name == "chiapas":
-        image = sph.read_image(folder / "landsat_chiapas" / "LE70220491999322EDC01_stack.gtif")
-        truth = read_labels(folder / "landsat_chiapas" / "training_data.gtif", image)
+        image = sph.read_image(scenes.path(name) / "LE70220491999322EDC01_stack.gtif")
+        truth = read_labels(scenes.path(name) / "training_data.gtif", image)
         return np.array(image.data[:, :][:, :, :7]), truth
     return np.array(scenes.image(name).data[:, :]), scenes.truth(name)
 

@@ -22,8 +22,8 @@ ABLATION = {
 
 def measure(scenes, _options):
     table("Quality", "Scene", "Method", "Seeds", "AUE", "AEV", "logAUE", "logAEV", "Purity")
-    for name, seeds in SEEDS.items():
-        image, truth = scenes.image(name), scenes.truth(name)
+    for name in scenes.available(SEEDS):
+        image, truth, seeds = scenes.image(name), scenes.truth(name), SEEDS[name]
         methods = {"auto": {}}
         if seeds > 3:
             methods |= ABLATION | {"balanced": {}, "paper": {}}

@@ -21,7 +21,7 @@ def measure(scenes, _options):
     print(f"\nOpening the tile's project: {seconds:.1f} s")
     table("Refining a cluster of the tile to about 3,000 superpixels",
           "To level", "With", "Points", "Drawn s", "Moving s", "Settled s")  # fmt: skip
-    opening = hierarchy.finest_level(6500)
+    opening = hierarchy.opening_level
     around = sph.embed(hierarchy, opening, iterations=50)
     for number, level in enumerate((8, 6, 4, 2, 0)):
         above = max(level + 1, hierarchy.grains.level)

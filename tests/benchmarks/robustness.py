@@ -1,10 +1,7 @@
-"""The default settings on inputs with one fault each, which tools/*_cases.py write."""
+"""The default settings on inputs with one fault each."""
 
-import subprocess
-import sys
-
+import cases
 import numpy as np
-import tifffile
 from report import row, table
 from sklearn.metrics import adjusted_rand_score
 
@@ -12,36 +9,26 @@ import sph_app as sph
 from sph_app.engine.embedding.clusters import find_clusters
 from sph_app.engine.progress import Progress
 
-CASES = {
-    "remote": "undeclared_slanted_fill undeclared_lowest_float cloudy_time_series "
-    "dead_detector_elements",
-    "tissue": "imc_control imc_hot_pixels imc_one_negative xrf_4096 rare_object pure_noise_cube",
-}
+CASES = (
+    cases.undeclared_slanted_fill, cases.undeclared_lowest_float, cases.cloudy_time_series,
+    cases.dead_detector_elements, cases.imc_control, cases.imc_hot_pixels, cases.imc_one_negative,
+    cases.xrf_4096, cases.rare_object, cases.pure_noise_cube,
+)  # fmt: skip
 BLURRED = {
     "blur": 0.7, "clip": 99.9, "hot_pixels": "keep", "fill": "keep", "gaps": "drop"
 }  # fmt: skip
 
 
-def measure(scenes, _options):
+def measure(_scenes, _options):
     table("Robustness, median of 3 seeds", "Input", "Measure", "auto", "Blur and clip alone")
-    for kind, names in CASES.items():
-        maker, folder = scenes.data / "tools" / f"{kind}_cases.py", scenes.scratch / "cases"
-        printed = subprocess.check_output(
-            [sys.executable, maker, folder, *names.split()], text=True
-        )
-        for name, path in (line.split(maxsplit=1) for line in printed.splitlines()):
-            image, truth = sph.read_image(path), None
-            if kind == "remote":
-                truth = tifffile.imread(folder / name / "truth.tif")
-            elif name != "pure_noise_cube":
-                truth = np.load(folder / name / "truth.npy") - 1
-            score = {"rare_object": best_iou, "pure_noise_cube": nearness}.get(name, rand_index)
-            medians = []
-            for changes in ({}, BLURRED):
-                settings = (sph.Settings(seed=seed, **changes) for seed in range(3))
-                scores = [score(sph.build_hierarchy(image, each), truth) for each in settings]
-                medians.append(f"{np.median(scores):.2f}")
-            row(name, score.__name__, *medians)
+    for case in CASES:
+        (cube, truth), name, medians = case(), case.__name__, []
+        score = {"rare_object": best_iou, "pure_noise_cube": nearness}.get(name, rand_index)
+        for changes in ({}, BLURRED):
+            settings = (sph.Settings(seed=seed, **changes) for seed in range(3))
+            scores = [score(sph.build_hierarchy(cube, each), truth) for each in settings]
+            medians.append(f"{np.median(scores):.2f}")
+        row(name, score.__name__, *medians)
 
 
 def rand_index(hierarchy, truth):

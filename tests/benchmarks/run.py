@@ -1,7 +1,6 @@
-"""Measure speed, memory and quality beside the peers: python tests/benchmarks/run.py [PART ...]
+"""Measure speed, memory and quality beside the peers: packaging/start.py --benchmark [PART ...]
 
-Needs the extra "benchmark" and an otherwise idle Linux or macOS machine. All parts take about
-an hour on two cores.
+Needs an otherwise idle Linux or macOS machine. All parts take over an hour on two cores.
 """
 
 import argparse
@@ -20,8 +19,10 @@ PARTS = (
     "searches",
     "tsne_layouts",
     "umap_layouts",
+    "first_picture",
     "responses",
     "window",
+    "waits",
     "quality",
     "robustness",
     "clusters",
@@ -35,19 +36,19 @@ if __name__ == "__main__":
     parser.add_argument(
         "--data",
         type=Path,
-        default=Path(__file__).parents[3] / "shared",
-        help="the folder with data/scenes and tools/make_scene.py",
+        default=Path(__file__).parents[3] / "shared" / "data" / "scenes",
+        help="the folder with the real scenes; synthetic ones stand in for those that it lacks",
     )
     parser.add_argument(
         "--scratch",
         type=Path,
         default=Path(tempfile.gettempdir(), "sph-benchmarks"),
-        help="for the synthetic scenes and projects, about 8 GB",
+        help="for the synthetic scenes and projects, about 12 GB",
     )
     parser.add_argument("--no-peers", action="store_true", help="skip faiss and pynndescent")
     options = parser.parse_args()
     memory = psutil.virtual_memory().total / 1e9
     print(f"{platform.platform()}, {psutil.cpu_count()} cores, {memory:.0f} GB")
-    scenes = Scenes(options.data, options.scratch)
+    scenes = Scenes(options.data.resolve(), options.scratch.resolve())
     for part in options.parts or PARTS:
         import_module(part).measure(scenes, options)

@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import tifffile
-from scipy import ndimage
+from generators import write_scene, write_stand_in, write_tile, x_ray_map
 from scipy.io import loadmat
 
 import sph_app as sph
@@ -20,9 +21,19 @@ ROOT, RELEASE = Path(__file__).parents[2], "446885d"
 _REAL = {
     "sentinel": "sentinel2_aquileia",
     "mibi": "mibi_breast",
+    "24 fields": "mibi_study",
+}
+# Where a real scene is missing: a sample that comes with SPH, the shape, and how many images.
+_STAND_INS = {
+    "sentinel": ("pines", (689, 1200, 12), 1),
+    "mibi": ("tissue", (1024, 1024, 41), 1),
+    "24 fields": ("tissue", (1024, 1024, 41), 24),
+}
+_LABELLED = {
     "salinas": "salinas_a/SalinasA_corrected.mat",
     "samson": "samson/Samson.mat",
-    "24 fields": "mibi_study",
+    "nc": "landsat_nc",
+    "chiapas": "landsat_chiapas",
 }
 _SYNTHETIC = {"580": (580, 580), "large": (2678, 614)}
 _TILES = {"tile": 10980, "tenth of a tile": 3472}
@@ -32,6 +43,8 @@ class Scenes:
     def __init__(self, data, scratch):
         self.data, self.scratch = data, scratch
         scratch.mkdir(parents=True, exist_ok=True)
+        if missing := [name for name, path in _REAL.items() if not (data / path).exists()]:
+            print(f"Not in {data}, so synthetic scenes stand in: {', '.join(missing)}")
 
     def release(self):
         """The source tree of the last release, which is the peer."""
@@ -39,28 +52,41 @@ class Scenes:
             tree.mkdir()
             archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", tree], input=archive, check=True)
+            (tree / "sph_app" / "resources").symlink_to(tree / "resources")
         return tree
 
-    def path(self, name):
-        if name in _REAL:
-            return self.data / "data" / "scenes" / _REAL[name]
-        stem = self.scratch / name.replace(" ", "-")
-        if name in _SYNTHETIC:
-            return self._made("make_scene.py", stem, stem.with_suffix(".hdr"), _SYNTHETIC[name])
-        if name in _TILES:
-            path = stem.with_suffix(".tif")
-            return self._made("make_tile.py", path, path, [_TILES[name]] * 2)
-        if name == "79 fields":
-            return stem if stem.exists() else self._turned_fields(stem)
-        if not stem.with_suffix(".npy").exists():
-            np.save(stem.with_suffix(".npy"), _x_ray_map(int(name.split()[0])))
-        return stem.with_suffix(".npy")
+    def available(self, names):
+        """Says which are left out."""
+        for name in names:
+            if name in _LABELLED and not (self.data / _LABELLED[name]).exists():
+                print(f"| {name} | not in {self.data} |")
+            else:
+                yield name
 
-    def _made(self, maker, name, path, sizes):
+    def path(self, name):
+        if name in _LABELLED or (name in _REAL and (self.data / _REAL[name]).exists()):
+            return self.data / (_REAL | _LABELLED)[name]
+        path = self.scratch / name.replace(" ", "-")
+        if name in _SYNTHETIC:
+            path, make = path.with_suffix(".hdr"), partial(write_scene, path, *_SYNTHETIC[name])
+        elif name in _TILES:
+            path, side = path.with_suffix(".tif"), _TILES[name]
+            make = lambda: write_tile(path, self.mirrored_bands(), side, side)  # noqa: E731
+        elif name in _REAL:
+            make = partial(write_stand_in, path, *_STAND_INS[name])
+        elif name == "79 fields":
+            make = partial(self._turned_fields, path)
+        else:
+            path = path.with_suffix(".npy")
+            make = lambda: np.save(path, x_ray_map(int(name.split()[0])))  # noqa: E731
         if not path.exists():
-            command = [sys.executable, self.data / "tools" / maker, name, *map(str, sizes)]
-            subprocess.run(command, check=True)
+            make()
         return path
+
+    def mirrored_bands(self):
+        """What the tiles are made of: the inside of Sentinel-2."""
+        files = sorted(self.path("sentinel").glob("*.tiff"))
+        return np.stack([tifffile.imread(file) for file in files])[:, 40:-40, 60:-60]
 
     def _turned_fields(self, folder):
         """The 24 real fields, turned so that none repeats, to the size of the whole study."""
@@ -70,7 +96,6 @@ class Scenes:
             for file in fields[number % 24].glob("*.tif*"):
                 turned = np.rot90(tifffile.imread(file), number // 24)
                 tifffile.imwrite(target / file.name, turned, compression="zlib")
-        return folder
 
     def arguments(self, name):
         return [self.path(name), *["--study"] * name.endswith("fields")]
@@ -93,21 +118,13 @@ class Scenes:
             return read_labels(self.path(name).with_name("SalinasA_gt.mat"), self.image(name))
         return np.load(self.scratch / f"{name}_truth.npy") if name in _SYNTHETIC else None
 
-    def project_path(self, name):
-        return self.scratch / f"{name.replace(' ', '-')}.sph"
+    def project_path(self, name, tree=ROOT):
+        return self.scratch / f"{name.replace(' ', '-')}{f'-{RELEASE}' * (tree != ROOT)}.sph"
 
-    def project(self, name):
-        if not (path := self.project_path(name)).exists():
+    def project(self, name, tree=ROOT):
+        if not (path := self.project_path(name, tree)).exists():
             command = ["-m", "sph_app", "build", *self.arguments(name), "-o", path]
-            subprocess.run([sys.executable, *command], check=True, stdout=subprocess.DEVNULL)
+            subprocess.run(
+                [sys.executable, *command], check=True, stdout=subprocess.DEVNULL, cwd=tree
+            )
         return path
-
-
-def _x_ray_map(channels):
-    """200 × 200 pixels of five phases, with 300 counts each."""
-    rng = np.random.default_rng(0)
-    phases = ndimage.gaussian_filter(rng.normal(size=(200, 200, 5)), (6, 6, 0)).argmax(axis=2)
-    offsets = np.linspace(0, 1, channels) - rng.uniform(0.05, 0.7, (8, 1))
-    spectra = rng.gamma(3, size=(5, 8)) @ np.exp(-((offsets / 0.003) ** 2))
-    rates = 200 * spectra / spectra.sum(axis=1, keepdims=True) + 100 / channels
-    return np.stack([rng.poisson(rates[row]).astype(np.uint16) for row in phases])

@@ -14,14 +14,14 @@ import time
 from report import answer, child, row, table
 
 
-def run(*arguments, **environment):
+def run(*arguments, script=__file__, **environment):
     prefix = (
         ()
         if os.environ.get("DISPLAY") or sys.platform != "linux"
         else ("xvfb-run", "-a", "-s", "-screen 0 1366x768x24")
     )
     with tempfile.TemporaryDirectory() as home:
-        _, peak, result = child(__file__, *arguments, prefix=prefix, SPH_HOME=home, **environment)
+        _, peak, result = child(script, *arguments, prefix=prefix, SPH_HOME=home, **environment)
     return result | {"peak": peak}
 
 
