@@ -42,17 +42,17 @@ def test_steps_are_as_short_as_open_tsne_would_make_them(hierarchy, progress):
         gradient = Gradient(rows, progress)
 
         def noting(positions, *_, frames=frames, limit=limit, gradient=gradient, **__):
-            found = gradient(np.array(positions) if limit else positions)
+            gradient(np.array(positions) if limit else positions)  # shortens the live ones alone
             frames.append(np.array(positions))
-            return found
+            return 0.0, np.random.default_rng(len(frames)).normal(size=start.shape)
 
         affinities = PrecomputedAffinities(rows.matrix(rows.size), normalize=False)
         own = TSNEEmbedding(start, affinities, negative_gradient_method=noting, max_step_norm=limit)
-        own.optimize(3, learning_rate=2e4)
+        own.optimize(20, learning_rate=4)
     ours, theirs = (np.array(seen[key]) for key in (None, 5.0))
     assert np.linalg.norm(theirs[1] - theirs[0], axis=1).max() > 4.5
     centred = (each - each.mean(axis=1, keepdims=True) for each in (ours, theirs))
-    np.testing.assert_allclose(*centred, atol=0.05)
+    np.testing.assert_allclose(*centred, atol=1e-6)
 
 
 def test_umap_s_power_and_pull():
