@@ -26,6 +26,7 @@ class Embedding:
     done: int  # iterations behind these positions
     planned: int
     objects: Objects | None = field(default=None, repr=False)  # if the points are objects
+    is_gathered: bool = False  # it began in a finished layout, which is its context
 
     @property
     def ids(self) -> np.ndarray:

@@ -8,12 +8,17 @@ import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.spacing import FEW_POINTS, gathered, parted
-from sph_app.engine.embedding.tsne import ITERATIONS, early_iterations, run_tsne
+from sph_app.engine.embedding.tsne import (
+    GATHERED_ITERATIONS,
+    ITERATIONS,
+    early_iterations,
+    run_tsne,
+)
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.locate import locate, scope_means
+from sph_app.engine.hierarchy.locate import by_landmarks, locate, scope_means
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
@@ -62,9 +67,11 @@ def begin(
     positions -= positions.mean(axis=0)
     # Siblings, and superpixels of equal mean, must not start on one spot: nothing would part them.
     positions += random.standard_normal(positions.shape) * _JITTER * (positions.std() or 1)
-    planned = iterations or (ITERATIONS if method == "tsne" else default_epochs(len(scope)))
+    is_gathered = scope.is_mixed and isinstance(init, Embedding) and by_landmarks(hierarchy, scope)
+    usual = GATHERED_ITERATIONS if is_gathered else ITERATIONS
+    planned = iterations or (usual if method == "tsne" else default_epochs(len(scope)))
     objects = hierarchy.objects if scope.is_objects else None
-    return Embedding(scope, positions.astype(np.float32), method, 0, planned, objects)
+    return Embedding(scope, positions.astype(np.float32), method, 0, planned, objects, is_gathered)
 
 
 def settle(
@@ -134,7 +141,8 @@ def _run(
     if start.method == "umap":
         positions = run_umap(affinities, current.positions, steps, seed, watch, progress)
     else:
-        positions = run_tsne(affinities, current.positions, steps, watch, progress, start.planned)
+        early = early_iterations(start.planned, start.is_gathered)
+        positions = run_tsne(affinities, current.positions, steps, watch, progress, early)
     return frame(positions, until)
 
 

@@ -15,15 +15,17 @@ from sph_app.engine.progress import Progress
 # The schedule is openTSNE's own.
 ITERATIONS = 750
 _EARLY_SHARE, _MOST_EARLY, _EXAGGERATION = 1 / 3, 250, 12
+# Inside a finished layout, 50 early iterations end at the same KL divergence as 250.
+GATHERED_ITERATIONS, _GATHERED_EARLY = 550, 50
 _LONGEST_STEP = 5.0
 _POINTS_PER_EXAGGERATION = 50  # few points that all know each other would be pulled into one spot
 
 Watcher = Callable[[np.ndarray, int], None]  # takes the live positions and the iterations done
 
 
-def early_iterations(planned: int) -> int:
+def early_iterations(planned: int, is_gathered: bool = False) -> int:
     """How many exaggerate the attraction, and so only gather the clusters."""
-    return min(int(planned * _EARLY_SHARE), _MOST_EARLY)
+    return min(int(planned * _EARLY_SHARE), _GATHERED_EARLY if is_gathered else _MOST_EARLY)
 
 
 def run_tsne(
@@ -32,11 +34,11 @@ def run_tsne(
     steps: range,
     watch: Watcher,
     progress: Progress,
-    planned: int | None = None,
+    early: int | None = None,
 ) -> np.ndarray:
     """Do the iterations in ``steps``. Those from 0 begin afresh; later ones continue a layout.
 
-    ``planned`` is the length of the whole run, if that goes on after these steps.
+    ``early`` is the whole run's ``early_iterations``; by default it ends with these steps.
     """
     from openTSNE import TSNEEmbedding  # a second's import, through scikit-learn
     from openTSNE.affinity import PrecomputedAffinities
@@ -63,7 +65,7 @@ def run_tsne(
         callbacks_every_iters=1,
         max_step_norm=None,  # see _shorten_steps
     )
-    early = max(min(early_iterations(planned or steps.stop), steps.stop) - done, 0)
+    early = max(min(early_iterations(steps.stop) if early is None else early, steps.stop) - done, 0)
     exaggeration = float(np.clip(count / _POINTS_PER_EXAGGERATION, 1, _EXAGGERATION))
     layout.optimize(early, exaggeration=exaggeration, inplace=True)
     layout.optimize(len(steps) - early, inplace=True)

@@ -25,7 +25,7 @@ def locate(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> tuple[Affi
     # Of some grains, many have none of their neighbours among the rest, and would form a ring.
     if not scope.is_mixed and 0 < grain_level >= finest:
         return Affinities(hierarchy.loose(scope_means(hierarchy, scope, progress), progress)), ids
-    if hierarchy.is_vast and len(scope) <= MOST_POINTS:
+    if by_landmarks(hierarchy, scope):
         pieces = _pieces(hierarchy, scope, progress.part(0, 0.5))
         return LandmarkAffinities(pieces, progress.part(0.5, 1)), ids
     if not scope.is_mixed:
@@ -33,6 +33,10 @@ def locate(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> tuple[Affi
     if finest < grain_level:
         return Affinities(_own_manifold(hierarchy, scope, progress)), ids
     return Affinities(_partition(hierarchy, scope)), ids
+
+
+def by_landmarks(hierarchy: Hierarchy, scope: Scope) -> bool:
+    return hierarchy.is_vast and len(scope) <= MOST_POINTS
 
 
 def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
