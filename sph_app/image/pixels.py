@@ -21,6 +21,7 @@ class Pixels:
     shape: tuple[int, int, int]
     dtype: np.dtype  # in native byte order
     is_quick = False  # a pass over all of it takes about a second at most
+    is_sampled = False  # a glimpse of the whole needs no reading
     follows_files = True  # what is written to them shows in what is read
 
     def read(self, window: Window, channels: list[int]) -> np.ndarray:
@@ -70,6 +71,7 @@ class Derived(Pixels):
     def __init__(self, base: Pixels) -> None:
         self.base, self.shape, self.dtype = base, base.shape, base.dtype
         self.is_quick, self.follows_files = base.is_quick, base.follows_files
+        self.is_sampled = base.is_sampled
 
     def read(self, window: Window, channels: list[int]) -> np.ndarray:
         return self.base.read(window, channels)
@@ -138,6 +140,7 @@ class Mosaic(Pixels):
         self.dtype = np.result_type(*types, *[np.float32] * self.has_nan)
         is_small = math.prod(self.shape) * self.dtype.itemsize <= QUICKLY_READ
         self.is_quick = is_small and all(pixels.is_quick for _, pixels, _ in parts)
+        self.is_sampled = any(pixels.is_sampled for _, pixels, _ in parts)
 
     def read(self, window: Window, channels: list[int]) -> np.ndarray:
         values = np.zeros((*shape_of(window), len(channels)), self.dtype)

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 Window = tuple[slice, slice]  # rows and columns, each with its start and stop given
+SAMPLE_PIXELS, _SAMPLE_VALUES = 2_500_000, 80_000_000
 
 
 def whole(shape: tuple[int, ...]) -> Window:
@@ -72,6 +73,17 @@ def frame_at(frames: Sequence[Window], y: np.ndarray, x: np.ndarray) -> np.ndarr
         own = order[slice(*np.searchsorted(rising, [rows.start, rows.stop]))]
         numbers[own[(x[own] >= columns.start) & (x[own] < columns.stop)]] = number
     return numbers
+
+
+def even_grid(shape: tuple[int, ...], most: int) -> Window:
+    """Over the whole image, with about so many pixels at most."""
+    step = math.ceil(math.sqrt(shape[0] * shape[1] / most))
+    return slice(0, shape[0], step), slice(0, shape[1], step)
+
+
+def sample_grid(shape: tuple[int, int, int]) -> Window:
+    """The pixels that previews are measured on. A small image is taken whole."""
+    return even_grid(shape, min(SAMPLE_PIXELS, _SAMPLE_VALUES // shape[2]))
 
 
 def bands_of(shape: tuple[int, ...], values: int) -> list[Window]:

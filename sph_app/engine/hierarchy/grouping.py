@@ -57,6 +57,8 @@ def for_opening(hierarchy: Hierarchy, progress: Progress) -> Hierarchy:
     """The groups, if the first superpixels would average away what there is to see."""
     if not may_open_on_groups(hierarchy):
         return hierarchy
+    if hierarchy.groups:  # as a project holds them, if they were found necessary
+        return hierarchy.groups
     levels = hierarchy.grains.level, max(hierarchy.opening_level, hierarchy.grains.level)
     whole, kept = (_variance(hierarchy.partition(level), progress.silent()) for level in levels)
     return group_spectra(hierarchy, progress=progress) if kept < _ENOUGH_KEPT * whole else hierarchy

@@ -15,7 +15,7 @@ from sph_app.io.project.preprocessing_record import (
     read_settings,
     write_preprocessing,
 )
-from sph_app.io.project.records import Record, require
+from sph_app.io.project.records import Record, require, without_defaults
 
 _PARTS = ("origins", "axes", "centres", "coefficients")
 
@@ -29,7 +29,7 @@ def write_classifier(classifier: Classifier, arrays: Contents) -> dict[str, Any]
         arrays |= {f"classifier/{number}/{part}": getattr(model, part) for part in _PARTS}
     return {
         "channels": [each.title for each in classifier.channels],
-        "records": [_said_of(each.as_floats()) for each in classifier.channels],
+        "records": [without_defaults(each.as_floats()) for each in classifier.channels],
         "settings": asdict(preprocessing.settings),
         "preprocessing": write_preprocessing(preprocessing, "classifier/preprocessing", arrays),
         "views": [model.scales for model in classifier.models],
@@ -55,10 +55,6 @@ def read_classifier(record: Record, reader: Arrays, class_count: int) -> Classif
     reach = record.get("reach", float)
     require(models and len(landmarks) and 0 <= reach < 1e18, "the classifier is incomplete")
     return Classifier(numbers, channels, preprocessing, models, landmarks, reach)
-
-
-def _said_of(channel: Channel) -> dict[str, Any]:
-    return {key: value for key, value in vars(channel).items() if value != getattr(Channel, key)}
 
 
 def _read_channels(record: Record, reader: Arrays) -> tuple[Channel, ...]:

@@ -34,6 +34,7 @@ from sph_app.io.project.archive import (
 from sph_app.io.project.hierarchy_record import read_hierarchy, write_hierarchy
 from sph_app.io.project.image_record import read_origin, write_image
 from sph_app.io.project.origin import Origin
+from sph_app.io.project.recall import write_recall
 from sph_app.io.project.records import Damage, Record, require
 from sph_app.io.project.work import PixelClass, Work
 from sph_app.io.project.work_record import read_work, write_work
@@ -136,6 +137,7 @@ def save_project(
         "image": write_image(image, path.absolute().parent),
         "hierarchy": hierarchy and write_hierarchy(hierarchy, arrays),
         "work": write_work(work, hierarchy, arrays),
+        "recall": hierarchy and write_recall(image, arrays, progress.part(0, 0.4, "Saving")),
     }
     document["arrays"] = list(arrays)
     try:
@@ -143,7 +145,9 @@ def save_project(
     except Damage as damage:
         raise file_error(path, f"not saved, since it would not open ({damage.fault})") from None
     with atomic_path(path, origin.files) as temporary:
-        write_archive(temporary, document, arrays, progress.part(0, 1, "Saving"))
+        write_archive(
+            temporary, document, arrays, progress.part(0.4 * bool(document["recall"]), 1, "Saving")
+        )
 
 
 def require_project_name(path: Path) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ImageError, Note, Source, few
+from sph_app.image.pixels import Pixels
 from sph_app.io.project.placement import placed
 from sph_app.io.reading.identity import is_same
 from sph_app.io.reading.images import read_source
@@ -75,6 +76,14 @@ class Origin:
             message = f"{outline.name}: {few(changed)} changed since the project was saved"
             raise SourceChanged(message, outline.with_members(images))
         return outline.with_members(images)
+
+    def pixels_of(self, number: int) -> Pixels:
+        """One member's, left in its files. Raises ImageError."""
+        saved = self.outline.members[number].image
+        try:
+            return self._find(number, saved, None, 1, Progress()).pixels
+        except SourceMissing:
+            raise SourceMissing(f"{saved.name} is not there any more") from None
 
     def for_export(self, progress: Progress) -> Image:
         """The outline, placed as ``read`` would place it, with ``files`` marked as the source.

@@ -53,12 +53,16 @@ class Record:
         return Record(self.get(key, dict), self._prefix + key)
 
 
+def without_defaults(value: Any) -> dict[str, Any]:
+    """The fields of a dataclass that ``parse`` would not fill in."""
+    return {key: own for key, own in vars(value).items() if own != getattr(type(value), key)}
+
+
 def parse(kind: Any, value: Any, where: str) -> Any:
     """The value as the annotation ``kind`` describes it. Raises Damage."""
     base, parts = get_origin(kind), get_args(kind)
     if kind in _WORDS and _is_a(kind, value):
         return float(value) if kind is float else value
-    shown = reprlib.repr(value)
     if base in (Union, UnionType):
         faults = []
         for part in parts:
@@ -68,9 +72,11 @@ def parse(kind: Any, value: Any, where: str) -> Any:
                 faults.append(fault)
         raise faults[0]
     if base is Literal:
-        require(value in parts, f"{where} cannot be {shown}")
+        if value not in parts:
+            raise Damage(f"{where} cannot be {reprlib.repr(value)}")
     elif base in (tuple, list):
-        require(isinstance(value, list | tuple), f"{where} must be a list, not {shown}")
+        if not isinstance(value, list | tuple):
+            raise Damage(f"{where} must be a list, not {reprlib.repr(value)}")
         if base is list or parts[-1] is ...:
             parts = parts[:1] * len(value)
         require(len(value) == len(parts), f"{where} must have {len(parts)} entries")
@@ -84,7 +90,7 @@ def parse(kind: Any, value: Any, where: str) -> Any:
         require(isinstance(value, str) and "\0" not in value, f"{where} is not a path")
         return Path(value)
     elif kind in _WORDS:
-        raise Damage(f"{where} must be {_WORDS[kind]}, not {shown}")
+        raise Damage(f"{where} must be {_WORDS[kind]}, not {reprlib.repr(value)}")
     return value
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image, Window
-from sph_app.model.explore.grid import even_grid
+from sph_app.image.windows import even_grid
 from sph_app.model.measure.statistics import is_spectral
 
 MOST_MARKERS = 6
@@ -134,7 +134,7 @@ def _sample(image: Image, channels: list[int], side: int = _SAMPLE_SIDE) -> np.n
 
     An image that is slow to read gives patches, since a grid would decode all of it.
     """
-    if not image.pixels.is_quick:
+    if not (image.pixels.is_quick or image.pixels.is_sampled):
         starts = ((np.arange(_PATCHES) + 0.5) * size // _PATCHES for size in image.shape)
         rows, columns = (
             [

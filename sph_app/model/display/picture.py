@@ -8,8 +8,9 @@ import numpy as np
 
 from sph_app.engine.progress import Progress
 from sph_app.image import Window
+from sph_app.image.windows import even_grid
 from sph_app.model.events import Signal
-from sph_app.model.explore.grid import contains, even_grid, grid_over
+from sph_app.model.explore.grid import contains, grid_over
 from sph_app.model.jobs import Jobs
 
 Painter = Callable[[Window, Progress], np.ndarray]  # RGBA of a grid, from any thread

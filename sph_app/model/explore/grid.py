@@ -23,12 +23,6 @@ def grid_over(bounds: Bounds, shape: tuple[int, int], step: int, margin: float =
     return rows, columns
 
 
-def even_grid(shape: tuple[int, int], most: int) -> Window:
-    """Over the whole image, with about so many pixels at most."""
-    step = math.ceil(math.sqrt(shape[0] * shape[1] / most))
-    return slice(0, shape[0], step), slice(0, shape[1], step)
-
-
 def grid_bounds(grid: Window) -> Bounds:
     """Each of its pixels stands for the square of which it is the top left corner."""
     (rows, columns), (height, width) = grid, shape_of(grid)

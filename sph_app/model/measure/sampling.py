@@ -13,11 +13,9 @@ import numpy as np
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, by_squares, shape_of, whole
-from sph_app.model.explore.grid import even_grid
+from sph_app.image import Image, by_squares, shape_of, whole, windows
 from sph_app.model.explore.scene import Scene
 
-_MOST_PIXELS, _MOST_VALUES = 2_500_000, 80_000_000  # of the sample; smaller images are taken whole
 _SMALL_SET = 500  # sampled pixels; a set with fewer is read itself, unless it is scattered
 _FEW = 8  # sampled pixels are enough for a point's colour, and for a scattered set
 _ROWS, _MOST_SQUARES = 512, 16
@@ -28,7 +26,7 @@ class Sampler:
 
     def __init__(self, image: Image) -> None:
         self.image, self._lock = image, threading.Lock()  # its description may be revised
-        self._grid = even_grid(image.shape, min(_MOST_PIXELS, _MOST_VALUES // image.channel_count))
+        self._grid = windows.sample_grid(image.pixels.shape)
         self._step = self._grid[0].step
         self._values: np.ndarray | None = None
         self._rows_read = 0
@@ -86,7 +84,7 @@ class Sampler:
         owners, count = scene.points[self._grid], len(scene)
         hits = np.bincount(owners.ravel() + 1, minlength=count + 1)[1:]
         lacking = (hits < scene.sizes) & (hits < _FEW)
-        if scene.sizes[lacking].sum() > _MOST_PIXELS:
+        if scene.sizes[lacking].sum() > windows.SAMPLE_PIXELS:
             lacking = hits == 0
         means = np.empty((count, len(channels)))
         of_channels = partial(measure, count=count, progress=progress, channels=channels)

@@ -9,6 +9,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image, ReadOptions, StudyOptions
 from sph_app.io.project.file import read_project
 from sph_app.io.project.origin import Origin
+from sph_app.io.project.recall import recall
 from sph_app.io.project.work import Work
 from sph_app.io.reading.images import read_surveyed
 from sph_app.io.reading.survey import Survey, survey
@@ -52,7 +53,8 @@ class SavedProject:
 
     def open(self, progress: Progress, located: Path | None = None) -> Opened:
         """Raises SourceMissing or SourceChanged, among other ImageErrors."""
-        opened = Opened.of(self.origin.read(progress, located, lazily=True), self.work)
+        image = None if located else recall(self.path, self.origin, progress)
+        opened = Opened.of(image or self.origin.read(progress, located, lazily=True), self.work)
         named, path = self.work.preferences.get("project"), self.path or None
         if self.is_recovery:  # it stands for the project that it names, or for none
             path = Path(named) if isinstance(named, str) else None

@@ -16,7 +16,6 @@ from sph_app.model.explore import explorer, scene
 from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.explore.shapes import Rectangle
 from sph_app.model.jobs import Job
-from sph_app.model.measure import sampling
 from sph_app.model.session.opened import Opened
 
 
@@ -59,7 +58,7 @@ def test_marks_and_their_undo_survive_other_grains(desk, gappy):
 
 @pytest.mark.parametrize("most", [200, 10**6])
 def test_missing_values_spoil_no_mean_and_small_sets_are_exact(desk, gappy, monkeypatch, most):
-    monkeypatch.setattr(sampling, "_MOST_PIXELS", most)
+    monkeypatch.setattr("sph_app.image.windows.SAMPLE_PIXELS", most)
     session = start(desk, gappy, grain_level=2)
     truth = np.where(gappy.data == -9999, np.nan, gappy.data.astype(float))
     chosen = np.zeros(gappy.shape, bool)
@@ -160,7 +159,7 @@ def test_images_that_hardly_mix_are_told_until_matched(desk, fields, gain, is_to
 
 
 def test_a_cancelled_gate_shows_no_threshold(desk, gappy, monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_PIXELS", 400)
+    monkeypatch.setattr("sph_app.image.windows.SAMPLE_PIXELS", 400)
     session = start(desk, gappy, grain_level=2)
     session.appearance.color_by_channel(4)
     desk.wait()
@@ -175,7 +174,7 @@ def test_a_cancelled_gate_shows_no_threshold(desk, gappy, monkeypatch):
 
 
 def test_a_gate_selects_by_the_means_of_all_pixels(desk, gappy, monkeypatch):
-    monkeypatch.setattr(sampling, "_MOST_PIXELS", 400)
+    monkeypatch.setattr("sph_app.image.windows.SAMPLE_PIXELS", 400)
     session = start(desk, gappy, grain_level=2)
     session.explorer.show_level(3)
     session.appearance.color_by_channel(4)
