@@ -28,7 +28,8 @@ from sph_app.engine.similarity.affinities import METHODS, Affinities, LandmarkAf
 from sph_app.engine.similarity.draft import draft_affinities
 
 INITS = ("pca", "random")
-_FRAME_SECONDS = 0.1
+_FRAME_SECONDS, _LONGEST_PAUSE = 0.1, 2.0
+_SECONDS_A_POINT = 1e-5  # between frames, on top: drawing takes the cores from the layout
 _RIM, _RIM_SPACING = 1.1, 0.06  # in the layout's radii, and radians: clear of it and of each other
 _LEAST_TIES = 0.05  # of the median point's summed affinities; less does not hold a point in place
 _MOST_GATHERED = 1000  # points; t-SNE of more leaves no wide gaps
@@ -118,6 +119,7 @@ def _run(
 ) -> Embedding:
     """Go on from ``current``. Frames are turned like ``start``."""
     ties = np.bincount(affinities.owners(), affinities.values, affinities.size)
+    pause = min(_FRAME_SECONDS + _SECONDS_A_POINT * affinities.size, _LONGEST_PAUSE)
     next_frame, is_linked = 0.0, ties > _LEAST_TIES * np.median(ties)
 
     def frame(positions: np.ndarray, done: int) -> Embedding:
@@ -135,7 +137,7 @@ def _run(
         nonlocal next_frame
         if show and time.monotonic() >= next_frame:
             show(frame(positions, done))
-            next_frame = time.monotonic() + _FRAME_SECONDS + len(positions) * 2e-6
+            next_frame = time.monotonic() + pause
 
     steps = range(current.done, until)
     if start.method == "umap":

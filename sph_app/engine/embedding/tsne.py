@@ -63,8 +63,9 @@ def run_tsne(
         negative_gradient_method=Gradient(joint, progress.silent()),
         callbacks=each_iteration,
         callbacks_every_iters=1,
-        max_step_norm=None,  # see _shorten_steps
+        max_step_norm=None,  # see _finish_step
     )
+    layout.mean = lambda **_: 0.0  # likewise
     early = max(min(early_iterations(steps.stop) if early is None else early, steps.stop) - done, 0)
     exaggeration = float(np.clip(count / _POINTS_PER_EXAGGERATION, 1, _EXAGGERATION))
     layout.optimize(early, exaggeration=exaggeration, inplace=True)
@@ -82,7 +83,7 @@ class Gradient:
 
     def __call__(self, layout: np.ndarray, *_: Any, **_options: Any) -> tuple[float, np.ndarray]:
         if (steps := getattr(getattr(layout, "optimizer", None), "update", None)) is not None:
-            _shorten_steps(np.asarray(layout), steps)
+            _finish_step(np.asarray(layout), steps)
         positions, tree = np.array(layout, np.float32), self._tree
         tree.fit(positions)
         pull, push = np.empty_like(positions), np.empty_like(positions)
@@ -100,14 +101,19 @@ class Gradient:
 
 
 @kernel
-def _shorten_steps(positions: np.ndarray, steps: np.ndarray) -> None:
-    """Takes back what the last ones exceeded. openTSNE's own check takes a fifth of the time."""
+def _finish_step(positions: np.ndarray, steps: np.ndarray) -> None:
+    """Shortens long steps and centres the layout, which takes openTSNE a quarter of the time."""
+    x, y = 0.0, 0.0
     for point in range(len(steps)):
         length = np.sqrt(steps[point, 0] ** 2 + steps[point, 1] ** 2)
         for axis in range(2 if length > _LONGEST_STEP else 0):
             excess = steps[point, axis] * (1 - _LONGEST_STEP / length)
             positions[point, axis] -= excess
             steps[point, axis] -= excess
+        x, y = x + positions[point, 0], y + positions[point, 1]
+    for point in range(len(steps)):
+        positions[point, 0] -= x / len(steps)
+        positions[point, 1] -= y / len(steps)
 
 
 @kernel

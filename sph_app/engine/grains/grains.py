@@ -127,7 +127,7 @@ class Grains:
         """For each superpixel of a level and one more, its first descendant on a lower one."""
         if (level, below) not in self._known_firsts:
             if level == below + 1:
-                firsts = starts_of(self.families[below - 1]).astype(np.int32)
+                firsts = starts_of(self.families[below - 1], np.int32)
             else:
                 firsts = self._firsts(level - 1, below)[self._firsts(level, level - 1)]
             self._known_firsts[level, below] = firsts

@@ -53,9 +53,9 @@ class Rows(NamedTuple):
         return Rows(starts_of(kept)[self.starts], self.columns[kept], self.values[kept])
 
 
-def starts_of(lengths: np.ndarray) -> np.ndarray:
-    starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+def starts_of(lengths: np.ndarray, dtype: type = np.int64) -> np.ndarray:
+    starts: np.ndarray = np.zeros(len(lengths) + 1, dtype)
+    np.cumsum(lengths, dtype=dtype, out=starts[1:])
     return starts
 
 

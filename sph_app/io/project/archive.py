@@ -20,7 +20,7 @@ from sph_app.io.project.records import Damage, require
 _DOCUMENT = "project.json"
 _LARGEST_DOCUMENT = 32 << 20
 _PACKED = ".bands"
-_BLOCK = 16 << 20
+_BLOCK = 1 << 20
 _DIRECTORY_ENTRY = b"PK\x01\x02"
 
 Shape = tuple[int | None, ...]

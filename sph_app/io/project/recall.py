@@ -70,9 +70,10 @@ class Recalled(Pixels):
         spans = []
         for own, grid, count in zip(window, self.sample[0], shape_of(window), strict=True):
             first, off = divmod(own.start - grid.start, grid.step)
-            if off or own.step != grid.step:
+            stride, rest = divmod(own.step, grid.step)
+            if off or rest:
                 return None
-            spans.append(slice(first, first + count))
+            spans.append(slice(first, first + count * stride, stride))
         return spans[0], spans[1]
 
     @property

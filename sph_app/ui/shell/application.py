@@ -52,6 +52,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     window.show()
 
     def begin(_: None) -> None:
+        gc.freeze()  # as _warm_up will again
         threading.Thread(target=_warm_up, daemon=True).start()
         if window.documents.offer_recovery():
             return
