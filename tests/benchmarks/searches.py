@@ -1,4 +1,8 @@
-"""Neighbour searches, with their recall of the true 90 nearest in all channels."""
+"""Neighbour searches, with their recall of the true 90 nearest in all channels.
+
+All search the same spectra, of at most 64 components, and their times include the index. A peer
+takes the least effort at which it reaches our recall, or else its most.
+"""
 
 import sys
 from pathlib import Path
@@ -7,60 +11,82 @@ import numpy as np
 from report import answer, child, row, table, timed
 
 K = 90
+QUERIES = 300
 
 
 def measure(scenes, options):
     import sph_app as sph
+    from sph_app.engine.manifold.manifold import find_nodes
     from sph_app.engine.progress import Progress
     from sph_app.engine.scoring.metrics import Scorer
 
-    table("Neighbour search, k = 90", "Scene", "Search", "Seconds", "Recall")
+    table("Neighbour search, k = 90", "Scene", "Search", "Effort", "Seconds", "Recall", "To ours")
     for name in ("sentinel", "580"):
         image = scenes.image(name)
-        spectra = Scorer(image, image.valid, None).spectra
-        nodes = sph.build_hierarchy(image, sph.Settings.preset("paper")).manifold.nodes
+        built = sph.build_hierarchy(image, sph.Settings.preset("paper")).manifold.nodes
+        shuffled = np.random.default_rng(0).permutation(len(built))
+        indexing, nodes = timed(find_nodes, built.spectra[shuffled], Progress())
         searching, found = timed(nodes.search, np.arange(len(nodes)), K, Progress())
-        pixel_of_node = np.empty(len(nodes), int)
-        pixel_of_node[nodes.of_grain] = np.arange(len(spectra))
-        sample = np.random.default_rng(0).choice(len(nodes), 300, replace=False)
-        queries, ours = pixel_of_node[sample], pixel_of_node[found[sample]]
-        row(name, "SPH", searching, recall(spectra, queries, ours))
-        np.save(scenes.scratch / "spectra.npy", spectra)
-        np.save(scenes.scratch / "queries.npy", queries)
+        pixels = np.empty(len(built), int)
+        pixels[built.of_grain] = np.arange(len(built.of_grain))
+        full = Scorer(image, image.valid, None).spectra[pixels[shuffled]]
+        ours = recall(full, np.argsort(nodes.of_grain)[found[nodes.of_grain[:QUERIES]]])
+        row(name, "SPH", "", indexing + searching, ours, 1)
+        np.savez(saved := scenes.scratch / "spectra.npz", built.spectra[shuffled], full)
         # Each in its own process: their OpenMPs clash.
-        for peer in () if options.no_peers else ("faiss", "pynndescent"):
-            result = child(__file__, peer, scenes.scratch)[2]
-            row(name, peer, result["seconds"], recall(spectra, queries, np.array(result["found"])))
+        for peer in () if options.no_peers else ("faiss_ivf", "faiss_hnsw", "pynndescent"):
+            effort, seconds, theirs = child(__file__, peer, saved, ours)[2].values()
+            row(name, peer, effort, seconds, theirs, seconds / (indexing + searching))
 
 
-def recall(spectra, queries, found):
-    """A point as near as the true k-th counts, so ties do no harm."""
+def recall(spectra, found):
+    """Of the first points. One as near as the true k-th counts, so ties do no harm."""
     hits = []
-    for query, neighbors in zip(queries, found, strict=True):
-        distances = np.square(spectra - spectra[query]).sum(axis=1)
+    for query, neighbors in enumerate(found[:QUERIES]):
+        offsets = spectra - spectra[query]
+        distances = np.einsum("ij,ij->i", offsets, offsets)
         others = np.setdiff1d(neighbors, [query, -1])
         hits.append(min(np.count_nonzero(distances[others] <= np.partition(distances, K)[K]), K))
     return float(np.mean(hits) / K)
 
 
-def with_faiss(spectra):
+def faiss_ivf(spectra):
+    """Yields each effort, the seconds that its index took, and a search of the first n."""
     import faiss
 
-    index = faiss.IndexHNSWFlat(spectra.shape[1], 64)
-    index.hnsw.efConstruction, index.hnsw.efSearch = 64, 128
-    index.add(spectra)
-    return index.search(spectra, K + 1)[1]
+    index = faiss.index_factory(spectra.shape[1], f"IVF{2 * int(len(spectra) ** 0.5)},Flat")
+    index.cp.niter, index.cp.max_points_per_centroid = 5, 40
+    seconds = timed(index.train, spectra)[0] + timed(index.add, spectra)[0]
+    for index.nprobe in (2, 3, 4, 6, 8, 12, 16, 24, 32):
+        yield f"nprobe {index.nprobe}", seconds, lambda n: index.search(spectra[:n], K + 1)[1]
 
 
-def with_pynndescent(spectra):
+def faiss_hnsw(spectra):
+    import faiss
+
+    index = faiss.IndexHNSWFlat(spectra.shape[1], 16)
+    seconds = timed(index.add, spectra)[0]
+    for effort in (16, 32, 48, 64, 96, 128, 192):
+        index.hnsw.efSearch = effort
+        yield f"M 16, ef {effort}", seconds, lambda n: index.search(spectra[:n], K + 1)[1]
+
+
+def pynndescent(spectra):
     from pynndescent import NNDescent
 
-    return NNDescent(spectra, n_neighbors=K + 1, random_state=0, n_jobs=-1).neighbor_graph[0]
+    def search(points, rounds):
+        options = {"n_trees": 4, "n_iters": rounds, "max_candidates": 30, "random_state": 0}
+        return NNDescent(points, n_neighbors=K + 1, n_jobs=-1, **options).neighbor_graph[0]
+
+    search(spectra[::100].copy(), 1)  # compiles
+    for rounds in (1, 2, 4):
+        seconds, found = timed(search, spectra, rounds)
+        yield f"4 trees, {rounds} rounds", seconds, lambda n, found=found: found[:n]
 
 
 if __name__ == "__main__":
-    search, folder = globals()[f"with_{sys.argv[1]}"], Path(sys.argv[2])
-    points = np.load(folder / "spectra.npy")
-    search(points[::100].copy())  # imports and compiles
-    seconds, neighbors = timed(search, points)
-    answer(seconds=seconds, found=neighbors[np.load(folder / "queries.npy")].tolist())
+    points, full = np.load(Path(sys.argv[2])).values()
+    for effort, indexing, search in globals()[sys.argv[1]](points):  # noqa: B007
+        if (reached := recall(full, search(QUERIES))) >= float(sys.argv[3]):
+            break
+    answer(effort=effort, seconds=indexing + timed(search, len(points))[0], recall=reached)

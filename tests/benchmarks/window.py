@@ -1,4 +1,4 @@
-"""The real window: start-up, stalls of the event loop, hovering, brushing, refining, correcting.
+"""The real window: start-up, stalls of the event loop, hovering, brushing, correcting.
 
 For one image or project of any size: python tests/benchmarks/window.py --measure PATH
 
@@ -57,10 +57,6 @@ def show_responses(name, result):
           "Move", "Median ms", "Longest ms", "Rasterising, median ms")  # fmt: skip
     for stroke, figures in result["strokes"].items():
         row(stroke, *map(round, figures))
-    table("Refining one superpixel to at most 5,000, and again, down to pixels",
-          "To level", "With", "Points", "Moving s", "Settled s")  # fmt: skip
-    for figures in result["refinements"]:
-        row(*figures)
     table("A map of five classes, until it is on show", "Completing s", "Median of 3 corrections s")
     row(*result["predictions"])
 
@@ -125,7 +121,6 @@ def drive(arguments):
                         result["strokes"][f"{tool} in the {name}"] = self.stroke(
                             view, tool != "hover"
                         )
-                result["refinements"] = list(self.refinements())
                 first, *later = self.predictions()
                 result["predictions"] = first, sorted(later)[1]
                 answer(**result)
@@ -136,37 +131,10 @@ def drive(arguments):
                 application.QApplication.processEvents()
                 time.sleep(0.005)  # QTest.qWait would hold the GIL
 
-        def refinements(self):
-            import numpy as np
-            from responses import gamma_adding_a_third
-
-            session, explorer = self.session, self.session.explorer
-            for widens in (False, True):
-                while explorer.scene.scope.levels[0]:
-                    scene = explorer.scene
-                    focus = np.flatnonzero(scene.scope.roles == 0)
-                    point = focus[np.argsort(scene.sizes[focus])[len(focus) * 3 // 4]]
-                    session.marks.select(scene.paint(np.arange(len(scene)) == point))
-                    explorer.set_depth(sum(count <= 5000 for _, count in explorer.landings))
-                    explorer.configure(gamma=0.5 if widens else 1, keep_context=widens)
-                    self.wait(lambda: not session.jobs.running)
-                    if widens:
-                        explorer.configure(gamma=gamma_adding_a_third(explorer.refinement))
-                    start = time.perf_counter()
-                    explorer.refine()
-                    self.wait(lambda old=scene: explorer.scene is not old and explorer.layout.done)
-                    moving = time.perf_counter() - start
-                    self.wait(lambda: not explorer.is_laying_out)
-                    level, extra = int(explorer.scene.scope.levels[0]), "γ and context" * widens
-                    yield level, extra, len(explorer.scene), moving, time.perf_counter() - start
-                explorer.show_step(0)
-                self.wait(lambda: not session.jobs.running)
-
         def predictions(self):
             import numpy as np
 
             session, marks = self.session, self.session.marks
-            session.explorer.configure(gamma=1)
             scene, positions = session.explorer.scene, session.explorer.layout.positions
             for turn, point in enumerate(np.random.default_rng(0).integers(len(scene), size=8)):
                 distances = np.linalg.norm(positions - positions[point], axis=1)

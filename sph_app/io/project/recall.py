@@ -14,6 +14,7 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,9 +30,12 @@ from sph_app.io.project.origin import Origin
 from sph_app.io.project.records import Record, parse, require, without_defaults
 from sph_app.io.reading.identity import stamp_of
 
-_MOST_BYTES = 160_000_000  # of the sample, before it is compressed
+_LARGEST_MEMBER = 200_000_000  # bytes; reading one cannot be cancelled
+_MOST_READ, _MOST_KEPT = 4_000_000_000, 160_000_000  # bytes, for the sample and in it
 _WIDTH = 4096  # it is stored as a map of bytes
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
+
+_samples: WeakKeyDictionary[Pixels, tuple[Window, np.ndarray]] = WeakKeyDictionary()  # for resaving
 
 
 class Recalled(Pixels):
@@ -85,8 +89,9 @@ class Recalled(Pixels):
 
 def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str, Any] | None:
     """Nothing where reading is quick anyway, or fails: the work must be saved all the same."""
-    members = image.members
-    if image.pixels.is_quick or len(members) == 1:
+    members, depth = image.members, image.channel_count * image.pixels.dtype.itemsize
+    largest = max(math.prod(each.image.shape) for each in members)
+    if image.pixels.is_quick or largest * depth > _LARGEST_MEMBER:
         return None
     grid = sample_grid(image.pixels.shape)
 
@@ -94,10 +99,13 @@ def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str
         if not (window := _part_of(grid, members[number])):
             return np.empty(0, np.uint8)
         own = members[number].image
-        present = sum(own.present(window, partly).astype(np.uint8) for partly in (True, False))
-        return np.append(np.moveaxis(own.read(window), 2, 0).ravel().view(np.uint8), present)
+        if _samples.get(own.pixels, (None,))[0] != window:
+            values = np.moveaxis(own.read(window), 2, 0).ravel().view(np.uint8)
+            present = sum(own.present(window, partly).astype(np.uint8) for partly in (True, False))
+            _samples[own.pixels] = window, np.append(values, present)
+        return _samples[own.pixels][1]
 
-    if math.prod(shape_of(grid)) * image.channel_count * image.pixels.dtype.itemsize <= _MOST_BYTES:
+    if image.area * depth <= _MOST_READ and math.prod(shape_of(grid)) * depth <= _MOST_KEPT:
         try:
             parts = map_chunks(sampled, len(members), 1, progress)
         except ImageError:
@@ -109,7 +117,7 @@ def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str
         {
             "type": own.pixels.dtype.str[1:],
             "channels": kinds.setdefault(own.channels, len(kinds)),
-            "default_channels": own.default_channels,
+            "default_channels": np.asarray(own.default_channels).tolist(),
             "notes": [asdict(n) for n in own.remarks if n.kind not in ("moved", "resized")],
             "stamp": own.source.stamp,
         }
@@ -121,17 +129,16 @@ def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str
 
 def recall(project: Path, origin: Origin, progress: Progress) -> Image | None:
     """As ``origin.read`` would give it; or None, and then that must be asked."""
-    members = origin.outline.members
-    if len(members) == 1 or not all(map(_is_untouched, members, origin.moved)):
-        return None
     with suppress(ImageError), errors_naming(project), zipfile.ZipFile(project) as archive:
-        if _has_new_sidecar(origin.outline.source.files):
-            return None
         reader = ArchiveReader(archive, progress.part(0, 1, "Reading"))
-        document = Record(reader.document())
-        # Another release may make more of the same files.
-        if document.get("written_by", str) == __version__ and document.get("recall", dict | None):
-            return origin.outline.with_members(_read(document.record("recall"), reader, origin))
+        document, outline = Record(reader.document()), origin.outline
+        if (
+            document.get("recall", dict | None, None)
+            and document.get("written_by", str) == __version__  # another may make more of a file
+            and all(map(_is_untouched, outline.members, origin.moved))
+            and not _has_new_sidecar(outline.source.files)
+        ):
+            return outline.with_members(_read(document.record("recall"), reader, origin))
     return None
 
 
@@ -171,7 +178,8 @@ def _part_of(grid: Window, member: Member) -> Window | None:
 def _write_channel(channel: Channel) -> dict[str, Any]:
     """JSON has no infinity."""
     limits = [float(each) if math.isfinite(each) else None for each in channel.limits]
-    return without_defaults(channel) | {"limits": limits}
+    plain = {key: np.asarray(own).tolist() for key, own in without_defaults(channel).items()}
+    return plain | {"limits": limits}
 
 
 def _read_channel(entry: dict[str, Any]) -> Channel:

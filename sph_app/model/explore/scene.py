@@ -27,7 +27,7 @@ class Scene:
     def __len__(self) -> int:
         return len(self.scope)
 
-    @property
+    @cached_property
     def noun(self) -> str:
         """What a point is."""
         return self.hierarchy.noun(int(self.scope.levels[self.scope.roles != CONTEXT].max()))

@@ -163,9 +163,8 @@ class ImageView(View):
         scene, display = session.explorer.scene, session.appearance.display
         outlines = 0.0
         if scene and display.outlines:  # fainter as they crowd, or they would hide the image
-            outlines = float(
-                np.clip(np.sqrt(scene.sizes.mean()) * self.camera.scale / 12, 0.2, 0.7)
-            )
+            sizes = scene.hierarchy.grains.sizes if scene.noun == "group" else scene.sizes
+            outlines = float(np.clip(np.sqrt(sizes.mean()) * self.camera.scale / 12, 0.2, 0.7))
         marking = style.class_marking(display, session.appearance.colors)
         return {
             "u_ratio": self.devicePixelRatioF(),
