@@ -23,7 +23,7 @@ answer()
 # For each scene: how often it is built, and how often by the release.
 RUNS = {
     "sentinel": (5, 5), "large": (1, 0), "mibi": (1, 0), "580": (1, 0), "400 channels": (1, 0),
-    "4096 channels": (1, 0), "tenth of a tile": (1, 0), "tile": (1, 1), "24 fields": (3, 3),
+    "4096 channels": (1, 0), "tenth of a tile": (1, 0), "tile": (1, 1), "24 fields": (5, 5),
     "79 fields": (1, 0),
 }  # fmt: skip
 GROWTH = (("tile", "tenth of a tile"), ("4096 channels", "400 channels"))

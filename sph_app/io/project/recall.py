@@ -14,7 +14,6 @@ from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -28,14 +27,11 @@ from sph_app.io.errors import errors_naming
 from sph_app.io.project.archive import ArchiveReader, Contents
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.records import Record, parse, require, without_defaults
+from sph_app.io.project.sample import collectors, is_worth_recalling
 from sph_app.io.reading.identity import stamp_of
 
-_LARGEST_MEMBER = 200_000_000  # bytes; reading one cannot be cancelled
-_MOST_READ, _MOST_KEPT = 4_000_000_000, 160_000_000  # bytes, for the sample and in it
 _WIDTH = 4096  # it is stored as a map of bytes
 _TYPES = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8")
-
-_samples: WeakKeyDictionary[Pixels, tuple[Window, np.ndarray]] = WeakKeyDictionary()  # for resaving
 
 
 class Recalled(Pixels):
@@ -89,25 +85,11 @@ class Recalled(Pixels):
 
 def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str, Any] | None:
     """Nothing where reading is quick anyway, or fails: the work must be saved all the same."""
-    members, depth = image.members, image.channel_count * image.pixels.dtype.itemsize
-    largest = max(math.prod(each.image.shape) for each in members)
-    if image.pixels.is_quick or largest * depth > _LARGEST_MEMBER:
+    if not is_worth_recalling(image):
         return None
-    grid = sample_grid(image.pixels.shape)
-
-    def sampled(number: int, _: int) -> np.ndarray:
-        if not (window := _part_of(grid, members[number])):
-            return np.empty(0, np.uint8)
-        own = members[number].image
-        if _samples.get(own.pixels, (None,))[0] != window:
-            values = np.moveaxis(own.read(window), 2, 0).ravel().view(np.uint8)
-            present = sum(own.present(window, partly).astype(np.uint8) for partly in (True, False))
-            _samples[own.pixels] = window, np.append(values, present)
-        return _samples[own.pixels][1]
-
-    if image.area * depth <= _MOST_READ and math.prod(shape_of(grid)) * depth <= _MOST_KEPT:
+    if own_parts := list(filter(None, collectors(image))):
         try:
-            parts = map_chunks(sampled, len(members), 1, progress)
+            parts = map_chunks(lambda at, _: own_parts[at].as_bytes(), len(own_parts), 1, progress)
         except ImageError:
             return None
         padding = np.zeros(_WIDTH - sum(map(len, parts)) % _WIDTH, np.uint8)
@@ -121,10 +103,14 @@ def write_recall(image: Image, arrays: Contents, progress: Progress) -> dict[str
             "notes": [asdict(n) for n in own.remarks if n.kind not in ("moved", "resized")],
             "stamp": own.source.stamp,
         }
-        for own in (each.image for each in members)
+        for own in (each.image for each in image.members)
     ]
     channels = [list(map(_write_channel, own)) for own in kinds]
-    return {"step": grid[0].step, "channels": channels, "members": described}
+    return {
+        "step": sample_grid(image.pixels.shape)[0].step,
+        "channels": channels,
+        "members": described,
+    }
 
 
 def recall(project: Path, origin: Origin, progress: Progress) -> Image | None:
@@ -156,8 +142,8 @@ def _read(record: Record, reader: ArchiveReader, origin: Origin) -> list[Image]:
         is_same = own.get("stamp", str) == saved.source.stamp
         require(is_same and len(kinds[kind]) == saved.channel_count, "recall is of another study")
         pixels = Recalled(saved.pixels.shape, np.dtype(dtype), partial(origin.pixels_of, number))
-        if rest is not None and (window := _part_of(grid, member)):
-            shape = shape_of(window)
+        if rest is not None and (shared := meeting(grid, member.frame)):
+            shape = shape_of(window := shared[0])
             sizes = np.cumsum([saved.channel_count * pixels.dtype.itemsize, 1]) * math.prod(shape)
             values, present, rest = np.split(rest, sizes)
             values = np.require(values.view(pixels.dtype), requirements="A").reshape(-1, *shape)
@@ -169,10 +155,6 @@ def _read(record: Record, reader: ArchiveReader, origin: Origin) -> list[Image]:
             replace(image, default_channels=shown, remarks=own.get("notes", tuple[Note, ...]))
         )
     return images
-
-
-def _part_of(grid: Window, member: Member) -> Window | None:
-    return shared[0] if (shared := meeting(grid, member.frame)) else None
 
 
 def _write_channel(channel: Channel) -> dict[str, Any]:

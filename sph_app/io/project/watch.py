@@ -5,8 +5,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, ImageError, few
+from sph_app.image import Image, ImageError, Source, few
 from sph_app.image.pixels import Pixels
+from sph_app.io.project.sample import collectors
 from sph_app.io.reading.identity import Summed, is_same, stamp_of
 from sph_app.io.reading.images import read_source
 
@@ -18,7 +19,10 @@ class SourceWatch:
     """
 
     def __init__(self, image: Image, progress: Progress) -> None:
-        self._image, self._watches = image, [_Watch(each.image) for each in image.members]
+        # The checksums see every pixel, so the project's sample comes with them.
+        pairs = zip(image.members, collectors(image), strict=True)
+        self._image = image
+        self._watches = [_Watch(each.image.source, own or each.image.pixels) for each, own in pairs]
         for watch in self._watches:
             if image.pixels.is_quick or not watch.pixels.follows_files:
                 watch.take_checksum(progress.silent())
@@ -53,9 +57,9 @@ class SourceWatch:
 
 
 class _Watch:
-    def __init__(self, image: Image) -> None:
-        self.source, self.pixels, self.has_changed = image.source, Summed(image.pixels), False
-        self._stamp = image.source.stamp or stamp_of(image.source.files)
+    def __init__(self, source: Source, pixels: Pixels) -> None:
+        self.source, self.pixels, self.has_changed = source, Summed(pixels), False
+        self._stamp = source.stamp or stamp_of(source.files)
         self._lock = threading.Lock()
 
     @property

@@ -15,6 +15,9 @@ from sph_app.engine.progress import Progress
 from sph_app.image.windows import sample_grid
 from sph_app.io.project.file import read_project, save_project
 from sph_app.io.project.recall import recall
+from sph_app.io.project.watch import SourceWatch
+from sph_app.io.project.work import Work
+from sph_app.io.reading.lazy.file_pixels import FilePixels
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 
@@ -92,6 +95,17 @@ def test_the_files_are_read_again_after_any_change(project, tmp_path, monkeypatc
     else:
         monkeypatch.setattr("sph_app.io.project.recall.__version__", "0.0")
     assert recalled(project) is None
+
+
+def test_the_checksums_collect_the_sample_so_that_saving_reads_nothing(project, monkeypatch):
+    image = sph.read_study(project.parent / "images")
+    expected = image.read(grid := sample_grid(image.pixels.shape))
+    hierarchy, watch = sph.build_hierarchy(image), SourceWatch(image, Progress())
+    assert not watch.files_have_changed(Progress())
+    work = Work.blank(image.shape, hierarchy.settings)
+    monkeypatch.setattr(FilePixels, "read", None)
+    save_project(project, hierarchy, watch.identified(image), work, Progress())
+    np.testing.assert_array_equal(recalled(project).read(grid), expected)
 
 
 def test_a_change_after_opening_is_refused_by_name(project, fields):
