@@ -20,6 +20,9 @@ _HOMES = {
     "embed_objects": "engine.embedding.calls",
     "refine": "engine.embedding.calls",
     "classify": "engine.classification.calls",
+    "classify_objects": "engine.classification.calls",
+    "object_table": "model.measure.calls",
+    "type_table": "model.measure.calls",
     "evaluate": "engine.scoring.metrics",
     "load_project": "io.project.file",
 }

@@ -69,7 +69,7 @@ def patchwork():
 @pytest.fixture
 def small_screen(monkeypatch):
     """So few points open that the patchwork counts as a large image."""
-    monkeypatch.setattr("sph_app.engine.hierarchy.hierarchy._OPENING_COUNT", 150)
+    monkeypatch.setattr("sph_app.engine.hierarchy.tree._OPENING_COUNT", 150)
 
 
 @pytest.fixture(scope="session")
@@ -103,3 +103,55 @@ def fields_file(fields, tmp_path):
     metadata |= {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5}
     tifffile.imwrite(path, fields[0].transpose(2, 0, 1), metadata=metadata)
     return path
+
+
+class Tissue:
+    """Square cells on glass, 8 × 8 of them. Those of kind 0 are twice as large as the others.
+
+    ``kinds[label]`` is 0, 1 or 2, and that kind has the marker after the first.
+    """
+
+    markers, names = ("DNA", "CD3", "CD20", "CK"), ("T cell", "B cell", "=Tumour")
+
+    def __init__(self, seed=0):
+        rng, (y, x) = np.random.default_rng(seed), np.indices((80, 80))
+        self.kinds = np.append(-1, rng.permutation(np.arange(64) % 3))
+        labels = y // 10 * 8 + x // 10 + 1
+        inside = (y % 10 < 8) & (x % 10 < np.where(self.kinds[labels] == 0, 8, 4))
+        self.mask = (labels * inside).astype(np.uint16)
+        rates = [20 * inside, *(12 * (self.kinds[self.mask] == kind) for kind in range(3))]
+        self.cube = rng.poisson(np.stack(rates, axis=2) + 0.5).astype(np.uint16)
+
+    def write(self, path, microns=None):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        metadata = {"axes": "CYX", "Channel": {"Name": list(self.markers)}}
+        metadata |= {"PhysicalSizeX": microns, "PhysicalSizeY": microns} if microns else {}
+        cube = self.cube.transpose(2, 0, 1)
+        tifffile.imwrite(path, cube, ome=True, photometric="minisblack", metadata=metadata)
+        return path
+
+    def some(self, kind, count=3):
+        return np.flatnonzero(self.kinds == kind)[:count]
+
+
+@pytest.fixture(scope="session")
+def tissue():
+    return Tissue
+
+
+@pytest.fixture
+def tissue_study(tmp_path):
+    """The folders images and masks, and types.csv with examples from the first image."""
+    made = {name: Tissue(seed) for seed, name in enumerate(("roi_1", "roi_10"))}
+    made["roi_10"].mask[made["roi_10"].mask > 40] = 0
+    (tmp_path / "masks").mkdir()
+    for name, each in made.items():
+        each.write(tmp_path / "images" / f"{name}.tiff", 0.5)
+        tifffile.imwrite(tmp_path / "masks" / f"{name}.tiff", each.mask)
+    rows = [
+        f"roi_1.tiff,{label},{name}"
+        for kind, name in enumerate(Tissue.names)
+        for label in made["roi_1"].some(kind)
+    ]
+    (tmp_path / "types.csv").write_text("\n".join(["image,id,type", *rows]))
+    return made

@@ -29,6 +29,9 @@ def run(options: Namespace) -> int:
 def _recipe(options: Namespace) -> Recipe:
     """On its own, so that the hierarchy is let go before the work begins."""
     project = load_project(options.project)
+    if project.work.cells and project.work.cells.is_typed:
+        cause = "it has types of cells, which are not carried to other images"
+        raise file_error(options.project, f"{cause}; classify all the images as one study")
     if project.classifier is None:
         raise file_error(
             options.project, "it has no classifier; complete its map with sph classify"

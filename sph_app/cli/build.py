@@ -7,16 +7,16 @@ from dataclasses import replace
 from sph_app.cli.analysis_inputs import region_from, settings_from
 from sph_app.cli.bar import progress_bar
 from sph_app.cli.inputs import image_from
-from sph_app.engine.hierarchy.attaching import with_objects
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.hierarchy.grouping import for_opening
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.project.file import require_project_name, require_room, save_project
 from sph_app.io.project.watch import SourceWatch
-from sph_app.io.project.work import Work
-from sph_app.io.reading.masks import read_objects
+from sph_app.io.project.work import CellWork, Work
+from sph_app.io.reading.objects.reading import read_objects
 
 Built = tuple[Image, Hierarchy, Work]
 
@@ -43,15 +43,29 @@ def build(
     watch = SourceWatch(image, progress.silent())
     settings, region = settings_from(options, image), region_from(options, image)
     require_room(options.output, image, settings, region)
-    work = prepare(replace(Work.blank(image.shape, settings), region=region), image)
-    masks = read_objects(options.objects, image, notes) if options.objects else None
+    work = replace(Work.blank(image.shape, settings), region=region)
+    work = prepare(with_objects(options, notes, work, image, progress.silent()), image)
     building = progress.part(0.03, 0.93)
     hierarchy = build_hierarchy(watch.followed(image), settings, region=region, progress=building)
     for_opening(hierarchy, progress.part(0.93, 0.98))  # so that the window need not make the groups
-    if masks:
-        hierarchy = with_objects(hierarchy, masks, progress.part(0.98, 0.98, "Reading objects"))
-        notes += [hierarchy.objects.note] if hierarchy.objects else []
+    if work.cells:
+        (
+            objects := Objects(hierarchy, work.cells.segmentation)
+        ).whole()  # refuses if there are none
+        notes.append(objects.note)
     if watch.files_have_changed(progress.part(0.98, 1, "Saving")):
         raise watch.error
     notes[:0] = *image.notes, *hierarchy.notes
     return watch.identified(image), hierarchy, work
+
+
+def with_objects(
+    options: Namespace, notes: list[str], work: Work, image: Image, progress: Progress
+) -> Work:
+    if not options.objects:
+        return work
+    cells = read_objects(options.objects, image, progress)
+    notes += cells.notes
+    return replace(
+        work, cells=CellWork(cells), current=None if work.side == "cells" else work.current
+    )

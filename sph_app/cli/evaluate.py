@@ -8,9 +8,11 @@ from sph_app.cli import inputs
 from sph_app.cli.analysis_inputs import overrides_from, region_from, settings_from
 from sph_app.cli.bar import progress_bar
 from sph_app.engine.classification.accuracy import Accuracy, against_truth
+from sph_app.engine.classification.cell_types import estimate_types
 from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.build import build_hierarchy
+from sph_app.engine.objects.types import drawn_types
 from sph_app.engine.progress import Progress
 from sph_app.engine.scoring.baselines import score_with_baselines
 from sph_app.engine.scoring.metrics import Scores
@@ -18,7 +20,9 @@ from sph_app.image import Image
 from sph_app.io.atomic import require_writable
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
+from sph_app.io.reading.objects.type_lists import is_type_list
 from sph_app.io.reading.samples import sample_truth
+from sph_app.model.measure.calls import marked_in, objects_of
 from sph_app.model.measure.reports import (
     accuracy_record,
     accuracy_rows,
@@ -27,7 +31,7 @@ from sph_app.model.measure.reports import (
     confusion_rows,
     level_rows,
 )
-from sph_app.model.measure.truth import read_truth
+from sph_app.model.measure.truth import read_truth, types_against
 
 
 def run(options: Namespace) -> None:
@@ -41,7 +45,7 @@ def run(options: Namespace) -> None:
             )
         image = project.read_image() if project else inputs.image_from(options, progress.part(0, 0))
         truth = sample_truth(image.source.sample) if image.source.sample else None
-        if options.truth:
+        if options.truth and not (project and project.objects and is_type_list(options.truth)):
             truth = read_labels(options.truth, image)
         if project:
             hierarchy = project.hierarchy
@@ -71,10 +75,17 @@ def _accuracy(
 ) -> tuple[Accuracy, list[str]] | None:
     """With the names of the classes. A sample's own truth knows nothing of the user's classes."""
     work = project.work
+    if work.cells and work.cells.is_typed:
+        objects, marked, own = objects_of(project), marked_in(project), work.cells.segmentation
+        if options.truth:
+            truth, names = read_truth(options.truth, image, work.classes, own)
+            return types_against(objects, marked, truth), names
+        estimate = estimate_types(objects, drawn_types(own, marked.drawn), progress)
+        return estimate, [each.name for each in work.classes]
     if not work.prediction:
         return None
     if options.truth:
-        truth, names = read_truth(options.truth, image, work.classes)
+        truth, names = read_truth(options.truth, image, work.classes, work.segmentation)
         return against_truth(work.whole_map(), truth, work.class_map, progress), names
     estimate = Trainer(project.hierarchy, progress).estimate(work.class_map, progress)
     return estimate, [each.name for each in work.classes]

@@ -2,7 +2,6 @@
 
 import os
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +14,9 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.grouping import group_spectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
 from sph_app.engine.hierarchy.scope import FOCUS, Scope
+from sph_app.engine.hierarchy.subject import Subject
 from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
@@ -29,12 +28,27 @@ from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
 from sph_app.io.reading.masks import read_labels
 from sph_app.model.measure import tables
+from sph_app.model.measure.calls import marked_in, objects_of
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
-from sph_app.model.measure.object_table import OBJECT_FORMATS, object_table, save_objects
+from sph_app.model.measure.object_table import (
+    OBJECT_FORMATS,
+    object_table,
+    save_objects,
+    type_table,
+)
 
 _MAPS = ("labels", "mask", "classes")
 _TABLES = ("table", "class_table", "object_table")
-_OUTPUTS = ("labels", "table", "mask", "classes", "class_table", "object_table", "heatmap")
+_OUTPUTS = (
+    "labels",
+    "table",
+    "mask",
+    "classes",
+    "class_table",
+    "object_table",
+    "type_table",
+    "heatmap",
+)
 _FORMATS = {"object_table": OBJECT_FORMATS, "heatmap": HEATMAP_FORMATS}
 
 
@@ -72,6 +86,8 @@ def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
         raise AnalysisError("--gamma and --context go with --refine")
     if options.physical and not paths.keys() & _TABLES:
         raise AnalysisError("--physical goes with --table, --class-table or --object-table")
+    if options.mended and "object_table" not in paths:
+        raise AnalysisError("--mended goes with --object-table")
     for name, formats in _FORMATS.items():
         if name in paths and paths[name].suffix.lower() not in formats:
             raise file_error(paths[name], f"the name must end in one of {', '.join(formats)}")
@@ -92,23 +108,28 @@ def _require_distinct(paths: dict[str, list[Path]], select: Path | None) -> None
 
 def _write(project: Project, outline: Image, options: Namespace, progress: Progress) -> list[str]:
     """Returns what the user should be told."""
-    if options.groups:
-        project = replace(
-            project, hierarchy=group_spectra(project.hierarchy, progress=progress.silent())
-        )
-    hierarchy, level, notes = project.hierarchy, _level(project, options), list[str]()
+    hierarchy = project.hierarchy
+    hierarchy = (
+        group_spectra(hierarchy, progress=progress.silent()) if options.groups else hierarchy
+    )
+    level, notes = _level(project, hierarchy, options), list[str]()
     if (options.classes or options.class_table or options.heatmap) and not project.classes:
         raise AnalysisError("the project has no classes; make them in the window")
-    if options.object_table and not hierarchy.objects:
-        raise AnalysisError("the project has no objects; build it with --objects MASK")
-    selection = _selection(project, outline, level, options, notes)
+    if options.object_table or options.type_table:
+        objects = objects_of(project)
+        notes += [*objects.segmentation.notes, objects.note]
+    selection = _selection(project, hierarchy, outline, level, options, notes)
     if (options.mask or options.refine) and not selection.any():
         raise AnalysisError("nothing is selected; save a selection, or give --ids or --select")
     scope = _refined(hierarchy, level, selection, options, progress) if options.refine else None
     if any(getattr(options, name) for name in (*_TABLES, "heatmap")):  # only means need the pixels
         if options.table and scope is None:
             scope = Scope.whole(hierarchy, level)
-        notes += _write_means(project, scope, options, progress)
+        notes += _write_means(project, hierarchy, scope, options, progress)
+    if options.type_table:
+        marked = marked_in(project), project.classes
+        columns = type_table(outline, objects_of(project), *marked, progress.silent())
+        export_table(options.type_table, columns, project.origin.files)
     if options.labels:
         labels = tables.scope_labels(hierarchy, scope) if scope else hierarchy.label_map(level)
         notes += export_labels(options.labels, labels, outline, progress)
@@ -116,30 +137,33 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
         notes += export_mask(options.mask, selection, outline, progress=progress)
     if options.classes:
         classes = [(each.name, each.color) for each in project.classes]
-        notes += export_classes(
-            options.classes, project.work.whole_map(), classes, outline, progress
-        )
+        notes += export_classes(options.classes, project.whole_map(), classes, outline, progress)
     return notes
 
 
 def _write_means(
-    project: Project, scope: Scope | None, options: Namespace, progress: Progress
+    project: Project,
+    hierarchy: Hierarchy,
+    scope: Scope | None,
+    options: Namespace,
+    progress: Progress,
 ) -> list[str]:
-    hierarchy, protected, physical = project.hierarchy, project.origin.files, options.physical
-    class_map, classes = project.work.whole_map(), project.classes
-    image = hierarchy.analysed(project.origin.read(progress.silent(), lazily=True))
+    protected, physical = project.origin.files, options.physical
+    class_map, classes = project.whole_map(), project.classes
+    image = hierarchy.analysed(project.lazy_image(progress.silent()))
     if physical and not tables.has_calibration(image):
         raise AnalysisError("--physical: the image has no scale or offset to apply")
     notes = tables.unscaled_note(image) if physical else []
     if options.table and scope:
-        layout = _layout(project, scope, options, progress.part(0, 0.6))
+        layout = _layout(project, hierarchy, scope, options, progress.part(0, 0.6))
         positions, part = layout.positions if layout else None, progress.part(0.6, 0.9, "Averaging")
         columns = tables.scope_table(image, hierarchy, scope, positions, part, physical)
         export_table(options.table, columns, protected, progress.part(0.9, 1))
     if options.object_table:
-        layout = _layout(project, Scope.whole(hierarchy, OBJECTS), options, progress.part(0, 0.6))
-        part = progress.part(0.6, 0.9, "Averaging")
-        table = object_table(image, hierarchy, class_map, classes, layout, part, physical)
+        objects, part = objects_of(project), progress.part(0.6, 0.9, "Averaging")
+        layout = _layout(project, objects, objects.whole(), options, progress.part(0, 0.6))
+        marked = marked_in(project), classes
+        table = object_table(image, objects, *marked, layout, part, physical, options.mended)
         save_objects(options.object_table, table, protected, progress.part(0.9, 1))
     if options.class_table:
         part = progress.part(0, 1, "Averaging")
@@ -149,22 +173,31 @@ def _write_means(
         return notes
     from sph_app.model.display.heatmap_figure import save_heatmap
 
-    spectra = measure(image, class_map, len(classes), progress.part(0, 1, "Averaging"), first=1)
-    return notes + save_heatmap(Heatmap.of(image, classes, spectra), options.heatmap, protected)
+    part, cells = progress.part(0, 1, "Averaging"), project.work.cells
+    if cells and cells.is_typed:
+        numbers = marked_in(project).types(objects := objects_of(project)).numbers
+        heatmap = Heatmap.of_types(image, classes, objects, numbers, part)
+    else:
+        heatmap = Heatmap.of(image, classes, measure(image, class_map, len(classes), part, first=1))
+    return notes + save_heatmap(heatmap, options.heatmap, protected)
 
 
-def _level(project: Project, options: Namespace) -> int:
+def _level(project: Project, hierarchy: Hierarchy, options: Namespace) -> int:
     if options.level is not None:
-        replace(project.hierarchy, objects=None).require_level(options.level)
+        hierarchy.require_level(options.level)
         return options.level
-    place = project.work.current if project.work.shows_groups == options.groups else None
-    return place[0] if place and place[0] != OBJECTS else project.hierarchy.opening_level
+    place, side = project.work.current, "groups" if options.groups else "superpixels"
+    return place[0] if place and project.work.side == side else hierarchy.opening_level
 
 
 def _selection(
-    project: Project, outline: Image, level: int, options: Namespace, notes: list[str]
+    project: Project,
+    hierarchy: Hierarchy,
+    outline: Image,
+    level: int,
+    options: Namespace,
+    notes: list[str],
 ) -> PixelMap:
-    hierarchy = project.hierarchy
     if options.ids is not None:
         ids = np.array(number_list(options.ids, "--ids", range(hierarchy.counts[level])))
         return Scope.of(level, ids, FOCUS).points(hierarchy).apply(lambda points: points >= 0)
@@ -191,16 +224,19 @@ def _refined(
 
 
 def _layout(
-    project: Project, scope: Scope, options: Namespace, progress: Progress
+    project: Project, subject: Subject, scope: Scope, options: Namespace, progress: Progress
 ) -> Embedding | None:
     if options.method == "none":
         return None
-    for saved in project.embeddings if options.init is None and options.iterations is None else ():
+    layouts = (
+        project.embeddings_of(subject.tree) if options.init is options.iterations is None else []
+    )
+    for saved in (each for each in layouts if bool(each.objects) == (subject is not subject.tree)):
         own = saved.scope
         same = np.array_equal(own.ids, scope.ids) and np.array_equal(own.levels, scope.levels)
         if same and saved.method == options.method and saved.done:
             is_whole = saved.done == saved.planned  # else it was stopped, or saved while it ran
-            return saved if is_whole else settle(project.hierarchy, saved, progress)
+            return saved if is_whole else settle(subject, saved, progress)
     init = options.init or "pca"
-    start = begin(project.hierarchy, scope, options.method, init, options.iterations, progress)
-    return settle(project.hierarchy, start, progress)
+    start = begin(subject, scope, options.method, init, options.iterations, progress)
+    return settle(subject, start, progress)

@@ -96,6 +96,7 @@ def _of_project(options: Namespace) -> dict[str, Any]:
         "settings": asdict(project.hierarchy.settings),
         "layouts": len(project.embeddings),
         "classes": [each.name for each in project.classes],
+        **({"objects": len(project.objects.ids)} if project.objects else {}),
         "selected_pixels": int(project.selection.sum()),
         "notes": project.hierarchy.notes,
     }

@@ -1,9 +1,12 @@
 """Reading small text files in whichever encoding they have, and making names fit to write."""
 
 import codecs
+import csv
+import io
 import locale
 import re
 import unicodedata
+from itertools import islice
 from pathlib import Path
 
 from sph_app.image import Notes
@@ -55,15 +58,38 @@ def writable(text: str) -> str:
     return _UNWRITABLE.sub(lambda found: " " if found[0].isspace() else ascii(found[0])[1:-1], text)
 
 
-def read_text(path: Path, notes: Notes | None = None) -> str:
+def read_text(path: Path, notes: Notes | None = None, largest: int = LARGEST_TEXT) -> str:
     """If the encoding is a guess, that is added to ``notes``."""
     with path.open("rb") as file:
-        content = file.read(LARGEST_TEXT + 1)
-    if len(content) > LARGEST_TEXT:
-        raise Refusal(f"{path.name} is larger than the 8 MiB limit for headers and name lists")
+        content = file.read(min(largest, max(path.stat().st_size, LARGEST_TEXT)) + 1)
+    if len(content) > largest:
+        raise Refusal(f"{path.name} is larger than the {largest >> 20:,} MiB limit for such text")
     if notes is not None:
         notes += guess_notes(path.name, content)
     return decode_text(content)
+
+
+def plain(text: str) -> str:
+    """Without case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", text.casefold())
+
+
+def read_rows(path: Path, notes: Notes, largest: int = LARGEST_TEXT) -> list[list[str]]:
+    """A table with any usual separator, without its blank rows and comments."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
+        raise Refusal("this is a workbook; save the sheet as CSV")
+    text = re.sub(r'\A"?sep=."?\n', "", read_text(path, notes, largest), flags=re.I)
+    if not plain(text):
+        raise Refusal("the file is empty")
+
+    def split(separator: str, most: int | None = None) -> list[list[str]]:
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        rows = ([" ".join(cell.split()) for cell in row] for row in islice(reader, most))
+        return [row for row in rows if any(row) and not row[0].startswith("# ")]
+
+    # The separator is the one that splits the most rows, and at least half: a name may hold one.
+    rows = split(max("\t;,|", key=lambda own: sum(len(r) > 1 for r in split(own, _JUDGED_LINES))))
+    return rows if 2 * sum(len(row) > 1 for row in rows) > len(rows) else split("\0")
 
 
 def guess_notes(name: str, content: bytes) -> Notes:

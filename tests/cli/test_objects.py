@@ -1,4 +1,5 @@
 import csv
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import tifffile
 
 import sph_app as sph
 from sph_app.cli import main
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.progress import Progress
 from sph_app.io.project.file import save_project
 from sph_app.io.project.work import PixelClass, Step
@@ -34,11 +34,15 @@ def test_a_study_s_cells_reach_csv_and_anndata(fields, tmp_path, monkeypatch, gr
     run(f"build images --study --objects masks --grain-level {grains} -o p.sph")
 
     project = sph.load_project("p.sph")
-    hierarchy, layout = project.hierarchy, sph.embed(project.hierarchy, OBJECTS, iterations=30)
+    hierarchy, layout = (
+        project.hierarchy,
+        sph.embed_objects(project.hierarchy, [*masks.values()], iterations=30),
+    )
     class_map = np.zeros(hierarchy.grains.shape, np.uint16)
     class_map[hierarchy.frames[1]][:10] = 1  # four of the six rows of the second row of cells
-    trails = {OBJECTS: [Step(layout.scope, layouts={"tsne": layout})]}
-    work = replace(project.work, class_map=class_map, trails=trails, current=(OBJECTS, 0))
+    trails = {0: [Step(layout.scope, layouts={"tsne": layout})]}
+    shown = replace(project.work.cells, trails=trails, is_shown=True)
+    work = replace(project.work, class_map=class_map, cells=shown, current=(0, 0))
     work.classes = (PixelClass("T", (1, 2, 3)),)
     save_project(Path("p.sph"), hierarchy, project.origin.outline, work, Progress())
     save_project(Path("recovery.sph"), None, project.origin.outline, work, Progress())
@@ -71,4 +75,68 @@ def test_objects_are_saved_when_every_pixel_is_analysed(fields, fields_file, tmp
         main(["build", str(fields_file), "--objects", str(mask), "-o", str(tmp_path / "x.sph")])
         == 0
     )
-    assert sph.load_project(tmp_path / "x.sph").hierarchy.objects.labels.tolist() == [7, 14]
+    assert sph.load_project(tmp_path / "x.sph").objects.segmentation.labels.tolist() == [7, 14]
+
+
+def rows_of(name):
+    with Path(name).open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def test_from_folders_to_a_table_of_types(tissue_study, tissue, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run("classify images --study --objects masks --types types.csv -o p.sph")
+    run("export p.sph --type-table n.csv --object-table o.h5ad --heatmap h.csv --classes c.tif")
+    counts, cells, own = iter(rows_of("n.csv")), anndata.read_h5ad("o.h5ad"), []
+    for image, each in tissue_study.items():
+        labels = np.unique(each.mask)[1:]
+        own += [(tissue.names[each.kinds[n]], each.cube[each.mask == n, 0].mean()) for n in labels]
+        assert np.array_equal(tifffile.imread(f"c_{image}.tif"), each.kinds[each.mask] + 1)
+        for kind, name in enumerate(("T cell", "B cell", "'=Tumour")):
+            row, count = next(counts), (each.kinds[labels] == kind).sum()
+            assert (row["image"], row["type"], int(row["objects"])) == (image, name, count)
+            assert float(row["percent"]) == pytest.approx(100 * count / len(labels))
+            assert float(row["per_mm2"]) == pytest.approx(count / 0.04**2)
+    assert not list(counts)
+    assert list(cells.obs["type"]) == [name for name, _ in own]
+    assert len(cells.uns["type_colors"]) == 3 and (cells.obs["confidence"] == 1).sum() == 9
+    sizes = {row["type"].lstrip("'"): int(row["objects"]) for row in rows_of("h.csv")}
+    assert sizes == Counter(name for name, _ in own)
+    project = sph.load_project("p.sph")
+    assert sph.object_table(project)["DNA"] == pytest.approx([mean for _, mean in own])
+    assert sph.type_table(project)["objects"].sum() == 104 and project.classifier is None
+
+    run("export p.sph --object-table o.csv --method none")
+    capsys.readouterr()
+    run("evaluate p.sph --truth o.csv --no-baselines")
+    assert "100.0%, kappa 1.000, on 95 cells" in capsys.readouterr().out
+    assert main(["apply", "p.sph", "images", "-o", "out"]) == 1
+    assert "as one study" in capsys.readouterr().err
+
+
+def test_cells_without_a_type_and_images_without_a_mask(tissue_study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("masks/roi_10.tiff").unlink()
+    run("build images --study -o plain.sph")
+    assert main(["classify", "plain.sph", "--types", "types.csv", "-o", "p.sph"]) == 1
+    run("classify plain.sph --objects masks --types types.csv --threshold 1 -o p.sph")
+    run("export p.sph --type-table n.csv")
+    found = [(row["image"], row["type"][:1], row["objects"]) for row in rows_of("n.csv")]
+    assert found == [
+        ("roi_1", *each) for each in zip(["T", "B", "'", ""], ["3", "3", "3", "55"], strict=True)
+    ]
+
+
+@pytest.mark.parametrize("matched", ["", "--match-images"])
+def test_mended_means_lack_only_the_hot_value(tissue_study, tmp_path, monkeypatch, matched):
+    monkeypatch.chdir(tmp_path)
+    own = tissue_study["roi_10"]
+    own.cube *= 2
+    own.cube[1:4, 1:4, 3] = 6
+    clean = own.cube[own.mask == 1].mean(axis=0)
+    own.cube[2, 2, 3] = 5000
+    own.write(Path("images/roi_10.tiff"))
+    run(f"build images --study --objects masks {matched} -o p.sph")
+    for flag, means in (("", own.cube[own.mask == 1].mean(axis=0)), ("--mended", clean)):
+        run(f"export p.sph --object-table o.csv --method none {flag}")
+        assert [float(rows_of("o.csv")[64][name]) for name in own.markers] == pytest.approx(means)

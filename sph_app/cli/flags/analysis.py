@@ -12,7 +12,7 @@ AUTOMATIC = -1.0
 def add_analysis(parser: argparse.ArgumentParser, objects: bool = False) -> None:
     add = parser.add_argument_group("analysis").add_argument
     if objects:
-        text = "a label mask of cells or other objects; for a study, a folder of them"
+        text = "a mask or outlines of cells or other objects; for a study, a folder of them"
         add("--objects", type=Path, metavar="MASK", help=text)
     add("--preset", choices=PRESETS, default="auto", help="the other flags override it")
     add(

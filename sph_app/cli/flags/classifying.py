@@ -9,12 +9,15 @@ from sph_app.cli.flags.reading import _plane, add_reading
 
 def add_classify(parser: argparse.ArgumentParser) -> None:
     add_reading(parser, "an image, a folder of channels, or a .sph project")
-    parser.add_argument(
+    given = parser.add_mutually_exclusive_group()
+    given.add_argument(
         "--examples",
         type=Path,
         metavar="LABELS",
         help="a label image or polygons; by default the classes drawn in the project",
     )
+    text = "type the objects from these examples: a table of image,id,type, or outlines"
+    given.add_argument("--types", type=Path, metavar="CSV", help=text)
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT.sph")
     _add_threshold(parser)
     add_analysis(parser, objects=True)
@@ -45,7 +48,7 @@ def _add_threshold(parser: argparse.ArgumentParser) -> None:
         "--threshold",
         type=_share,
         metavar="0..1",
-        help="leave pixels of less confidence unclassified; by default the project's, or 0",
+        help="leave what has less confidence unclassified; by default the project's, or 0",
     )
 
 

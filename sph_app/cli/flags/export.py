@@ -14,8 +14,10 @@ def add_export(parser: argparse.ArgumentParser) -> None:
     add("--classes", type=Path, metavar="FILE", help="the classes")
     add("--class-table", type=Path, metavar="CSV", help="the classes' areas and mean spectra")
     add("--object-table", type=Path, metavar="CSV", help="a row for each object; or as .h5ad")
+    add("--type-table", type=Path, metavar="CSV", help="each image's objects, counted by type")
     add("--heatmap", type=Path, metavar="FILE", help="classes by channels: .png, .svg or .csv")
     add("--physical", action="store_true", help="apply the image's scale and offset to the means")
+    add("--mended", action="store_true", help="the objects' means without hot pixels")
     add = parser.add_argument_group("which superpixels").add_argument
     add("--groups", action="store_true", help="groups of like pixels in place of superpixels")
     add("--level", type=int, metavar="L", help="by default the one that the window shows")

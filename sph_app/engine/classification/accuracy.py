@@ -22,6 +22,7 @@ class Accuracy:
     # and a last column for those left unclassified, which count as wrong
     is_estimate: bool = False  # from held-out strokes, and not from a truth
     untested: tuple[int, ...] = ()  # classes of a single stroke, which cannot be held out
+    unit: str = "pixel"  # what is counted; or "cell"
 
     @property
     def pixels(self) -> int:

@@ -1,16 +1,21 @@
-"""The public way to classify."""
+"""The public ways to classify."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.engine.classification.cell_types import infer_types
 from sph_app.engine.classification.classifier import Classification
+from sph_app.engine.classification.examples import MOST_CLASSES
 from sph_app.engine.classification.models import CERTAIN
 from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.inputs import as_image
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.objects.segmentation import Masks, Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, shape_of
 
@@ -60,6 +65,75 @@ def classify(
     confidence = np.divide(prediction.confidence, np.float32(CERTAIN), dtype=np.float32)
     class_map[is_drawn], confidence[is_drawn] = canvas[is_drawn], 1
     return Classification(class_map, confidence, classifier)
+
+
+@dataclass(frozen=True, eq=False)
+class TypedObjects:
+    """An entry for each object that has an analysed pixel, in order of image, then label.
+
+    Attributes
+    ----------
+    ids, images
+        The mask's own label, and which image of a study it is in, from 0.
+    types : list of str
+    confidence
+        From 0 to 1; an example has 1.
+    """
+
+    ids: np.ndarray
+    images: np.ndarray
+    types: list[str]
+    confidence: np.ndarray
+
+
+def classify_objects(
+    hierarchy: Hierarchy,
+    image: Image | np.ndarray,
+    labels: Masks,
+    examples: Mapping[int, str] | Mapping[tuple[int, int], str],
+    *,
+    progress: Progress | None = None,
+) -> TypedObjects:
+    """Give every object of a mask, such as a cell, a type, from a few examples of each.
+
+    Parameters
+    ----------
+    hierarchy, image
+        As for ``classify``. The hierarchy says which channels count, and what a hot pixel is.
+    labels
+        As for ``embed_objects``.
+    examples
+        The name of its type for some labels; in a study, for some pairs of image and label.
+
+    Raises
+    ------
+    ValueError
+        If an example is no object, or fewer than two types have examples.
+
+    Examples
+    --------
+    >>> cells = sph.classify_objects(hierarchy, image, mask, {12: "T cell", 40: "Tumour"})
+    >>> counts = collections.Counter(cells.types)
+    """
+    progress, source = progress or Progress(), as_image(image)
+    if source.frames != hierarchy.frames:
+        raise AnalysisError(f"the image has shape {source.shape}, unlike the hierarchy's")
+    own = Segmentation.of(labels, hierarchy.frames, progress.part(0, 0.1))
+    if len(hierarchy.frames) > 1 and not all(isinstance(key, tuple) for key in examples):
+        raise AnalysisError("in a study, an example is a pair of an image's number and a label")
+    pairs = [key if isinstance(key, tuple) else (0, key) for key in examples]
+    if -1 in (found := own.find(pairs)):
+        raise AnalysisError(
+            f"the example {list(examples)[found.argmin()]} is no object of the mask"
+        )
+    names, drawn = list(dict.fromkeys(examples.values())), np.zeros(len(own), np.uint16)
+    if len(names) > MOST_CLASSES:
+        raise AnalysisError(f"the examples have {len(names):,} types; the limit is {MOST_CLASSES}")
+    drawn[found] = [names.index(name) + 1 for name in examples.values()]
+    objects = Objects(hierarchy, own, lambda: source)
+    ids, types = objects.whole().ids, infer_types(objects, drawn, progress.part(0.1, 1))
+    named = [names[number - 1] for number in types.numbers[ids].tolist()]
+    return TypedObjects(own.labels[ids], own.images[ids], named, types.confidence[ids] / CERTAIN)
 
 
 def _on_the_canvas(

@@ -13,9 +13,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.locate import scope_means
 from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.hierarchy.subject import Subject
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.progress import Progress
@@ -31,7 +30,7 @@ _SEEDS = 160  # for all restarts together: with many centres, luck evens out
 
 
 def clusters_by_number(
-    hierarchy: Hierarchy,
+    subject: Subject,
     scope: Scope,
     count: int,
     progress: Progress,
@@ -47,11 +46,9 @@ def clusters_by_number(
     if count == 1:
         return np.zeros(len(scope), np.int64)
     if affinities is None:
-        affinities = scope_affinities(hierarchy, scope, "tsne", progress.part(0, 0.6))
-    random, weights = np.random.default_rng(hierarchy.settings.seed), np.ones(len(scope))
-    if not scope.is_objects:  # cells are counted, and superpixels stand for their pixels
-        weights = scope.points(hierarchy).counts(len(scope)).clip(1).astype(float)
-    means = scope_means(hierarchy, scope, progress).astype(float)
+        affinities = scope_affinities(subject, scope, "tsne", progress.part(0, 0.6))
+    random, weights = np.random.default_rng(subject.tree.settings.seed), subject.weights(scope)
+    means = subject.means(scope, progress).astype(float)
     means -= np.average(means, 0, weights)
     means *= _MEANS_WEIGHT / (np.average(np.square(means).sum(axis=1), 0, weights) ** 0.5 or 1)
     graph = affinities.matrix(len(scope)).astype(float)

@@ -8,11 +8,11 @@ import numpy as np
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.hierarchy.attaching import Masks, with_objects
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
 from sph_app.engine.hierarchy.scope import FOCUS, Scope
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.objects.segmentation import Masks, Segmentation
 from sph_app.engine.progress import Progress
 
 
@@ -58,7 +58,7 @@ def embed_objects(
     iterations: int | None = None,
     progress: Progress | None = None,
 ) -> Embedding:
-    """Lay out the objects of a mask, such as cells, by the walk similarity of their pixels.
+    """Lay out the objects of a mask, such as cells, by their mean spectra.
 
     Parameters
     ----------
@@ -80,9 +80,9 @@ def embed_objects(
     >>> left = np.isin(mask, cells.ids[cells.positions[:, 0] < 0])
     """
     progress = progress or Progress()
-    attached = with_objects(hierarchy, labels, progress.part(0, 0.2, "Taking in the objects"))
-    rest = progress.part(0.2, 1)
-    return embed(attached, OBJECTS, method, init=init, iterations=iterations, progress=rest)
+    objects = Objects(hierarchy, Segmentation.of(labels, hierarchy.frames, progress.part(0, 0.1)))
+    start = begin(objects, objects.whole(), method, init, iterations, progress.part(0.1, 0.2))
+    return settle(objects, start, progress.part(0.2, 1))
 
 
 def refine(
@@ -129,9 +129,9 @@ def refine(
         raise AnalysisError(f"depth must be a whole number of 1 or more, not {depth!r}")
     for each in np.unique(level):
         hierarchy.require_level(each)
-    selected = Scope.of(level, chosen, FOCUS)
-    if selected.is_objects or (isinstance(context, Embedding) and context.scope.is_objects):
+    if isinstance(context, Embedding) and context.objects:
         raise AnalysisError("objects cannot be refined; embed a mask that holds only some of them")
+    selected = Scope.of(level, chosen, FOCUS)
     refinement = Refinement.of(hierarchy, selected, gamma < 1, progress.part(0, 0.1), depth)
     around = context.scope if isinstance(context, Embedding) else None
     if context and around is None:

@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sph_app.engine.hierarchy.objects import Objects
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
+from sph_app.engine.hierarchy.tree import Tree
+from sph_app.engine.objects.segmentation import Segmentation
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +27,7 @@ class Embedding:
     method: str
     done: int  # iterations behind these positions
     planned: int
-    objects: Objects | None = field(default=None, repr=False)  # if the points are objects
+    objects: Segmentation | None = field(default=None, repr=False)  # if the points are objects
     is_gathered: bool = False  # it began in a finished layout, which is its context
 
     @property
@@ -40,8 +42,8 @@ class Embedding:
 
     @property
     def levels(self) -> np.ndarray:
-        """Each point's level. Only an embedding with context mixes levels."""
-        return self.scope.levels
+        """Each point's level. Only an embedding with context mixes levels; objects have -1."""
+        return np.full_like(self.scope.levels, -1) if self.objects else self.scope.levels
 
     @property
     def level(self) -> int:
@@ -57,3 +59,9 @@ class Embedding:
     def context(self) -> np.ndarray:
         """Which points were kept from the coarser embedding."""
         return self.scope.roles == CONTEXT
+
+    def points(self, tree: Tree) -> PixelMap:
+        """For each pixel, the number of its point, or -1."""
+        if self.objects:
+            return self.objects.points(self.objects.on(tree.grains), self.scope.ids)
+        return self.scope.points(tree)

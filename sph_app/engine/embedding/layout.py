@@ -16,12 +16,12 @@ from sph_app.engine.embedding.tsne import (
 )
 from sph_app.engine.embedding.umap import default_epochs, run_umap
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.locate import by_landmarks, locate, scope_means
+from sph_app.engine.hierarchy.locate import by_landmarks
 from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.hierarchy.subject import Subject
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.rows import Rows, group_sums
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.preprocessing.axes import principal_axes
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import METHODS, Affinities, LandmarkAffinities, symmetrise
@@ -41,7 +41,7 @@ _JITTER = 0.01  # of the spread
 
 
 def begin(
-    hierarchy: Hierarchy,
+    subject: Subject,
     scope: Scope,
     method: str,
     init: Embedding | str,
@@ -55,28 +55,28 @@ def begin(
         raise AnalysisError(f"init must be an embedding or one of {', '.join(INITS)}, not {init!r}")
     if iterations is not None and iterations < 1:
         raise AnalysisError(f"iterations must be at least 1, not {iterations}")
-    random = np.random.default_rng(hierarchy.settings.seed)
+    random = np.random.default_rng(subject.tree.settings.seed)
     positions = np.zeros((len(scope), 2))
     if isinstance(init, Embedding):
-        # Its points are its own mask's, which need not be this hierarchy's.
-        theirs = replace(hierarchy, objects=init.objects) if init.objects else hierarchy
-        positions = _inherited(hierarchy, scope, init.scope.points(theirs), init, progress)
+        positions = _inherited(subject, scope, init, progress)
     if isinstance(init, str) and init == "random":
         positions = random.standard_normal(positions.shape)
     elif not np.ptp(positions, axis=0).any():  # such as the children of one parent
-        positions = _principal(hierarchy, scope, progress)
+        positions = _principal(subject, scope, progress)
     positions -= positions.mean(axis=0)
     # Siblings, and superpixels of equal mean, must not start on one spot: nothing would part them.
     positions += random.standard_normal(positions.shape) * _JITTER * (positions.std() or 1)
-    is_gathered = scope.is_mixed and isinstance(init, Embedding) and by_landmarks(hierarchy, scope)
+    is_gathered = (
+        scope.is_mixed and isinstance(init, Embedding) and by_landmarks(subject.tree, scope)
+    )
     usual = GATHERED_ITERATIONS if is_gathered else ITERATIONS
     planned = iterations or (usual if method == "tsne" else default_epochs(len(scope)))
-    objects = hierarchy.objects if scope.is_objects else None
+    objects = subject.segmentation if isinstance(subject, Objects) else None
     return Embedding(scope, positions.astype(np.float32), method, 0, planned, objects, is_gathered)
 
 
 def settle(
-    hierarchy: Hierarchy,
+    subject: Subject,
     start: Embedding,
     progress: Progress,
     show: Callable[[Embedding], None] | None = None,
@@ -84,25 +84,25 @@ def settle(
     """Run the remaining iterations, passing a frame to ``show`` now and then."""
     if len(start.scope) < 3:
         return replace(start, done=start.planned)
-    comparing = progress.part(0, 0.25, "Comparing superpixels")
-    source, ids = locate(hierarchy, start.scope, comparing.part(0, 0.2))
+    comparing = progress.part(0, 0.25, "Comparing the points")
+    source, ids = subject.compare(start.scope, comparing.part(0, 0.2))
     current = start
-    if drafted := _drafted_iterations(hierarchy, source, start):
+    if drafted := _drafted_iterations(subject, source, start):
         draft = draft_affinities(source.partition, ids, comparing.silent())
         current = _run(draft, start, start, drafted, 0, comparing.part(0.2, 0.3), show)
     affinities = _sliced(source, ids, start.method, comparing.part(0.3, 1))
-    seed, running = hierarchy.settings.seed, progress.part(0.25, 1, _LAYING_OUT[start.method])
+    seed, running = subject.tree.settings.seed, progress.part(0.25, 1, _LAYING_OUT[start.method])
     return _run(affinities, start, current, start.planned, seed, running, show)
 
 
-def _drafted_iterations(hierarchy: Hierarchy, source: Affinities, start: Embedding) -> int:
+def _drafted_iterations(subject: Subject, source: Affinities, start: Embedding) -> int:
     """A large image's refinement takes seconds to compare, so it gathers on a draft first."""
     if isinstance(source, LandmarkAffinities):
         return 0
     scope, partition = start.scope, source.partition
     is_whole = not scope.is_mixed and len(scope) == partition.count
     is_walked = partition.settings.similarity == "walks" and partition.count < len(partition.labels)
-    is_slow = hierarchy.grains.level and is_walked and len(scope) in _DRAFTED_POINTS
+    is_slow = subject.tree.grains.level and is_walked and len(scope) in _DRAFTED_POINTS
     if is_slow and start.method == "tsne" and not (start.done or is_whole):
         return int(_DRAFTED_SHARE * early_iterations(start.planned))
     return 0
@@ -148,9 +148,9 @@ def _run(
     return frame(positions, until)
 
 
-def scope_affinities(hierarchy: Hierarchy, scope: Scope, method: str, progress: Progress) -> Rows:
+def scope_affinities(subject: Subject, scope: Scope, method: str, progress: Progress) -> Rows:
     """The scope's slice of its partition's affinities; for t-SNE, with its rows renormalised."""
-    return _sliced(*locate(hierarchy, scope, progress.part(0, 0.3)), method, progress.part(0.3, 1))
+    return _sliced(*subject.compare(scope, progress.part(0, 0.3)), method, progress.part(0.3, 1))
 
 
 def _sliced(source: Affinities, ids: np.ndarray, method: str, progress: Progress) -> Rows:
@@ -162,9 +162,9 @@ def _sliced(source: Affinities, ids: np.ndarray, method: str, progress: Progress
     return symmetrise(rows._replace(values=rows.values / sums[owners]), method, progress.silent())
 
 
-def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
+def _principal(subject: Subject, scope: Scope, progress: Progress) -> np.ndarray:
     """The mean spectra on their two main axes."""
-    means = scope_means(hierarchy, scope, progress.silent())
+    means = subject.means(scope, progress.silent())
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
     with serial_blas():
@@ -173,20 +173,19 @@ def _principal(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.nda
     return positions
 
 
-def _inherited(
-    hierarchy: Hierarchy, scope: Scope, covered: PixelMap, other: Embedding, progress: Progress
-) -> np.ndarray:
+def _inherited(subject: Subject, scope: Scope, other: Embedding, progress: Progress) -> np.ndarray:
     """Points that the other embedding does not cover start at the most alike of those it does."""
-    their_map, our_map = covered.aligned(scope.points(hierarchy))
+    tree = subject.tree
+    their_map, our_map = other.points(tree).aligned(subject.points(scope))
     theirs, ours, weights = their_map.entries, our_map.entries, our_map.weights
     shared = np.where(theirs >= 0, ours, -1)
     sums = group_sums(other.positions, theirs, shared, len(scope), progress.silent(), weights)
     counts = np.bincount(shared + 1, weights, len(scope) + 1)[1:]
     positions = sums / np.maximum(counts, 1)[:, None]
     if counts.any() and not counts.all():
-        nodes, ranks = hierarchy.manifold.nodes.of_grain, np.zeros(len(scope) + 1, np.int64)
+        nodes, ranks = tree.manifold.nodes.of_grain, np.zeros(len(scope) + 1, np.int64)
         ranks[our_map.of_grain[:-1]] = nodes  # like nodes have near numbers
-        ranks[our_map.values] = nodes[hierarchy.grains.grains_at(our_map.places)]
+        ranks[our_map.values] = nodes[tree.grains.grains_at(our_map.places)]
         known = np.flatnonzero(counts)
         known = known[np.argsort(ranks[known], kind="stable")]
         nearest = np.searchsorted(ranks[known], ranks[:-1][counts == 0]).clip(max=len(known) - 1)

@@ -78,6 +78,8 @@ class Grains:
         return places
 
     def grains_at(self, places: np.ndarray) -> np.ndarray:
+        if self.map.flags.c_contiguous:
+            return self.map.reshape(-1).take(places)
         return self.map[np.divmod(places, self.shape[1])]
 
     def labels_at(self, level: int, places: np.ndarray) -> np.ndarray:

@@ -139,18 +139,23 @@ class PixelMap:
             raise ValueError("the maps are on different grains")
         if self.places is other.places or np.array_equal(self.places, other.places):
             return self, other
-        places = np.union1d(self.places, other.places)
-        first, second = (
-            PixelMap(m.grains, m.of_grain, places, m.at(places)) for m in (self, other)
-        )
-        return first, second
+        places, *listed = _unite(self.places, other.places)
+        return self._spread(places, listed[0]), other._spread(places, listed[1])
+
+    def _spread(self, places: np.ndarray, listed: np.ndarray) -> "PixelMap":
+        """With more places, among which its own are those ``listed``."""
+        if len(places) == len(self.places):
+            return self
+        values = self.of_grain[self.grains.grains_at(places)]
+        values[listed] = self.values
+        return PixelMap(self.grains, self.of_grain, places, values)
 
     def with_values(self, places: np.ndarray, values: np.ndarray) -> "PixelMap":
         """With other values at some ascending places."""
-        united = np.union1d(self.places, places)
-        result = PixelMap(self.grains, self.of_grain, united, self.at(united))
-        result.values[np.searchsorted(united, places)] = values
-        return result._tidied(result.of_grain, result.values)
+        united, own, given = _unite(self.places, places.astype(np.int64))
+        result = self._spread(united, own)
+        (entries := result.values.copy())[given] = values
+        return result._tidied(result.of_grain, entries)
 
     def counts(self, length: int, within: "PixelMap | None" = None) -> np.ndarray:
         """The pixels of each value from 0 to ``length - 1``, optionally inside a bool map."""
@@ -173,7 +178,7 @@ class PixelMap:
     def nonzero(self) -> np.ndarray:
         """The ascending places whose value is not 0. Outside the grains, only listed ones."""
         whole = self.grains.places_in(np.flatnonzero(self.of_grain[:-1]))
-        places = np.union1d(whole, self.places) if len(self.places) else whole
+        places = _unite(whole, self.places)[0] if len(self.places) else whole
         return places[self.at(places) != 0]
 
     def __and__(self, other: "PixelMap") -> "PixelMap":
@@ -198,6 +203,22 @@ def combined(first: Raster, second: Raster, function: Callable[..., Any]) -> Any
                 PixelMap.of(each.grains, second), function
             )
     return function(first, second)
+
+
+@kernel
+def _unite(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The union of two ascending arrays, and where the entries of each lie in it."""
+    united, count, i, j = np.empty(len(first) + len(second), np.int64), 0, 0, 0
+    at_first, at_second = np.empty(len(first), np.int64), np.empty(len(second), np.int64)
+    while i < len(first) or j < len(second):
+        is_first = j == len(second) or (i < len(first) and first[i] <= second[j])
+        united[count] = first[i] if is_first else second[j]
+        if is_first:
+            at_first[i], i = count, i + 1
+        if j < len(second) and second[j] == united[count]:
+            at_second[j], j = count, j + 1
+        count += 1
+    return united[:count], at_first, at_second
 
 
 @kernel

@@ -1,40 +1,26 @@
-"""A superpixel hierarchy: grains, and a list of parent arrays above them."""
+"""A superpixel hierarchy, as programs and views use it."""
 
-import zlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.grains.pixel_spectra import SourceSpectra, StoredSpectra
-from sph_app.engine.hierarchy.objects import OBJECTS, Objects
+from sph_app.engine.grains.pixel_spectra import SourceSpectra
+from sph_app.engine.hierarchy import descent, locate
+from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.hierarchy.tree import BATCH_PIXELS, Tree
 from sph_app.engine.kernels.parallel import loop_chunks
-from sph_app.engine.kernels.rows import group, group_sums
-from sph_app.engine.manifold.manifold import Manifold, find_nodes
-from sph_app.engine.memory import require_free
-from sph_app.engine.preprocessing.notes import count_treatments
-from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
-from sph_app.engine.settings import Settings
-from sph_app.engine.similarity.affinities import Affinities, LandmarkAffinities, layout_bytes
-from sph_app.engine.similarity.geodesic import Geodesics
-from sph_app.engine.similarity.landmarks import MOST_POINTS, Pieces, spread_over
-from sph_app.engine.similarity.partition import Partition
-from sph_app.image import Image, Window, shape_of, whole
-
-_OPENING_COUNT = 6500
-_BATCH_PIXELS = 2_000_000
-_VAST_PIXELS = 2_400_000  # from here on, a grain has 30 pixels or more
+from sph_app.engine.similarity.affinities import Affinities
+from sph_app.image import Image, shape_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Hierarchy:
+class Hierarchy(Tree):
     """Nested superpixels, from single pixels on level 0 to the image's connected parts.
 
     Attributes
@@ -49,31 +35,8 @@ class Hierarchy:
     These, ``labels`` and ``affinities`` are public.
     """
 
-    grains: Grains
-    parents: list[np.ndarray]  # [n][i] holds superpixel i of the n-th level from the grains' up
-    settings: Settings
-    manifold: Manifold  # of the grains' mean spectra
-    geodesics: Geodesics
-    frames: tuple[Window, ...]  # of the image's members
-    notes: tuple[str, ...] = ()
-    preprocessing: Preprocessing | None = None  # None in a project of format 1
-    gains: Gains = ()
-    treatments: np.ndarray | None = None  # (height, width) uint8: what the preprocessing did
-    pixel_spectra: StoredSpectra | SourceSpectra | None = None  # None if the grains are pixels
-    domain: int | None = None  # a checksum of the pixels that were offered to the build
-    objects: Objects | None = None  # a mask's, on the level OBJECTS
-    is_grouped: bool = False  # ``parents`` join by spectrum, and a group's parts need not touch
-    # The groups' parents once they are made, or the superpixels'. Copies share the list.
-    sibling: list[list[np.ndarray]] = field(default_factory=list)
-    _levels: dict[int, Affinities] = field(default_factory=dict)
-    _partitions: dict[int, Partition] = field(default_factory=dict)
-
     def __repr__(self) -> str:
         return f"Hierarchy(counts={self.counts})"
-
-    @cached_property
-    def counts(self) -> list[int]:
-        return [*self.grains.counts, *(int(parent.max()) + 1 for parent in self.parents)]
 
     def labels(self, level: int, image: int = 0) -> np.ndarray:
         """The superpixel of each pixel.
@@ -95,7 +58,7 @@ class Hierarchy:
         (rows, columns), source = frames[image], self.label_map(level)
         labels = np.empty(shape_of(frames[image]), np.int32)
         for top, bottom in loop_chunks(
-            len(labels), _BATCH_PIXELS // labels.shape[1] + 1, Progress()
+            len(labels), BATCH_PIXELS // labels.shape[1] + 1, Progress()
         ):
             labels[top:bottom] = source[rows.start + top : rows.start + bottom, columns]
         return labels
@@ -117,123 +80,24 @@ class Hierarchy:
         progress = progress or Progress()
         return self.level(level, progress).matrix(method, progress)
 
-    @cached_property
-    def valid(self) -> np.ndarray:
-        """(height, width) bool: the analysed pixels."""
-        return self.grains.map >= 0
-
-    @cached_property
-    def fingerprint(self) -> int:
-        """A checksum of the merges."""
-        checksum = 0
-        for array in (*self.grains.families, *self.parents):
-            checksum = zlib.crc32(array.data, checksum)
-        return checksum
-
-    @cached_property
-    def treated(self) -> dict[int, int]:
-        """How many pixels got each treatment that any did."""
-        return {} if self.treatments is None else count_treatments(self.treatments)
-
     def analysed(self, image: Image) -> Image:
-        """As it is measured and exported: with data in exactly the analysed pixels, and without
-        the values that the preprocessing has recognised as fill."""
-        if self.preprocessing:
-            fill = self.preprocessing.cleaning.fill
-            codes = fill.codes[~np.isnan(fill.codes)].tolist()
-            channels = tuple(each.without(codes, fill.largest) for each in image.channels)
-            image = replace(image, channels=channels)
-        return image.masked(lambda window: self.grains.map[window] >= 0)
+        """As it is measured and exported: with data in exactly the analysed pixels."""
+        return self.without_fill(image).masked(lambda window: self.grains.map[window] >= 0)
+
+    def without_fill(self, image: Image) -> Image:
+        """The values that the preprocessing has recognised as fill count as missing."""
+        if not self.preprocessing:
+            return image
+        fill = self.preprocessing.cleaning.fill
+        codes = fill.codes[~np.isnan(fill.codes)].tolist()
+        channels = tuple(each.without(codes, fill.largest) for each in image.channels)
+        return replace(image, channels=channels)
 
     def reading_from(self, image: Image) -> "Hierarchy":
         """The same, with the open image as the source of the pixels that it does not hold."""
         if not isinstance(self.pixel_spectra, SourceSpectra):
             return self
         return replace(self, pixel_spectra=replace(self.pixel_spectra, image=lambda: image))
-
-    def count_on(self, level: int) -> int:
-        """As ``counts``, and also for the level OBJECTS."""
-        self.require_level(level)
-        return len(self.objects) if self.objects and level == OBJECTS else self.counts[level]
-
-    def require_level(self, level: int) -> None:
-        if self.objects and isinstance(level, Integral) and level == OBJECTS:
-            return
-        if not isinstance(level, Integral) or not 0 <= level < len(self.counts):
-            raise AnalysisError(
-                f"there is no level {level}; the levels are 0 to {len(self.counts) - 1}"
-            )
-
-    def label_map(self, level: int) -> "PixelMap | FineLabels":
-        """A level's labels over the whole image or study, made window by window."""
-        self.require_level(level)
-        if self.objects and level == OBJECTS:
-            return self.objects.map
-        if level < self.grains.level:
-            return FineLabels(self.grains, level)
-        return PixelMap.of_grains(self.grains, self.partition(level).labels, -1)
-
-    @property
-    def is_vast(self) -> bool:
-        """Whether walks among the grains reach too little to compare superpixels for a layout."""
-        is_walked = (self.settings.similarity, self.settings.merging) == ("walks", "balanced")
-        return is_walked and self.grains.level > 0 and self.counts[0] > _VAST_PIXELS
-
-    def level(self, level: int, progress: Progress | None = None) -> Affinities:
-        self.require_level(level)
-        progress = progress or Progress()
-        if self.objects and level == OBJECTS:
-            return self.objects.affinities(self.settings.for_grains(), progress)
-        if level not in self._levels:
-            self._levels.setdefault(level, self._compared(level, progress))
-        return self._levels[level]
-
-    def _compared(self, level: int, progress: Progress) -> Affinities:
-        count = self.counts[level]
-        if level < self.grains.level:
-            require_free(
-                count * (16 * self.manifold.nodes.spectra.shape[1] + 150),
-                f"comparing all {count:,} superpixels of level {level}",
-                "start from a coarser level and refine a part of it",
-            )
-            means = self.fine_means(level, np.arange(count), progress)
-            return Affinities(self.loose(means, progress))
-        partition = self.partition(level)
-        if not self.is_vast or level == self.grains.level:
-            return Affinities(partition)
-        if count <= MOST_POINTS:
-            return LandmarkAffinities(self.pieces(partition.labels, count), progress)
-        return Affinities(self.loose(partition.mean_spectra(progress), progress))
-
-    def partition(self, level: int) -> Partition:
-        """Of a level from the grains' up."""
-        if level not in self._partitions:
-            self.require_level(level)
-            labels = np.arange(self.grains.count, dtype=np.int32)
-            if level > self.grains.level:
-                below = self.partition(level - 1).labels
-                labels = self.parents[level - 1 - self.grains.level][below]
-            self._partitions.setdefault(level, self.partition_of(labels))
-        return self._partitions[level]
-
-    def pieces(self, labels: np.ndarray, count: int, *most: int) -> Pieces:
-        """An even sample of each label's grains. ``labels`` is -1 for the other grains."""
-        nodes = self.manifold.nodes
-        starts, members = group(labels[nodes.grain_order] + 1, count + 1)
-        entries, starts = spread_over(starts[1:], *most)
-        grains = nodes.grain_order[members[entries]]
-        weights = self.grains.sizes[grains].astype(np.float32)
-        return Pieces(nodes.spectra[nodes.of_grain[grains]], weights, starts)
-
-    def with_parents(self, parents: list[np.ndarray], **changes: Any) -> "Hierarchy":
-        """Other levels over the same grains."""
-        fresh: dict[str, Any] = {
-            "is_grouped": False,
-            "sibling": [],
-            "_levels": {},
-            "_partitions": {},
-        }
-        return replace(self, parents=parents, **fresh | changes)
 
     @property
     def superpixels(self) -> "Hierarchy":
@@ -249,95 +113,43 @@ class Hierarchy:
         is_grouped = not self.is_grouped
         return self.with_parents(self.sibling[0], is_grouped=is_grouped, sibling=[self.parents])
 
+    # As a Subject.
+
+    @property
+    def tree(self) -> Tree:
+        return self
+
     def noun(self, level: int) -> str:
-        """What a level consists of."""
-        if level == OBJECTS:
-            return "cell"
         return "group" if self.is_grouped and level > self.grains.level else "superpixel"
 
-    def partition_of(self, labels: np.ndarray) -> Partition:
-        """``labels`` has an entry for each grain."""
-        sizes = self.grains.sizes if self.grains.level else None
-        settings, count = self.settings.for_grains(), int(labels.max()) + 1
-        return Partition(self.manifold, settings, labels, count, self.geodesics, sizes)
+    def name_of(self, level: int, number: int) -> str:
+        return f"{self.noun(level).capitalize()} {number} of level {level}"
 
-    def loose(self, spectra: np.ndarray, progress: Progress) -> Partition:
-        """Some spectra, to be compared among themselves as the pixels of level 0 are."""
-        nodes, settings = find_nodes(spectra, progress.silent()), self.settings
-        manifold = Manifold(nodes, np.empty((0, 0), np.uint32))
-        labels = np.arange(len(spectra), dtype=np.int32)
-        return Partition(manifold, settings, labels, len(labels), Geodesics(manifold, settings))
+    def whole(self, level: int) -> Scope:
+        return Scope.whole(self, level)
 
-    def fine_means(self, level: int, ids: np.ndarray, progress: Progress) -> np.ndarray:
-        """The mean spectra of some ascending ids of a level below the grains."""
-        assert self.pixel_spectra is not None
-        grains = np.unique(self.grains.ancestors(level, ids, self.grains.level))
-        means = np.empty((len(ids), self.manifold.nodes.spectra.shape[1]), np.float32)
-        step = max(_BATCH_PIXELS * 16 // means.shape[1] * self.grains.count // self.counts[0], 1)
-        for start in range(0, len(grains), step):
-            places = self.grains.places_in(grains[start : start + step])
-            labels = self.grains.labels_at(level, places)
-            found = np.searchsorted(ids, labels).clip(max=len(ids) - 1)
-            places, found = places[ids[found] == labels], found[ids[found] == labels]
-            part = progress.part(start / len(grains), min((start + step) / len(grains), 1))
-            spectra = self.pixel_spectra.at(places, part)
-            if not level:
-                means[found] = spectra
-                continue
-            first, sizes = found.min(), np.bincount(found - found.min())
-            sums = group_sums(
-                spectra, np.arange(len(found)), found - first, len(sizes), part.silent()
-            )
-            means[first : first + len(sizes)] = sums / sizes[:, None]
-        return means
+    def points(self, scope: Scope) -> PixelMap:
+        return scope.points(self)
 
-    def parents_of(self, level: int, ids: np.ndarray) -> np.ndarray:
-        """Of ascending ids; -1 on the top level."""
-        if level < self.grains.level:
-            return self.grains.ancestors(level, ids, level + 1)
-        if level >= len(self.counts) - 1:
-            return np.full(len(ids), -1)
-        return self.parents[level - self.grains.level][ids]
+    def weights(self, scope: Scope) -> np.ndarray:
+        return scope.points(self).counts(len(scope)).clip(1).astype(float)
 
-    def descendants(self, level: int, ids: np.ndarray, below: int) -> np.ndarray:
-        """The ascending ids on a lower level."""
-        while level > max(below, self.grains.level):
-            chosen = np.zeros(self.counts[level], bool)
-            chosen[ids] = True
-            level -= 1
-            ids = np.flatnonzero(chosen[self.parents[level - self.grains.level]])
-        return self.grains.descendants(level, ids, below) if level > below else ids
+    def means(self, scope: Scope, progress: Progress) -> np.ndarray:
+        return locate.scope_means(self, scope, progress)
 
-    def layout_bytes(self, level: int) -> int:
-        """The peak memory of embedding a whole level."""
-        k = self.settings.k if level <= self.grains.level else None
-        return layout_bytes(self.count_on(level), k, self.count_on(level))
+    def compare(self, scope: Scope, progress: Progress) -> tuple[Affinities, np.ndarray]:
+        return locate.locate(self, scope, progress)
 
-    @property
-    def opening_level(self) -> int:
-        """The first on show."""
-        return self.finest_level(_OPENING_COUNT)
+    def likeness(self, scope: Scope, selected: PixelMap, progress: Progress) -> PixelMap:
+        return locate.likeness(self, scope, selected, progress)
 
-    def finest_level(self, most: int) -> int:
-        """The finest level with at most so many superpixels, or else the top one."""
-        fitting = [level for level, count in enumerate(self.counts) if count <= most]
-        return fitting[0] if fitting else len(self.counts) - 1
+    def can_refine(self, selected: Scope) -> bool:
+        return bool(selected.levels.any())
 
+    def children(self, selected: Scope, depth: int = 1) -> Scope:
+        return descent.children_of(self, selected, depth)
 
-@dataclass(frozen=True)
-class FineLabels:
-    """The labels of a level below the grains, as a raster."""
-
-    grains: Grains
-    level: int
-    dtype: np.dtype = field(default=np.dtype(np.int32))
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.grains.shape
-
-    def __getitem__(self, window: Window) -> np.ndarray:
-        return self.grains.labels_in(self.level, window)
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self[whole(self.shape)], dtype)
+    def reach(
+        self, level: int, children: np.ndarray, progress: Progress
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return descent.reach(self, level, children, progress)

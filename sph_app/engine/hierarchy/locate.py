@@ -3,28 +3,26 @@
 import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import Scope
-from sph_app.engine.manifold.manifold import build_manifold, find_nodes
+from sph_app.engine.hierarchy.tree import Tree
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import Affinities, LandmarkAffinities
-from sph_app.engine.similarity.geodesic import Geodesics
 from sph_app.engine.similarity.landmarks import MOST_POINTS, Pieces
-from sph_app.engine.similarity.partition import Partition
+from sph_app.engine.similarity.partition import Partition, loose, walked
 from sph_app.engine.similarity.to_selection import similarity_to
 
 _CONTEXT_GRAINS = 30_000  # stand in for the coarse points beside fine ones; a graph of 0.2 s
 
 
-def locate(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> tuple[Affinities, np.ndarray]:
+def locate(hierarchy: Tree, scope: Scope, progress: Progress) -> tuple[Affinities, np.ndarray]:
     """Affinities that hold the scope's points, and their ids there."""
     finest, grain_level, ids = int(scope.levels[0]), hierarchy.grains.level, np.arange(len(scope))
-    if scope.is_objects or (not scope.is_mixed and len(scope) == hierarchy.counts[finest]):
+    if not scope.is_mixed and len(scope) == hierarchy.counts[finest]:
         return hierarchy.level(finest, progress), scope.ids
     # Of some grains, many have none of their neighbours among the rest, and would form a ring.
     if not scope.is_mixed and 0 < grain_level >= finest:
-        return Affinities(hierarchy.loose(scope_means(hierarchy, scope, progress), progress)), ids
+        means = scope_means(hierarchy, scope, progress)
+        return Affinities(loose(means, hierarchy.settings, progress)), ids
     if by_landmarks(hierarchy, scope):
         pieces = _pieces(hierarchy, scope, progress.part(0, 0.5))
         return LandmarkAffinities(pieces, progress.part(0.5, 1)), ids
@@ -35,14 +33,12 @@ def locate(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> tuple[Affi
     return Affinities(_partition(hierarchy, scope)), ids
 
 
-def by_landmarks(hierarchy: Hierarchy, scope: Scope) -> bool:
+def by_landmarks(hierarchy: Tree, scope: Scope) -> bool:
     return hierarchy.is_vast and len(scope) <= MOST_POINTS
 
 
-def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.ndarray:
+def scope_means(hierarchy: Tree, scope: Scope, progress: Progress) -> np.ndarray:
     """The points' mean preprocessed spectra, in an array of their own."""
-    if scope.is_objects:
-        return hierarchy.level(OBJECTS, progress).partition.mean_spectra(progress, scope.ids)
     parts = (
         [scope.fine_means(hierarchy, progress)] if scope.levels[0] < hierarchy.grains.level else []
     )
@@ -52,7 +48,7 @@ def scope_means(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> np.nd
     return np.concatenate(parts)
 
 
-def _partition(hierarchy: Hierarchy, scope: Scope) -> Partition:
+def _partition(hierarchy: Tree, scope: Scope) -> Partition:
     """Of all grains. The points of a mixed scope come first in it."""
     if not scope.is_mixed:
         return hierarchy.partition(int(scope.levels[0]))
@@ -63,16 +59,10 @@ def _partition(hierarchy: Hierarchy, scope: Scope) -> Partition:
     return hierarchy.partition_of(labels)
 
 
-def likeness(
-    hierarchy: Hierarchy, scope: Scope, selected: PixelMap, progress: Progress
-) -> PixelMap:
+def likeness(hierarchy: Tree, scope: Scope, selected: PixelMap, progress: Progress) -> PixelMap:
     """How like the selected pixels each pixel's superpixel is, from 0 to 1; -1 where unknown."""
     grains = hierarchy.grains
-    if scope.is_objects and hierarchy.objects:
-        partition = hierarchy.level(OBJECTS, progress.silent()).partition
-        points = hierarchy.objects.map
-        seeds = points.counts(partition.count, selected)[partition.labels] > 0
-    elif scope.levels[0] >= grains.level:
+    if scope.levels[0] >= grains.level:
         partition = _partition(hierarchy, scope)
         ids = PixelMap.of_grains(grains, np.arange(grains.count, dtype=np.int32), -1)
         seeds = ids.counts(grains.count, selected) > 0
@@ -87,7 +77,7 @@ def likeness(
     return points.apply(np.append(scores, -1).astype(np.float32).take)
 
 
-def _pieces(hierarchy: Hierarchy, scope: Scope, progress: Progress, *most: int) -> Pieces:
+def _pieces(hierarchy: Tree, scope: Scope, progress: Progress, *most: int) -> Pieces:
     """The means of the points below the grains, and an even sample of the other points' grains."""
     fine = int(np.searchsorted(scope.levels, hierarchy.grains.level))
     labels = np.maximum(scope.points(hierarchy).of_grain[:-1] - fine, -1)
@@ -95,11 +85,9 @@ def _pieces(hierarchy: Hierarchy, scope: Scope, progress: Progress, *most: int) 
     return pieces.after(scope.fine_means(hierarchy, progress)) if fine else pieces
 
 
-def _own_manifold(hierarchy: Hierarchy, scope: Scope, progress: Progress) -> Partition:
+def _own_manifold(hierarchy: Tree, scope: Scope, progress: Progress) -> Partition:
     """Walks among the points' pieces alone."""
     coarse = max(int((scope.levels >= hierarchy.grains.level).sum()), 1)
     pieces = _pieces(hierarchy, scope, progress.part(0, 0.5), max(_CONTEXT_GRAINS // coarse, 1))
     labels = np.repeat(np.arange(len(scope), dtype=np.int32), np.diff(pieces.starts))
-    settings, found = hierarchy.settings.for_grains(), find_nodes(pieces.spectra, progress.silent())
-    manifold = build_manifold(found, settings, progress.silent(), quick=True)
-    return Partition(manifold, settings, labels, len(scope), Geodesics(manifold, settings))
+    return walked(pieces.spectra, labels, hierarchy.settings.for_grains(), progress)

@@ -1,12 +1,11 @@
-"""Which superpixels an embedding shows: a level, a refinement, or a mix of levels."""
+"""Which points an embedding shows: a level, a refinement, a mix of levels, or objects."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.objects import OBJECTS
+from sph_app.engine.hierarchy.tree import Tree
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
 
@@ -17,7 +16,7 @@ FOCUS, ADDED, CONTEXT = 0, 1, 2
 class Scope:
     """Points in order of level, then id. Where two overlap, the finer one has the pixels."""
 
-    levels: np.ndarray  # int8
+    levels: np.ndarray  # int8; 0 for objects
     ids: np.ndarray  # int64
     roles: np.ndarray  # uint8: FOCUS, ADDED by γ, or CONTEXT
     _means: list = field(default_factory=list, repr=False)  # reading them may take a second
@@ -31,8 +30,9 @@ class Scope:
         return cls((keys >> 40).astype(np.int8), keys >> 2 & 2**38 - 1, (keys & 3).astype(np.uint8))
 
     @classmethod
-    def whole(cls, hierarchy: Hierarchy, level: int) -> "Scope":
-        count = hierarchy.count_on(level)
+    def whole(cls, hierarchy: Tree, level: int) -> "Scope":
+        hierarchy.require_level(level)
+        count = hierarchy.counts[level]
         require_free(
             200 * count,
             f"taking all {count:,} superpixels of level {level}",
@@ -55,22 +55,13 @@ class Scope:
     def is_mixed(self) -> bool:
         return bool(self.levels[0] != self.levels[-1])
 
-    @property
-    def is_objects(self) -> bool:
-        """Whether the points are a mask's objects, which are never mixed with superpixels."""
-        return bool(len(self) and self.levels[0] == OBJECTS)
-
     def by_level(self) -> list[tuple[int, np.ndarray]]:
         """Each level, coarsest first, with the numbers of its points."""
         present = np.flatnonzero(np.bincount(self.levels))[::-1]
         return [(int(level), np.flatnonzero(self.levels == level)) for level in present]
 
-    def points(self, hierarchy: Hierarchy) -> PixelMap:
+    def points(self, hierarchy: Tree) -> PixelMap:
         """For each pixel, the number of its point, or -1."""
-        if self.is_objects and hierarchy.objects:
-            point_of_object = np.full(len(hierarchy.objects) + 1, -1, np.int32)
-            point_of_object[self.ids] = np.arange(len(self))
-            return hierarchy.objects.map.apply(point_of_object.take)
         grains = hierarchy.grains
         result = PixelMap.full(grains, np.int32(-1))
         for level, points in self.by_level():
@@ -90,7 +81,7 @@ class Scope:
                 result = result.with_values(places[own], points[found[own]])
         return result
 
-    def fine_means(self, hierarchy: Hierarchy, progress: Progress) -> np.ndarray:
+    def fine_means(self, hierarchy: Tree, progress: Progress) -> np.ndarray:
         """The mean spectra of the points below the grains, which come first."""
         if self._means[:1] != [hierarchy.grains]:
             fine = [each for each in self.by_level()[::-1] if each[0] < hierarchy.grains.level]

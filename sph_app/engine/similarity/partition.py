@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sph_app.engine.kernels.rows import group_sums
-from sph_app.engine.manifold.manifold import Manifold
+from sph_app.engine.manifold.manifold import Manifold, build_manifold, find_nodes
 from sph_app.engine.manifold.walks import Groups, Walker
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
@@ -67,3 +67,20 @@ class Partition:
         )
         sums /= sizes[:, None]
         return sums.astype(np.float32)
+
+
+def loose(spectra: np.ndarray, settings: Settings, progress: Progress) -> Partition:
+    """Some spectra, to be compared among themselves as the pixels of level 0 are."""
+    manifold = Manifold(find_nodes(spectra, progress.silent()), np.empty((0, 0), np.uint32))
+    labels = np.arange(len(spectra), dtype=np.int32)
+    return Partition(manifold, settings, labels, len(labels), Geodesics(manifold, settings))
+
+
+def walked(
+    spectra: np.ndarray, labels: np.ndarray, settings: Settings, progress: Progress
+) -> Partition:
+    """Some spectra, in parts that are compared by walks among these alone."""
+    nodes = find_nodes(spectra, progress.silent())
+    manifold = build_manifold(nodes, settings, progress.silent(), quick=True)
+    count = int(labels.max()) + 1
+    return Partition(manifold, settings, labels, count, Geodesics(manifold, settings))

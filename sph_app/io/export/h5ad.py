@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.image import Color
 from sph_app.io.atomic import atomic_path
 from sph_app.io.text import writable
 
@@ -21,10 +22,12 @@ def export_h5ad(
     columns: Mapping[str, np.ndarray],
     places: Mapping[str, np.ndarray],
     protected: Iterable[Path] = (),
+    colors: Mapping[str, Mapping[str, Color]] | None = None,
 ) -> None:
     """``values`` become X, with the ``names`` of its rows and columns; the rest, obs and obsm.
 
-    A column of text becomes categorical, with None as its missing value.
+    A column of text becomes categorical, with None as its missing value. ``colors`` are those
+    of some columns' categories, which scanpy's plots then use.
     """
     import h5py
 
@@ -38,6 +41,10 @@ def export_h5ad(
             _mark(file.create_group(group), "dict")
         for name, array in places.items():
             _add_array(file["obsm"], name, array)
+        for heading, own in (colors or {}).items():
+            codes = {writable(name): "#{:02x}{:02x}{:02x}".format(*own[name]) for name in own}
+            if len(categories := file["obs"][heading]["categories"].asstr()[:]):
+                _add_array(file["uns"], f"{heading}_colors", _texts(codes[n] for n in categories))
     with atomic_path(path, protected) as temporary:
         temporary.write_bytes(content.getbuffer())
 

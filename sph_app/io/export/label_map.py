@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
-from sph_app.engine.hierarchy.hierarchy import FineLabels
+from sph_app.engine.hierarchy.tree import FineLabels
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Georeference, Image, LazyArray, Member, moved
 from sph_app.io.text import writable

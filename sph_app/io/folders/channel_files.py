@@ -10,7 +10,7 @@ from pathlib import Path
 from sph_app.image import Notes
 from sph_app.io.folders.listing import bare_name, distinct_parts, left_out, words
 from sph_app.io.folders.stack import Layer, fitting, require_single, same_place, stack
-from sph_app.io.formats.series import Series
+from sph_app.io.formats.series import Series, by_rules_before
 
 
 def _word(pattern: str) -> re.Pattern[str]:
@@ -22,6 +22,7 @@ ANCILLARY = _word(
     r"[a-z]*masks?|msk|labels|segmentation|seg|(?:ground)?truth|gt|b?qa\d*|qc|quality|scl|udm2?"
     r"|reliability|tci|preview|thumbnail|quicklook"
 )
+_SEGMENTERS = _word("flows|cp_output|cp_outlines|whole_cell")  # what they write beside an image
 _REGION = _word(
     r"(?:roi|fov|region|reg|point|pos|position|site|scene|tile|core|acq)[ _-]?\d+"
     r"|[rf]-\d\d+|w-[a-z]-?\d+"  # MACSima's rack, field and well
@@ -36,6 +37,7 @@ def marked(layers: Sequence[Layer]) -> list[Layer]:
     parts = distinct_parts([bare_name(layer.path) for layer in layers])
     flags = [
         bool(ANCILLARY.search(part))
+        or bool(_SEGMENTERS.search(part) and not by_rules_before(4))
         or bool((code := _MACSIMA.match(layer.path.name)) and code["scan"] == "B")  # bleached
         for layer, part in zip(layers, parts, strict=True)
     ]

@@ -88,6 +88,9 @@ class _Finder:
             return found
         files, others = _image_files(sorted({*entries} - {*folders}, key=natural_order))
         folders = folders if depth < _DEEPEST else []
+        is_steinbock = {"img", "panel.csv"} <= {path.name for path in entries}
+        if is_steinbock and not any(reader_of(path) in _RASTERS for path in files):
+            files, folders = [], [f for f in folders if f.name in ("img", "masks")]
         capture = [folder for folder in folders if folder.name.lower() == "capture"]
         only_masks = all(ANCILLARY.search(path.stem) for path in files)
         if files and only_masks and (found := self._in_subfolders(folders, depth)):
@@ -128,7 +131,9 @@ class _Finder:
                 failures[folder] = error
         if failures and not members:
             raise next(iter(failures.values()))
-        unread = left_out("Folders that cannot be read", failures, "unread files")
+        masks = [folder for folder in failures if ANCILLARY.search(folder.name)]
+        unread = left_out("Folders that cannot be read", {*failures} - {*masks}, "unread files")
+        unread += left_out("Masks and quality layers", masks)
         return _noted(_side_by_side(members), unread)
 
     def _in_files(self, files: list[Path], others: list[Path]) -> list[Series]:

@@ -28,7 +28,12 @@ def open_npy(path: Path) -> list[Series]:
             shape, column_major, dtype = np.lib.format.read_array_header_2_0(file)
         offset = file.tell()
     if dtype.hasobject:
-        raise Refusal("it holds pickled Python objects, which are never loaded")
+        raise Refusal(
+            "it holds pickled Python objects, which are never loaded; save a plain array, or in "
+            "Cellpose save the masks as TIFF or PNG (--save_tif)"
+        )
+    if len(shape) == 4 and shape[0] == 1:  # a batch of one, as Mesmer gives
+        shape = shape[1:]
     if len(shape) not in (2, 3):
         raise Refusal(f"an image has 2 or 3 dimensions, but this array's shape is {shape}")
     require_real(dtype)

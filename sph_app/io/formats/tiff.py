@@ -145,7 +145,8 @@ def _describe_file(
         if series.keyframe.index == 0 and series.keyframe.parent is tiff:
             described = tiff_sidecars.complete(described, tiff)
         found.append(replace(described, auxiliary=_is_auxiliary(series, largest)))
-    if len(stored) == 1 and stored[0].kind == "shaped" and stored[0].axes == "QYX":
+    is_bare = stored[0].axes == "QYX" or (stored[0].axes == "QQYX" and stored[0].shape[0] == 1)
+    if len(stored) == 1 and stored[0].kind == "shaped" and is_bare:
         found += _channels_last(tiff, stored[0], flags)
     return found
 
@@ -324,10 +325,10 @@ def _channels_last(
     tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries, flags: dict[str, Any]
 ) -> list[Series]:
     """The other reading of a bare 3D array saved from Python, which may have a page per row."""
-    height, width, channels = series.shape
+    *batch, height, width, channels = series.shape  # Mesmer gives a batch of one
     if channels >= height or channels == width:
         return []
-    level = _level(tiff, series, flags, _Axes([], 0, 1, [2]))
+    level = _level(tiff, series, flags, _Axes([0], 1, 2, [3]) if batch else _Axes([], 0, 1, [2]))
     files = (Path(tiff.filehandle.path),)
     unlikely = channels * 2 > min(height, width)
     other = Series("Channels last", (level,), series.dtype, files, Metadata.of(channels))

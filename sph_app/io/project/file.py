@@ -5,20 +5,24 @@ import os
 import shutil
 import zipfile
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sph_app import __version__
+from sph_app.engine.classification.cell_types import sure_types
 from sph_app.engine.classification.classifier import Classifier
 from sph_app.engine.classification.trainer import Trainer
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.build import build_hierarchy
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.hierarchy.tree import Tree
 from sph_app.engine.memory import format_bytes, least_project_bytes
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Image, ImageError
@@ -36,7 +40,7 @@ from sph_app.io.project.image_record import read_origin, write_image
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.recall import write_recall
 from sph_app.io.project.records import Damage, Record, require
-from sph_app.io.project.work import PixelClass, Work
+from sph_app.io.project.work import PixelClass, Side, Work
 from sph_app.io.project.work_record import read_work, write_work
 
 FORMAT_VERSION = 3
@@ -52,15 +56,15 @@ class Project:
         Ready for ``embed`` and ``refine``, which do not need the image. Only of a study or an
         image over 24 megapixels, the levels of a few pixels are read from the source.
     embeddings : list of Embedding
-        Every saved layout of superpixels: of levels, and of their refinements. Those of the
-        groups are ``embeddings_of(group_spectra(project.hierarchy))``.
+        Every saved layout of superpixels and objects: of levels, and of their refinements.
+        Those of the groups are ``embeddings_of(group_spectra(project.hierarchy))``.
     selection : (height, width) bool array
         The selected pixels.
     classes : list
         Each has a ``name``, and a ``color`` of red, green and blue from 0 to 255.
     class_map : (height, width) uint16 array
         0 is unclassified and i + 1 is ``classes[i]``. A completed map has the drawn pixels, and
-        those inferred with enough confidence.
+        those inferred with enough confidence. Where cells were typed, it has just their types.
     classifier : Classifier or None
         If the map was completed; its ``apply`` classifies another image.
 
@@ -77,15 +81,17 @@ class Project:
     hierarchy: Hierarchy
     origin: Origin = field(repr=False)
     work: Work = field(repr=False)
+    _opened: list[Image] = field(default_factory=list, repr=False, compare=False)
 
     @property
     def embeddings(self) -> list[Embedding]:
         """Every saved layout: of levels, and of their refinements."""
         return self.embeddings_of(self.hierarchy)
 
-    def embeddings_of(self, hierarchy: Hierarchy) -> list[Embedding]:
+    def embeddings_of(self, hierarchy: Tree) -> list[Embedding]:
         """Those of the project's ``hierarchy``, or of its ``group_spectra``."""
-        trails = self.work.trails_of(hierarchy.is_grouped).values()
+        sides: list[Side] = ["groups"] if hierarchy.is_grouped else ["superpixels", "cells"]
+        trails = [trail for side in sides for trail in self.work.trails_of(side).values()]
         return [layout for trail in trails for step in trail for layout in step.layouts.values()]
 
     @property
@@ -101,7 +107,26 @@ class Project:
     @property
     def class_map(self) -> np.ndarray:
         """(height, width): 0 is unclassified and i + 1 is ``classes[i]``."""
-        return np.asarray(self.work.whole_map())
+        return np.asarray(self.whole_map())
+
+    def whole_map(self) -> np.ndarray | PixelMap:
+        """The drawn classes, over those inferred with enough confidence; or the cells' types."""
+        cells = self.work.cells
+        if cells and cells.types and self.objects:
+            return self.objects.paint(sure_types(cells.types, self.work.threshold))
+        return self.work.whole_map()
+
+    @cached_property
+    def objects(self) -> Objects | None:
+        """The image is read when they are first measured."""
+        cells, image = self.work.segmentation, partial(self.lazy_image, Progress())
+        return Objects(self.hierarchy, cells, image) if cells else None
+
+    def lazy_image(self, progress: Progress) -> Image:
+        """Opened and checked once."""
+        if not self._opened:
+            self._opened.append(self.origin.read(progress, lazily=True))
+        return self._opened[0]
 
     @cached_property
     def classifier(self) -> Classifier | None:
@@ -239,4 +264,4 @@ def _read_document(
     if document.get("hierarchy", dict | None) is not None:
         image = cache(lambda: origin.read(Progress()))
         hierarchy = read_hierarchy(document.record("hierarchy"), reader, shape, image)
-    return hierarchy, origin, read_work(document.record("work"), reader, shape, hierarchy)
+    return hierarchy, origin, read_work(document, reader, origin.outline, hierarchy)

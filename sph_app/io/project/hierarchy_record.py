@@ -4,16 +4,14 @@ Kernels do not check their indices, so everything that they will follow is check
 """
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from sph_app.engine.grains.grains import Grains
-from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.grains.pixel_spectra import SourceSpectra, StoredSpectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.hierarchy.objects import Objects
 from sph_app.engine.manifold.manifold import Manifold, Nodes
 from sph_app.engine.manifold.walks import TABLE_WIDTH
 from sph_app.engine.similarity.geodesic import Geodesics
@@ -62,16 +60,7 @@ def write_hierarchy(hierarchy: Hierarchy, arrays: Contents) -> dict[str, Any]:
         "spectrum_unit": spectra.unit if isinstance(spectra, StoredSpectra) else None,
         "frames": [(y.start, y.stop, x.start, x.stop) for y, x in hierarchy.frames],
         "domain": hierarchy.domain,
-        "objects": _write_objects(hierarchy.objects, arrays) if hierarchy.objects else None,
     }
-
-
-def _write_objects(objects: Objects, arrays: Contents) -> dict[str, Any]:
-    for name in ("of_grain", "places", "values"):
-        arrays[f"objects/{name}"] = getattr(objects.map, name)
-    for name in ("labels", "images", "spectra", "owners", "sizes"):
-        arrays[f"objects/{name}"] = getattr(objects, name)
-    return {"left_out": objects.left_out}
 
 
 def read_hierarchy(
@@ -84,29 +73,7 @@ def read_hierarchy(
         is_sound = counts[: grains.level + 1] == grains.counts and min(counts) > 0
         require(is_sound, "hierarchy.group_counts do not begin with the grains'")
         hierarchy.sibling.append(_read_parents(reader, "groups", counts, grains.level))
-    if record.get("objects", dict | None, None) is None:
-        return hierarchy
-    return replace(hierarchy, objects=_read_objects(record.record("objects"), reader, hierarchy))
-
-
-def _read_objects(record: Record, reader: Arrays, hierarchy: Hierarchy) -> Objects:
-    grains, depth = hierarchy.grains, hierarchy.manifold.nodes.spectra.shape[1]
-    labels = reader.array("objects/labels", np.int64, (None,))
-    count = len(labels)
-    images = reader.array("objects/images", np.int32, (count,), len(hierarchy.frames))
-    of_grain = reader.array("objects/of_grain", np.int32, (grains.count + 1,))
-    places = reader.array("objects/places", np.int64, (None,), grains.map.size)
-    values = reader.array("objects/values", np.int32, places.shape)
-    found = PixelMap(grains, of_grain, places, values)
-    is_known = found.entries.min() >= -1 and found.entries.max() < count and of_grain[-1] < 0
-    is_placed = (np.diff(places) > 0).all() and (grains.grains_at(places) >= 0).all()
-    require(count and is_known and is_placed, "objects points outside the data")
-    owners = reader.array("objects/owners", np.int32, (None,), count)
-    sizes = reader.array("objects/sizes", np.int64, owners.shape)
-    is_whole = _uses_all(owners, count) and sizes.min() > 0 and found.counts(count).all()
-    require(is_whole, "an object is empty")
-    spectra = reader.array("objects/spectra", np.float32, (len(owners), depth))
-    return Objects(found, labels, images, spectra, owners, sizes, record.get("left_out", int))
+    return hierarchy
 
 
 def _read_levels(

@@ -1,7 +1,7 @@
 """What the user has made of an image: classes, a selection, and trails of refinements."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from sph_app.engine.grains.pixel_map import PixelMap, combined
 from sph_app.engine.hierarchy.grouping import group_spectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.objects.segmentation import Segmentation
+from sph_app.engine.objects.types import Types
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Color
@@ -35,6 +37,8 @@ class Step:
 
 
 Trails = dict[int, list[Step]]  # by the level that they start on
+Side = Literal["superpixels", "groups", "cells"]  # what the points are
+SIDES: tuple[Side, ...] = ("superpixels", "groups", "cells")
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,17 @@ class GroupWork:
     counts: list[int]
     fingerprint: int
     is_shown: bool  # ``Work.current`` is on these trails
+
+
+@dataclass(frozen=True)
+class CellWork:
+    """A mask's objects, their trail, and their types."""
+
+    segmentation: Segmentation
+    trails: Trails = field(default_factory=dict)
+    is_shown: bool = False  # ``Work.current`` is on these trails
+    is_typed: bool = False  # the map is completed by typing them, and has no other pixels
+    types: Types | None = None  # what that gave; a recovery file does not keep it
 
 
 @dataclass
@@ -64,6 +79,7 @@ class Work:
     threshold: float = 0.0  # inferred pixels of less confidence, from 0 to 1, stay unclassified
     classifier: Classifier | None = None  # for other images
     grouped: GroupWork | None = None
+    cells: CellWork | None = None
 
     def whole_map(self) -> np.ndarray | PixelMap:
         """The drawn classes, over those inferred with enough confidence."""
@@ -73,11 +89,19 @@ class Work:
         return combined(self.class_map, sure, lambda own, other: np.where(own > 0, own, other))
 
     @property
-    def shows_groups(self) -> bool:
-        return bool(self.grouped and self.grouped.is_shown)
+    def segmentation(self) -> Segmentation | None:
+        return self.cells.segmentation if self.cells else None
 
-    def trails_of(self, is_grouped: bool) -> Trails:
-        return (self.grouped.trails if self.grouped else {}) if is_grouped else self.trails
+    @property
+    def side(self) -> Side:
+        """That of the step on show."""
+        if self.cells and self.cells.is_shown:
+            return "cells"
+        return "groups" if self.grouped and self.grouped.is_shown else "superpixels"
+
+    def trails_of(self, side: Side) -> Trails:
+        own = {"superpixels": self, "groups": self.grouped, "cells": self.cells}[side]
+        return own.trails if own else {}
 
     def belongs_to(self, hierarchy: Hierarchy, progress: Progress) -> bool:
         """Equal settings prove nothing: another release or processor may merge otherwise.
@@ -92,7 +116,8 @@ class Work:
         return (own.counts, own.fingerprint) == (groups.counts, groups.fingerprint)
 
     def without_trails(self) -> "Work":
-        return replace(self, trails={}, grouped=None, current=None, counts=[])
+        cells = self.cells and replace(self.cells, trails={})
+        return replace(self, trails={}, grouped=None, cells=cells, current=None, counts=[])
 
     @property
     def hierarchy_settings(self) -> Settings:

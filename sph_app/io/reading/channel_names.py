@@ -1,14 +1,12 @@
 """Importing channel names from a marker list or antibody panel saved as CSV."""
 
-import csv
-import io
 import os
 import re
 from pathlib import Path
 
 from sph_app.image import Image, Notes, distinct_names
 from sph_app.io.errors import Refusal, errors_naming
-from sph_app.io.text import read_text
+from sph_app.io.text import plain, read_rows, read_text
 
 # Headings without case, spaces or punctuation. Of the name columns, the earliest here is used.
 _NAME_HEADINGS = (
@@ -55,43 +53,22 @@ def read_channel_names(
     return distinct_names([names[row] or old for row, old in zip(rows, present, strict=True)])
 
 
-def _plain(text: str) -> str:
-    return re.sub(r"[\W_]+", "", text.casefold())
-
-
-def _read_rows(path: Path, notes: Notes) -> list[list[str]]:
-    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
-        raise Refusal("this is a workbook; save the sheet as CSV")
-    text = re.sub(r'\A"?sep=."?\n', "", read_text(path, notes), flags=re.I)
-    if not _plain(text):
-        raise Refusal("the file is empty")
-
-    def split(separator: str) -> list[list[str]]:
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        rows = ([" ".join(cell.split()) for cell in row] for row in reader)
-        return [row for row in rows if any(row) and not row[0].startswith("# ")]
-
-    # The separator is the one that splits the most rows, and at least half: a name may hold one.
-    rows = max(map(split, "\t;,|"), key=lambda rows: sum(len(row) > 1 for row in rows))
-    return rows if 2 * sum(len(row) > 1 for row in rows) > len(rows) else split("\0")
-
-
 def _read_table(path: Path, notes: Notes) -> _Table:
     """Columns by plain heading. Titles above the headings are dropped."""
-    rows = _read_rows(path, notes)
+    rows = read_rows(path, notes)
     known = {*_NAME_HEADINGS, *_FALLBACK_HEADINGS}
     # A title such as "Markers" looks like a heading, but the real headings follow it.
     scores = [
         (sum(map(bool, row)), index)
         for index, row in enumerate(rows[:20])
-        if known & set(map(_plain, row))
+        if known & set(map(plain, row))
     ]
     if scores:
         widest = max(width for width, _ in scores)
         start = next(index for width, index in scores if width == widest)
         if (widest, start + 1) in scores:
             start += 1
-        headings, rows = list(map(_plain, rows[start])), rows[start + 1 :]
+        headings, rows = list(map(plain, rows[start])), rows[start + 1 :]
     else:
         rows = [[cell] for cell in rows[0] if cell] if len(rows) == 1 else rows
         headings = [str(index) for index in range(max(map(len, rows)))]

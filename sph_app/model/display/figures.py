@@ -189,7 +189,7 @@ def embedding_figure(shot: Snapshot) -> Figure:
     axes.set(xlim=(left, right), ylim=(bottom, top), xticks=[], yticks=[], aspect="equal")
     axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2")
     title = f"{shot.image.name}: {(~layout.context).sum():,} {scene.noun}s"
-    title += "" if scene.scope.is_objects else f", level {layout.level}"
+    title += "" if scene.objects else f", level {layout.level}"
     keys = {"diamonds: added by γ": layout.added, "faint: coarser context": layout.context}
     key = "; ".join(text for text, points in keys.items() if points.any())
     axes.set_title(f"{title}\n({key})" if key else title)

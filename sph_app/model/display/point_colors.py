@@ -15,7 +15,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Color, Window
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
-from sph_app.model.explore.class_maps import leading_classes
+from sph_app.model.explore.class_maps import leading_classes, point_means
 from sph_app.model.explore.marks import State, distinct_color, drawn_over
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
@@ -151,7 +151,7 @@ def by_channels(scene: Scene, sampler: Sampler, channels: list[int], progress: P
         points[known] = _ramp()[(_shares(means[known], low, high) * 255).astype(int)]
     name = ratio_name(image, channels) if is_ratio else image.channel_names[channels[0]]
     colors = _spread(scene, points, Legend(name, _ramp(), (float(low), float(high))))
-    return replace(colors, values=own, exact=None if sampler.is_exact else exact)
+    return replace(colors, values=own, exact=None if sampler.is_exact or scene.objects else exact)
 
 
 def by_image(scene: Scene, names: Sequence[str]) -> Colors:
@@ -201,10 +201,14 @@ def by_class(scene: Scene, state: State, inferred: PixelMap | None = None) -> Co
 
 def by_confidence(scene: Scene, confidence: PixelMap) -> Colors:
     """Pixels show their own confidence, and points the mean of their pixels'."""
-    points, own = scene.points.aligned(confidence)
-    sums = np.bincount(points.entries + 1, points.weights * own.entries, len(scene) + 1)[1:]
-    means, legend = sums / scene.sizes, Legend("Confidence, %", _ramp(), (0.0, 100.0))
-    return Colors(_ramp()[np.rint(means).astype(int)], confidence, _ramp(), legend, means / 2.55)
+    means = point_means(scene.points, len(scene), confidence)
+    legend, points = (
+        Legend("Confidence, %", _ramp(), (0.0, 100.0)),
+        _ramp()[np.rint(means).astype(int)],
+    )
+    if scene.objects:  # the glass between them is in no doubt
+        return replace(_spread(scene, points, legend), values=means / 2.55)
+    return Colors(points, confidence, _ramp(), legend, means / 2.55)
 
 
 def class_legend(state: State) -> Legend | None:

@@ -9,7 +9,6 @@ from sph_app.engine.embedding.clusters import find_clusters
 from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.locate import likeness
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.progress import Progress
@@ -50,7 +49,7 @@ class SimilarSelector:
         count = int(np.count_nonzero(self._explorer.shares))
 
         def work(job: Job) -> tuple[PixelMap, float]:
-            scores = likeness(scene.hierarchy, scene.scope, seed, job.progress)
+            scores = scene.subject.likeness(scene.scope, seed, job.progress)
             others = scores.combine(seed, lambda score, own: np.where(own, 0, score))
             # At first the selection at most doubles: asking for more is easier than finding strays.
             best = np.unique(np.append(others.entries[others.weights > 0], 0))[-max(count, 1) :]
@@ -61,7 +60,7 @@ class SimilarSelector:
             self._run = (seed, scores)
             self.set_threshold(first)
 
-        self._jobs.start("similar", work, begin, "Finding similar superpixels")
+        self._jobs.start("similar", work, begin, f"Finding similar {scene.noun}s")
 
     def set_threshold(self, threshold: float) -> None:
         self.threshold = threshold
@@ -130,7 +129,7 @@ class ClusterSuggester:
     ) -> tuple[PixelMap, list[str]]:
         """The clusters of those pixels from 1, and their names."""
         chosen = (scene.shares(pixels) > 0) & (scene.scope.roles != CONTEXT)
-        hierarchy, scope, known = scene.hierarchy, scene.scope[chosen], self._graph
+        subject, scope, known = scene.subject, scene.scope[chosen], self._graph
         if len(scope) < max(count or 0, 2):
             raise AnalysisError(
                 f"only {len(scope):,} of the points on show are {what}, too few for "
@@ -139,13 +138,13 @@ class ClusterSuggester:
         if known and known[0] is scene and np.array_equal(known[1], chosen):
             graph = known[2]
         else:
-            graph = scope_affinities(hierarchy, scope, "tsne", progress.part(0, 0.5))
+            graph = scope_affinities(subject, scope, "tsne", progress.part(0, 0.5))
             self._graph = (scene, chosen, graph)
         numbers, grouping = np.zeros(len(scene), np.int32), progress.part(0.5, 0.9)
         numbers[chosen] = 1 + (
-            clusters_by_number(hierarchy, scope, count, grouping, graph)
+            clusters_by_number(subject, scope, count, grouping, graph)
             if count
-            else find_clusters(graph, _RESOLUTION, hierarchy.settings.seed, grouping)
+            else find_clusters(graph, _RESOLUTION, subject.tree.settings.seed, grouping)
         )
         clusters, found = scene.paint(numbers).combine(pixels, np.multiply), int(numbers.max())
         is_few = found <= MOST_CLASSES

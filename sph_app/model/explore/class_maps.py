@@ -1,4 +1,4 @@
-"""Which class a point shows."""
+"""Which class a point shows, and how surely."""
 
 import numpy as np
 
@@ -19,4 +19,14 @@ def leading_classes(points: PixelMap, count: int, class_map: PixelMap) -> np.nda
     keys = points.entries[inside].astype(np.int64) << 16 | class_map.entries[inside]
     keys, pair = np.unique(keys, return_inverse=True)
     keys = keys[np.lexsort((np.bincount(pair, points.weights[inside]), keys >> 16))]
-    return keys[np.searchsorted(keys >> 16, np.arange(count), side="right") - 1] & 0xFFFF
+    leading = np.zeros(count, np.int64)
+    last = keys[np.diff(keys >> 16, append=count) > 0]
+    leading[last >> 16] = last & 0xFFFF
+    return leading
+
+
+def point_means(points: PixelMap, count: int, values: PixelMap) -> np.ndarray:
+    """Over each point's pixels; 0 for a point without any."""
+    points, values = points.aligned(values)
+    sums = np.bincount(points.entries + 1, points.weights * values.entries, count + 1)[1:]
+    return sums / points.counts(count).clip(1)

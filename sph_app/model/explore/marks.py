@@ -37,6 +37,7 @@ class State:
     class_map: PixelMap  # uint16; 0 is unclassified and i + 1 is classes[i]
     classes: tuple[PixelClass, ...]
     is_completed: bool = False  # the rest of the map is inferred from the classes
+    is_typed: bool = False  # it is completed by typing the cells, and has no other pixels
     numbering: object = None  # another object whenever a class's number may mean another class
 
     @classmethod
@@ -54,7 +55,9 @@ class State:
         grains = grains or Grains.none(work.selection.shape)
         # A recovery file says only that the map is completed, which keeps it quick to write.
         is_completed = bool(work.prediction) or work.preferences.get("completed") is True
-        return cls(_rebased(maps[0], grains), _rebased(maps[1], grains), work.classes, is_completed)
+        is_typed = bool(work.cells and work.cells.is_typed)
+        selection, class_map = (_rebased(each, grains) for each in maps)
+        return cls(selection, class_map, work.classes, is_completed or is_typed, is_typed)
 
     @cached_property
     def selected_count(self) -> int:
@@ -71,8 +74,9 @@ class State:
         kept[np.add(doomed, 1).astype(int)] = False
         numbers = np.where(kept, np.cumsum(kept) - 1, 0).astype(np.uint16)
         classes = tuple(each for each, keep in zip(self.classes, kept[1:], strict=True) if keep)
-        class_map, is_completed = self.class_map.apply(numbers.take), self.is_completed
-        return State(self.selection, class_map, classes, is_completed and bool(classes), object())
+        state = replace(self, class_map=self.class_map.apply(numbers.take), classes=classes)
+        state = state if classes else replace(state, is_completed=False, is_typed=False)
+        return replace(state, numbering=object())
 
     def edited(self, index: int, **changes: Any) -> "State":
         classes = list(self.classes)
@@ -104,6 +108,8 @@ def drawn_over(state: State, inferred: PixelMap | None) -> PixelMap:
     """The drawn classes over the inferred ones, which may lag behind a deletion or a rebuild."""
     if inferred is None or inferred.grains is not state.class_map.grains:
         return state.class_map
+    if state.is_typed:  # an example names its whole cell, and nothing beside it
+        return inferred
     count = len(state.classes)
     return state.class_map.combine(
         inferred, lambda drawn, other: np.where(drawn, drawn, other * (other <= count))
@@ -203,9 +209,9 @@ class Marks:
             self.inferred, self.confidence = inferred, confidence
             self.classes_changed.emit()
 
-    def set_completed(self, is_completed: bool) -> None:
+    def set_completed(self, is_completed: bool, is_typed: bool = False) -> None:
         label = "Complete the map" if is_completed else "Keep only the drawn classes"
-        self._commit(replace(self.state, is_completed=is_completed), label)
+        self._commit(replace(self.state, is_completed=is_completed, is_typed=is_typed), label)
 
     def preview(self, selection: PixelMap) -> None:
         """Show a selection without making it a step of the history."""
@@ -351,10 +357,10 @@ class Marks:
 
     def _show(self, state: State) -> None:
         before, self.state = self.state, state
-        is_renumbered = state.numbering is not before.numbering
-        if is_renumbered or len(state.classes) < len(before.classes):
+        is_other = state.numbering is not before.numbering or state.is_typed != before.is_typed
+        if is_other or len(state.classes) < len(before.classes):
             self.inferred = self.confidence = None
-        if state.classes != before.classes or state.class_map is not before.class_map:
+        if is_other or state.classes != before.classes or state.class_map is not before.class_map:
             self.classes_changed.emit()
         if state.selection is not before.selection:
             self.selection_changed.emit()

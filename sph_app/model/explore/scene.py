@@ -1,4 +1,4 @@
-"""The superpixels on show: which pixels each point has, and what a shape touches."""
+"""The points on show: which pixels each point has, and what a shape touches."""
 
 import math
 from collections.abc import Sequence
@@ -8,8 +8,10 @@ import numpy as np
 
 from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, Scope
+from sph_app.engine.hierarchy.subject import Subject
+from sph_app.engine.hierarchy.tree import Tree
+from sph_app.engine.objects.objects import Objects
 from sph_app.image import frame_at
 from sph_app.model.explore.shapes import Bounds, Point, Shape
 
@@ -17,10 +19,10 @@ _MOST_TRIED = 300_000  # pixels for one move of the mouse
 
 
 class Scene:
-    def __init__(self, hierarchy: Hierarchy, scope: Scope) -> None:
-        self.hierarchy, self.scope = hierarchy, scope
+    def __init__(self, subject: Subject, scope: Scope) -> None:
+        self.subject, self.hierarchy, self.scope = subject, subject.tree, scope
         # -1 where no point is, so per-point tables end with a spare entry.
-        self.points = scope.points(hierarchy)
+        self.points = subject.points(scope)
         self.sizes = self.points.counts(len(scope))
         self.boxes = self._boxes()  # (points, 4): top, bottom, left, right, as the ends of slices
 
@@ -30,17 +32,18 @@ class Scene:
     @cached_property
     def noun(self) -> str:
         """What a point is."""
-        return self.hierarchy.noun(int(self.scope.levels[self.scope.roles != CONTEXT].max()))
+        return self.subject.noun(int(self.scope.levels[self.scope.roles != CONTEXT].max()))
 
     def name_of(self, point: int) -> str:
-        """A cell has the number that it has in its mask."""
-        if self.scope.is_objects and self.hierarchy.objects:
-            return f"Cell {self.hierarchy.objects.labels[self.scope.ids[point]]}"
-        level = int(self.scope.levels[point])
-        return f"{self.hierarchy.noun(level).capitalize()} {self.scope.ids[point]} of level {level}"
+        return self.subject.name_of(int(self.scope.levels[point]), int(self.scope.ids[point]))
+
+    @property
+    def objects(self) -> Objects | None:
+        """Their table, if the points are cells."""
+        return self.subject if isinstance(self.subject, Objects) else None
 
     def is_scattered(self, point: int) -> bool:
-        return self.hierarchy.noun(int(self.scope.levels[point])) == "group"
+        return self.subject.noun(int(self.scope.levels[point])) == "group"
 
     def box_of(self, point: int) -> list[int]:
         """As ``boxes``; of a group, which may lie anywhere, that of its largest grain."""
@@ -149,9 +152,7 @@ class Scene:
         return boxes.T[:-1]
 
 
-def split_by_image(
-    hierarchy: Hierarchy, points: PixelMap
-) -> tuple[PixelMap, np.ndarray, np.ndarray]:
+def split_by_image(hierarchy: Tree, points: PixelMap) -> tuple[PixelMap, np.ndarray, np.ndarray]:
     """Each point's part in each image of a study: the parts' numbers, points and images."""
     grains, frames = hierarchy.grains, hierarchy.frames
     images = frame_at(frames, *np.divmod(grains.anchors, grains.shape[1]))

@@ -7,9 +7,11 @@ import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.measuring import measure
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.project.work import PixelClass
+from sph_app.model.explore.cells import Marked, type_counts
 from sph_app.model.explore.marks import analysed_pixels
 from sph_app.model.measure.heatmap import Heatmap
 from sph_app.model.measure.sampling import Sampler
@@ -18,7 +20,7 @@ from sph_app.model.measure.sampling import Sampler
 @dataclass(frozen=True, eq=False)
 class Comparison:
     heatmap: Heatmap
-    shares: np.ndarray  # (the heatmap's rows, images), of the analysed pixels
+    shares: np.ndarray  # (the heatmap's rows, images), of the analysed pixels or of the cells
 
     @classmethod
     def of(
@@ -36,3 +38,17 @@ class Comparison:
         counted = measure(image, numbers, len(classes) + 1, progress, channels=(), by_image=True)
         sizes = counted.sizes.reshape(len(classes) + 1, -1)
         return cls(heatmap, sizes[heatmap.rows + 1] / sizes.sum(axis=0).clip(1))
+
+    @classmethod
+    def of_cells(
+        cls,
+        image: Image,
+        objects: Objects,
+        marked: Marked,
+        classes: Sequence[PixelClass],
+        progress: Progress,
+    ) -> "Comparison":
+        numbers = marked.types(objects).numbers
+        heatmap = Heatmap.of_types(image, classes, objects, numbers, progress)
+        counts = type_counts(objects, numbers, len(classes)).T
+        return cls(heatmap, counts[heatmap.rows + 1] / counts.sum(axis=0).clip(1))

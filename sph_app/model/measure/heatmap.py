@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sph_app.engine.measuring import Measures
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.project.work import PixelClass
+from sph_app.model.measure.object_table import type_means
 from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.measure.tables import Columns, with_means
 
@@ -26,9 +29,12 @@ class Heatmap:
     sizes: np.ndarray
     means: np.ndarray  # (rows, all channels), in the file's values and order
     scaled: np.ndarray  # (rows, channels): 0 for a channel's lowest class and 1 for its highest
+    unit: str = "pixels"  # of the sizes
 
     @classmethod
-    def of(cls, image: Image, classes: Sequence[PixelClass], spectra: Measures) -> "Heatmap":
+    def of(
+        cls, image: Image, classes: Sequence[PixelClass], spectra: Measures, unit: str = "pixels"
+    ) -> "Heatmap":
         """``spectra`` has a row for each class. The bands of a spectrum keep their order."""
         rows = np.flatnonzero(spectra.sizes)
         channels = np.flatnonzero(image.usable & np.isfinite(spectra.means[rows]).any(axis=0))
@@ -41,7 +47,21 @@ class Heatmap:
         rows, scaled = rows[down], scaled[np.ix_(down, across)]
         shown = [classes[row] for row in rows]
         sizes, means = spectra.sizes[rows], spectra.means[rows]
-        return cls(image, rows, channels[across], shown, sizes, means, scaled)
+        return cls(image, rows, channels[across], shown, sizes, means, scaled, unit)
+
+    @classmethod
+    def of_types(
+        cls,
+        image: Image,
+        classes: Sequence[PixelClass],
+        objects: Objects,
+        numbers: np.ndarray,
+        progress: Progress,
+    ) -> "Heatmap":
+        """Every cell counts once, whatever its size."""
+        return cls.of(
+            image, classes, type_means(objects, numbers, len(classes), progress), "objects"
+        )
 
     @property
     def channel_names(self) -> list[str]:
@@ -49,7 +69,8 @@ class Heatmap:
 
     def table(self) -> Columns:
         """What the figure shows: the scaled means, or for spectra the means themselves."""
-        first: Columns = [("class", [each.name for each in self.classes]), ("pixels", self.sizes)]
+        heading = "class" if self.unit == "pixels" else "type"
+        first: Columns = [(heading, [each.name for each in self.classes]), (self.unit, self.sizes)]
         values = self.means.copy()
         if not is_spectral(self.image):
             values[:, self.channels] = self.scaled

@@ -1,4 +1,4 @@
-"""The table with a row for each object, as CSV or AnnData."""
+"""The tables of objects: a row for each, as CSV or AnnData, and the counts of their types."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.classification.models import CERTAIN
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.grains.pixel_map import PixelMap, Raster
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.measuring import measure
+from sph_app.engine.measuring import Measures, measure
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
-from sph_app.image import Image
+from sph_app.image import Color, Image
 from sph_app.io.errors import file_error
 from sph_app.io.export.h5ad import export_h5ad
 from sph_app.io.export.members import file_names
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.work import PixelClass
+from sph_app.model.explore.cells import Marked, type_counts
 from sph_app.model.explore.class_maps import leading_classes
 from sph_app.model.measure import tables
 
@@ -30,6 +31,7 @@ class ObjectTable:
     means: np.ndarray
     row_names: list[str]
     method: str | None  # of the embedding
+    colors: dict[str, Color]  # of the types
 
 
 def save_objects(
@@ -47,37 +49,84 @@ def save_objects(
             places[name] = np.column_stack([columns[f"{prefix}_{axis}"] for axis in "xy"])
     channels = [name for name, _ in tables.with_means([], table.image, table.means)]
     progress.check()
-    export_h5ad(path, table.means, (table.row_names, channels), columns, places, protected)
+    export_h5ad(
+        path,
+        table.means,
+        (table.row_names, channels),
+        columns,
+        places,
+        protected,
+        {"type": table.colors},
+    )
 
 
 def object_table(
     image: Image,
-    hierarchy: Hierarchy,
-    class_map: Raster,
+    objects: Objects,
+    marked: Marked,
     classes: Sequence[PixelClass],
     layout: Embedding | None,
     progress: Progress,
     physical: bool = False,
+    mended: bool = False,
 ) -> ObjectTable:
-    """Of all objects. Those that are not in the ``layout`` have no position."""
-    objects = hierarchy.objects
-    assert objects is not None
-    sums, positions = measure(image, objects.map, len(objects), progress), None
+    """Of all analysed objects. Those that are not in the ``layout`` have no position."""
+    own, ids, positions = objects.segmentation, objects.ids, None
+    sums, types = objects.measures(progress, mended)[ids], marked.types(objects)
     if layout is not None:
-        positions = np.full((len(objects), 2), np.nan, np.float32)
-        positions[layout.scope.ids] = layout.positions
-    painted = PixelMap.of(hierarchy.grains, class_map, progress.silent())
-    names = np.array([None, *(each.name for each in classes)], object)
-    images = [member.image.name for member in image.members]
+        positions = np.full((len(ids), 2), np.nan, np.float32)
+        positions[np.searchsorted(ids, layout.scope.ids)] = layout.positions
+    names, images = _names(classes), [member.image.name for member in image.members]
+    has_confidence = (types.numbers > 0) | (marked.confidence is not None)
     columns: tables.Columns = [
-        ("id", objects.labels),
-        ("image", np.array(images, object)[objects.images]),
+        ("id", own.labels[ids]),
+        ("image", np.array(images, object)[sums.images]),
         ("area", sums.sizes),
-        *tables.area_columns(image, sums.sizes, objects.images),
-        ("class", names[leading_classes(objects.map, len(objects), painted)]),
+        *tables.area_columns(image, sums.sizes, sums.images),
+        ("class", names[leading_classes(objects.map, len(own), marked.whole)[ids]]),
         *tables.place_columns(image, sums, positions),
+        ("type", names[types.numbers[ids]]),
+        ("confidence", np.where(has_confidence, types.confidence / CERTAIN, np.nan)[ids].round(3)),
     ]
-    prefixes, rows = file_names(images), zip(objects.images, objects.labels, strict=True)
+    prefixes, rows = file_names(images), zip(sums.images, own.labels[ids], strict=True)
     row_names = [f"{prefixes[number]}:{label}" for number, label in rows]
-    means = tables.means_of(image, sums, physical)
-    return ObjectTable(image, columns, means, row_names, layout.method if layout else None)
+    means, colors = tables.means_of(image, sums, physical), {c.name: c.color for c in classes}
+    return ObjectTable(image, columns, means, row_names, layout.method if layout else None, colors)
+
+
+def type_table(
+    image: Image,
+    objects: Objects,
+    marked: Marked,
+    classes: Sequence[PixelClass],
+    progress: Progress,
+) -> tables.Columns:
+    """A row for each image that has a mask and each type; and for no type, if any cell has none."""
+    counts = type_counts(objects, marked.types(objects).numbers, len(classes))
+    masked = np.setdiff1d(np.arange(len(counts)), objects.segmentation.unmasked).astype(int)
+    kinds = np.append(np.arange(1, len(classes) + 1), [0] * bool(counts[:, 0].any())).astype(int)
+    images, kinds = np.repeat(masked, len(kinds)), np.tile(kinds, len(masked))
+    own, totals = counts[images, kinds], counts.sum(axis=1)[images]
+    columns: tables.Columns = [
+        ("image", np.array([each.image.name for each in image.members], object)[images]),
+        ("type", _names(classes)[kinds]),
+        ("objects", own),
+        ("percent", 100 * own / np.where(totals, totals, np.nan)),
+    ]
+    areas = np.array([each.image.geometry.pixel_area for each in image.members], float)
+    if np.isfinite(areas).any():
+        everywhere = np.broadcast_to(np.int8(0), image.shape)
+        sizes = measure(image, everywhere, 1, progress, channels=(), by_image=True).sizes
+        areas = np.where(sizes, 1e6 * areas * sizes, np.nan)[images]
+        columns += [("analysed_mm2", areas), ("per_mm2", own / areas)]
+    return columns
+
+
+def type_means(objects: Objects, numbers: np.ndarray, count: int, progress: Progress) -> Measures:
+    """For each type the mean of its cells' means, and as its size their number."""
+    means, own = objects.measures(progress).means[objects.ids], numbers[objects.ids]
+    return measure(Image.of(means[None]), own[None], count, progress, first=1)
+
+
+def _names(classes: Sequence[PixelClass]) -> np.ndarray:
+    return np.array([None, *(each.name for each in classes)], object)

@@ -135,7 +135,7 @@ class Profiles:
         self._jobs.cancel("spectrum of shown", "spectrum of _inside")
         self._measured.pop("shown", None)
         self.shown = self._inside = None
-        if scene and place and (place[1] or scene.scope.is_objects):
+        if scene and place and (place[1] or scene.objects):
             self._measure("shown", scene.paint(scene.scope.roles != CONTEXT), 1)
             self._measure_inside()
         self.changed.emit()

@@ -27,23 +27,25 @@ def area_rows(scores: dict[str, Scores]) -> list[list[str]]:
 def accuracy_summary(accuracy: Accuracy, names: Sequence[str]) -> list[str]:
     """Sentences. ``names`` are those of the classes from number 1."""
     figures = f"{_percent(accuracy.overall)}%, kappa {_decimal(accuracy.kappa)}"
+    one, verb = ("example", "chosen") if accuracy.unit == "cell" else ("stroke", "drawn")
     if not accuracy.is_estimate:
-        return [f"Overall accuracy {figures}, on {accuracy.pixels:,} pixels that are not examples."]
+        counted = f"{accuracy.pixels:,} {accuracy.unit}s"
+        return [f"Overall accuracy {figures}, on {counted} that are not examples."]
     if not accuracy.pixels:
-        return ["No estimate of accuracy: each class has a single stroke. Draw a second elsewhere."]
+        return [f"No estimate of accuracy: each class has a single {one}. Draw a second elsewhere."]
     lines = [
-        f"Estimated overall accuracy {figures}, on strokes that were held out in turn.",
-        "This is an estimate, and tends to be high: strokes are drawn where the class is clear.",
+        f"Estimated overall accuracy {figures}, on {one}s that were held out in turn.",
+        f"This is an estimate, and tends to be high: {one}s are {verb} where the class is clear.",
     ]
     if accuracy.untested:
         listed = ", ".join(names[number - 1] for number in accuracy.untested)
-        lines.append(f"Not tested, having a single stroke: {listed}.")
+        lines.append(f"Not tested, having a single {one}: {listed}.")
     return lines
 
 
 def accuracy_rows(accuracy: Accuracy, names: Sequence[str]) -> list[list[str]]:
     columns = accuracy.numbers, accuracy.confusion.sum(axis=1), accuracy.recall, accuracy.precision
-    return [["Class", "Pixels", "Found %", "Right %"]] + [
+    return [["Class", f"{accuracy.unit.capitalize()}s", "Found %", "Right %"]] + [
         [names[number - 1], str(pixels), _percent(recall), _percent(precision if pixels else nan)]
         for number, pixels, recall, precision in zip(*columns, strict=True)
     ]
@@ -67,7 +69,7 @@ def accuracy_record(accuracy: Accuracy, names: Sequence[str]) -> dict[str, Any]:
 
     return {
         "is_estimate": accuracy.is_estimate,
-        "pixels": accuracy.pixels,
+        f"{accuracy.unit}s": accuracy.pixels,
         "overall": known(accuracy.overall),
         "kappa": known(accuracy.kappa),
         "classes": [names[number - 1] for number in accuracy.numbers],

@@ -81,6 +81,8 @@ class Sampler:
 
     def of_points(self, scene: Scene, channels: list[int], progress: Progress) -> np.ndarray:
         """(points, channels): the means of some pixels of every point."""
+        if scene.objects:  # cells have a table of their own
+            return scene.objects.measures(progress).means[:, channels][scene.scope.ids]
         owners, count = scene.points[self._grid], len(scene)
         hits = np.bincount(owners.ravel() + 1, minlength=count + 1)[1:]
         lacking = (hits < scene.sizes) & (hits < _FEW)

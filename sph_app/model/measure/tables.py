@@ -9,7 +9,9 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
+from sph_app.engine.hierarchy.subject import Subject
 from sph_app.engine.measuring import Measures, measure
+from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, Note, applied, few
 from sph_app.io.export.tables import area_column
@@ -20,27 +22,26 @@ Columns = list[tuple[str, Any]]
 _ROLES = {FOCUS: "focus", ADDED: "added", CONTEXT: "context"}
 
 
-def scope_labels(hierarchy: Hierarchy, scope: Scope) -> Raster:
+def scope_labels(subject: Subject, scope: Scope) -> Raster:
     """Superpixel ids; where levels are mixed, ids would clash, so the points are numbered.
 
     Objects have their mask's labels, if those fit a map.
     """
-    ids = scope.ids
-    if scope.is_objects and hierarchy.objects and hierarchy.objects.labels.max() < 2**31:
-        ids = hierarchy.objects.labels[ids]
-    points = point_map(hierarchy, scope)
+    ids, points = scope.ids, point_map(subject, scope)
+    if isinstance(subject, Objects) and subject.segmentation.labels.max() < 2**31:
+        ids = subject.segmentation.labels[ids]
     if scope.is_mixed or not isinstance(points, PixelMap):
         return points
     return points.apply(np.append(ids, -1).astype(np.int32).take)
 
 
-def point_map(hierarchy: Hierarchy, scope: Scope) -> Raster:
+def point_map(subject: Subject, scope: Scope) -> Raster:
     """As ``Scope.points``, which would list every pixel of a whole level below the grains."""
-    level = int(scope.levels[0])
-    is_fine = level < hierarchy.grains.level and not scope.is_mixed
-    if is_fine and len(scope) == hierarchy.counts[level]:
-        return hierarchy.label_map(level)
-    return scope.points(hierarchy)
+    level, tree = int(scope.levels[0]), subject.tree
+    is_fine = subject is tree and level < tree.grains.level and not scope.is_mixed
+    if is_fine and len(scope) == tree.counts[level]:
+        return tree.label_map(level)
+    return subject.points(scope)
 
 
 def scope_table(

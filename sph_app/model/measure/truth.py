@@ -2,21 +2,29 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.classification.accuracy import Accuracy, against_truth
 from sph_app.engine.classification.examples import MOST_CLASSES
+from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.objects.segmentation import Segmentation
+from sph_app.engine.objects.types import drawn_types
 from sph_app.image import Image
 from sph_app.io.project.work import PixelClass
-from sph_app.io.reading.masks import read_classes
+from sph_app.io.reading.objects.type_lists import read_examples
+from sph_app.model.explore.cells import Marked
 
 
 def read_truth(
-    path: Path, image: Image, classes: Sequence[PixelClass]
+    path: Path, image: Image, classes: Sequence[PixelClass], cells: Segmentation | None = None
 ) -> tuple[np.ndarray, list[str]]:
     """The map, and the names of its numbers from 1: the classes, then those that only it has."""
-    found, names = read_classes(path, image, MOST_CLASSES), [each.name for each in classes]
+    found = read_examples([path], image, cells, MOST_CLASSES)
+    names = [each.name for each in classes]
     theirs = [name for name, _ in found.classes]
     numbers = _matches(theirs, names)
     for at, name in enumerate(theirs):
@@ -24,6 +32,16 @@ def read_truth(
             names.append(name)
             numbers[at] = len(names)
     return np.array([0, *numbers], np.uint16)[found.values], names
+
+
+def types_against(objects: Objects, marked: Marked, truth: np.ndarray) -> Accuracy:
+    """Every analysed cell counts once, unless it is an example or the truth has no type for it."""
+    true, drawn = (
+        drawn_types(objects.segmentation, PixelMap.of(objects.tree.grains, each))
+        for each in (truth, marked.drawn)
+    )
+    rows = (each[None, objects.ids] for each in (marked.types(objects).numbers, true, drawn))
+    return replace(against_truth(next(rows), next(rows), next(rows)), unit="cell")
 
 
 def _matches(theirs: list[str], ours: list[str]) -> list[int]:

@@ -11,7 +11,7 @@ from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.build import rebuild
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.settings import Settings
-from sph_app.io.project.work import Work
+from sph_app.io.project.work import SIDES, Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Confirm, Explorer
 from sph_app.model.explore.marks import Marks
@@ -121,7 +121,7 @@ class Builder:
             hierarchy = rebuild(watch.followed(image), settings, region, earlier, job.progress)
             has_changed = watch.files_have_changed(job.progress)
             watch.require_same_pixels(job.progress)
-            prepare_for_window(hierarchy)
+            prepare_for_window(hierarchy, explorer.segmentation)
             rebased = self._marks.prepare_rebase(hierarchy.grains, job.progress)
             is_same = bool(saved and saved.belongs_to(hierarchy, job.progress))
             return hierarchy.reading_from(image), has_changed, rebased, is_same
@@ -170,5 +170,4 @@ def _prepare_descent(hierarchy: Hierarchy) -> None:
 
 
 def _has_refinements(holder: Explorer | Work) -> bool:
-    both = (holder.trails_of(is_grouped) for is_grouped in (False, True))
-    return any(len(trail) > 1 for trails in both for trail in trails.values())
+    return any(len(trail) > 1 for side in SIDES for trail in holder.trails_of(side).values())

@@ -8,6 +8,7 @@ import numpy as np
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
+from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
 from sph_app.image import Image
@@ -36,7 +37,7 @@ class Opened:
     def __post_init__(self) -> None:
         if self.hierarchy:
             object.__setattr__(self, "hierarchy", self.hierarchy.reading_from(self.image))
-            prepare_for_window(self.hierarchy)
+            prepare_for_window(self.hierarchy, self.work.segmentation)
         if self.hierarchy or self.is_unsaved:  # else a project's hierarchy may yet be added
             state = self.marked()
             work = replace(self.work, selection=state.selection, class_map=state.class_map)
@@ -69,6 +70,8 @@ class Opened:
         return cls(image, work, display, layout, SourceWatch(image, Progress()), tuple(warnings))
 
 
-def prepare_for_window(hierarchy: Hierarchy) -> None:
+def prepare_for_window(hierarchy: Hierarchy, cells: Segmentation | None) -> None:
     """Make what takes a pass over all pixels, so that the window's thread finds it cached."""
     _ = hierarchy.treated, hierarchy.grains.boxes, hierarchy.fingerprint
+    if cells:
+        cells.on(hierarchy.grains)

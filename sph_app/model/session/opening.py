@@ -63,5 +63,5 @@ class SavedProject:
         return replace(opened, hierarchy=self.hierarchy, path=path, is_unsaved=bool(located))
 
     def open_changed(self, image: Image) -> Opened:
-        """Keep the classes and display choices, and build again on the new pixels."""
+        """Keep the classes, cells and display choices, and build again on the new pixels."""
         return replace(Opened.of(image, self.work.without_trails()), is_unsaved=True)

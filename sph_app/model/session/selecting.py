@@ -16,6 +16,7 @@ from sph_app.model.explore.marks import Marks, pixels_with_data
 from sph_app.model.jobs import Jobs
 
 _QUICK_PIXELS = 500_000  # are gone through on the window's thread
+_LAST_DIGIT = 5e-15  # a mean that is copied from a table may have been rounded up by so much
 
 
 class Selector:
@@ -66,7 +67,9 @@ class Selector:
             return
 
         def select(values: np.ndarray) -> None:
-            self._measured, self._own = (colors, values), scene.paint(values >= self.threshold)
+            assert self.threshold is not None
+            is_above = values >= self.threshold - _LAST_DIGIT * abs(self.threshold)
+            self._measured, self._own = (colors, values), scene.paint(is_above)
             self._marks.select(self._own, "Select by channel", self)
             self._own = self._marks.selection
 

@@ -11,7 +11,7 @@ from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ImageError
 from sph_app.io.project.file import save_project
-from sph_app.io.project.work import GroupWork, Trails, Work
+from sph_app.io.project.work import CellWork, GroupWork, Trails, Work
 from sph_app.model.display.appearance import Appearance
 from sph_app.model.events import Signal
 from sph_app.model.explore.assistants import ClusterSuggester, SimilarSelector
@@ -19,6 +19,7 @@ from sph_app.model.explore.explorer import Confirm, Explorer
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.mixing import MixingCheck
 from sph_app.model.explore.prediction import Predictor
+from sph_app.model.explore.training import CellTrainingSet
 from sph_app.model.explore.unusual import UnusualFinder
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.naming import cluster_names
@@ -26,6 +27,7 @@ from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.session.building import Builder
+from sph_app.model.session.census import Census
 from sph_app.model.session.opened import Opened
 from sph_app.model.session.saving import Saver, Write
 from sph_app.model.session.selecting import Selector
@@ -39,10 +41,12 @@ class Session:
         self.image_changed = Signal()
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(opened.marked())
-        self.explorer = explorer = Explorer(jobs, marks, opened.layout, confirm)
+        self.explorer = explorer = Explorer(jobs, marks, opened.image, opened.layout, confirm)
+        explorer.segmentation = opened.work.segmentation
         self.builder = builder = Builder(jobs, marks, explorer, opened, confirm)
         self.saver = saver = Saver(jobs, opened, self._writer)
         self.predictor = Predictor(jobs, marks, explorer, opened.work.threshold)
+        self.census = Census(jobs, marks, explorer)
         self.sampler = sampler = Sampler(self.image)
         self.appearance = looks = Appearance(jobs, sampler, marks, explorer, opened.display)
         self.profiles = Profiles(jobs, sampler, marks, explorer)
@@ -54,11 +58,12 @@ class Session:
         self.clusters.suggested.connect(looks.color_by_class)
         for found in (self.predictor.doubt_found, self.unusual.found):
             found.connect(lambda _: looks.lift_overlay())
+        explorer.cells_changed.connect(lambda: looks.configure(outlines=True))
         looks.picture.changed.connect(self.profiles.measure_whole)
         looks.picture.changed.connect(builder.may_read.set)
         builder.adopted.connect(self._follow_hierarchy)
         edits = marks.committed, self.predictor.threshold_changed, explorer.options_changed
-        for signal in (*edits, builder.edited):
+        for signal in (*edits, builder.edited, explorer.cells_changed):
             signal.connect(saver.touch)
         explorer.laid_out.connect(self._follow_layout)
         explorer.scene_changed.connect(lambda: self._follow_view(explorer.is_automatic))
@@ -120,7 +125,9 @@ class Session:
             work.preferences["project"] = str(self.saver.path.absolute())
 
         def write(path: Path, job: Job) -> None:
-            if training:
+            if isinstance(training, CellTrainingSet) and work.cells:
+                work.cells = replace(work.cells, types=training.types(job.progress.silent()))
+            elif training:
                 work.prediction = training.prediction(job.progress.silent())
                 # The classes must be saved even if the source cannot be read any more.
                 with suppress(ImageError, AnalysisError):
@@ -147,10 +154,19 @@ class Session:
         elif self.hierarchy:
             work.current, work.counts = explorer.current, self.hierarchy.counts
             work.fingerprint = self.hierarchy.fingerprint
-            work.trails = _copied(explorer.trails_of(False))
-            if (trails := _copied(explorer.trails_of(True))) and (groups := self.hierarchy.groups):
+            work.trails = _copied(explorer.trails_of("superpixels"))
+            if (trails := _copied(explorer.trails_of("groups"))) and (
+                groups := self.hierarchy.groups
+            ):
                 is_shown = explorer.shows_groups
                 work.grouped = GroupWork(trails, groups.counts, groups.fingerprint, is_shown)
+        if cells := explorer.segmentation:
+            own = CellWork(cells, _copied(explorer.trails_of("cells")), explorer.side == "cells")
+            if before and before.cells and before.cells.segmentation is cells:
+                own = before.cells
+            elif before and before.side == "cells":
+                work.current = None
+            work.cells = replace(own, is_typed=state.is_typed, types=None)
         return work
 
 

@@ -6,9 +6,10 @@ from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QDialogButtonBox, QTextBrowser, QWidget
 
 from sph_app.engine.classification.accuracy import Accuracy, against_truth
+from sph_app.model.explore.training import CellTrainingSet
 from sph_app.model.jobs import Job
 from sph_app.model.measure.reports import accuracy_rows, accuracy_summary, confusion_rows
-from sph_app.model.measure.truth import read_truth
+from sph_app.model.measure.truth import read_truth, types_against
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.dialogs import prompts
@@ -22,10 +23,11 @@ class AccuracyDialog(Notice):
 
     def __init__(self, parent: QWidget, session: Session) -> None:
         self.summary, self.tables = w.label(wrap=True), QTextBrowser()
-        key = "Found: of a class's true pixels. Right: of the pixels that are mapped as it."
+        unit = "cells" if session.marks.state.is_typed else "pixels"
+        key = f"Found: of a class's true {unit}. Right: of the {unit} that are mapped as it."
         super().__init__(parent, "Accuracy", self.summary, self.tables, w.label(key, "faint"))
         self._session, self._classes = session, session.marks.classes
-        self._training, self._whole_map = session.predictor.training, session.predictor.whole_map()
+        self._training, self._marked = session.predictor.training, session.predictor.marked()
         self.truth = w.button("Ground truth…", "A class map or outlines", self._choose_truth)
         copy = w.button(
             "Copy", "Copy the report", lambda: QGuiApplication.clipboard().setText(self._text)
@@ -42,15 +44,18 @@ class AccuracyDialog(Notice):
 
     def _score(self, path: Path | None) -> None:
         training, image = self._training, self._session.source_image
-        classes, whole_map, jobs = self._classes, self._whole_map, self._session.jobs
+        classes, marked, jobs = self._classes, self._marked, self._session.jobs
+        cells = self._session.explorer.segmentation
         assert training is not None
 
         def work(job: Job) -> tuple[Accuracy, list[str]]:
             if path is None:
                 return training.estimate(job.progress), [each.name for each in classes]
-            truth, names = read_truth(path, image, classes)
-            mapped = whole_map(job.progress.silent())
-            return against_truth(mapped, truth, training.drawn, job.progress), names
+            truth, names = read_truth(path, image, classes, cells)
+            own = marked(job.progress.silent())
+            if isinstance(training, CellTrainingSet):
+                return types_against(training.objects, own, truth), names
+            return against_truth(own.whole, truth, training.drawn, job.progress), names
 
         def show(result: tuple[Accuracy, list[str]]) -> None:
             lines = [f"Against {path.name}."] if path else []

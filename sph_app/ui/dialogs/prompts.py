@@ -45,8 +45,9 @@ def folder_to_open(parent: QWidget, title: str) -> list[Path]:
     return [Path(name)] if name else []
 
 
-def masks_to_open(parent: QWidget, title: str) -> list[Path]:
-    return files_to_open(parent, title, "Masks and outlines, one for each image", MASK_SUFFIXES)
+def masks_to_open(parent: QWidget, title: str, also: tuple[str, ...] = ()) -> list[Path]:
+    suffixes = tuple(dict.fromkeys((*MASK_SUFFIXES, *also)))
+    return files_to_open(parent, title, "Masks and outlines, one for each image", suffixes)
 
 
 def file_to_write(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
 from PySide6.QtCore import QPoint, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import (
@@ -92,6 +93,7 @@ class ClassesPanel(w.Part):
         self.map.bind(session)
         session.marks.classes_changed.connect(self._fill)
         session.image_changed.connect(self._fill)
+        session.census.changed.connect(self._fill)
         session.similar.changed.connect(self._enable)
         self._fill()
 
@@ -114,12 +116,26 @@ class ClassesPanel(w.Part):
     def _chosen(self) -> list[int]:
         return [row for row, item in enumerate(self._items()) if item.isSelected()]
 
-    def _fill(self) -> None:
-        marks, hierarchy = self.session.marks, self.session.hierarchy
+    def _sizes(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """Of each class, of its drawn part, and of all: in cells, or else in analysed pixels."""
+        marks, hierarchy, census = self.session.marks, self.session.hierarchy, self.session.census
+        if objects := census.objects:
+            sizes, drawn = np.zeros((2, len(marks.classes) + 1), int)
+            if census.counts and len(census.counts[0]) == len(sizes):  # else they are on their way
+                sizes, drawn = census.counts
+            return sizes[1:], drawn[1:], max(len(objects.ids), 1)
         analysed = analysed_pixels(marks.grains) if hierarchy else None
         drawn = marks.state.class_map.counts(len(marks.classes) + 1, analysed)[1:]
         sizes = marks.whole_map.counts(len(drawn) + 1, analysed)[1:] if marks.inferred else drawn
-        total = hierarchy.counts[0] if hierarchy else math.prod(marks.grains.shape)
+        return sizes, drawn, hierarchy.counts[0] if hierarchy else math.prod(marks.grains.shape)
+
+    def _fill(self) -> None:
+        marks, (sizes, drawn, total) = self.session.marks, self._sizes()
+        are_cells = self.session.census.objects is not None
+        what, own = ("cells", "examples") if are_cells else ("analysed pixels", "drawn")
+        self.list.setHeaderLabels(
+            ["Type", "Cells", "Key"] if are_cells else ["Class", "Share", "Key"]
+        )
         with QSignalBlocker(self.list):
             if len(marks.classes) != self.list.topLevelItemCount():
                 self.list.clear()
@@ -134,17 +150,20 @@ class ClassesPanel(w.Part):
                     item.setData(_NAME, Qt.ItemDataRole.UserRole, str(each.color))
                     item.setIcon(_NAME, w.swatch(each.color))
                 item.setCheckState(_NAME, _UNCHECKED if each.hidden else _CHECKED)
-                item.setText(_SHARE, f"{sizes[row] / total:.1%}")
+                item.setText(_SHARE, f"{sizes[row]:,} · " * are_cells + f"{sizes[row] / total:.1%}")
                 item.setToolTip(
-                    _SHARE, f"{sizes[row]:,} of {total:,} analysed pixels; {drawn[row]:,} are drawn"
+                    _SHARE, f"{sizes[row]:,} of {total:,} {what}; {drawn[row]:,} are {own}"
                 )
                 item.setTextAlignment(
                     _SHARE, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                 )
                 item.setText(_KEY, str(row + 1) if row < len(CLASS_KEYS) else "")
                 item.setTextAlignment(_KEY, Qt.AlignmentFlag.AlignCenter)
-        text = f"Unclassified: {(total - sizes.sum()) / total:.1%}"
-        self.rest.setText(f"{text} · drawn: {drawn.sum() / total:.1%}" if marks.inferred else text)
+        rest, given = total - sizes.sum(), drawn.sum()
+        parts = f"Unclassified: {rest / total:.1%}", f"drawn: {given / total:.1%}"
+        if are_cells:
+            parts = f"Without a type: {rest:,} of {total:,}", f"examples: {given:,}"
+        self.rest.setText(" · ".join(parts[: 1 + bool(marks.inferred)]))
         self._enable()
 
     def _read_items(self) -> None:

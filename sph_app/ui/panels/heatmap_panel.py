@@ -6,6 +6,7 @@ from PySide6.QtCore import QEvent
 from PySide6.QtGui import QAction, QColor, QShowEvent
 from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QScrollArea, QSizePolicy
 
+from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
 from sph_app.model.measure.naming import marker_name, telling_parts
 from sph_app.model.measure.statistics import is_spectral
@@ -46,9 +47,7 @@ class HeatmapPanel(w.Part):
         export = w.button(
             "Export…",
             "The heatmap as a figure or a table; the shares as a table",
-            lambda: actions[
-                "export_class_table" if self._shows_shares else "export_heatmap"
-            ].trigger(),
+            lambda: actions[self._export()].trigger(),
         )
         close = w.icon_button("close", "Back to the spectrum (H)", actions["heatmap"].trigger)
         top = w.row(w.label("Classes compared", "heading"), self.subject, self.key, export, close)
@@ -63,6 +62,7 @@ class HeatmapPanel(w.Part):
         self.subject.setCurrentIndex(0)
         session.marks.classes_changed.connect(self._measure)
         session.image_changed.connect(self._measure)
+        session.census.changed.connect(self._measure)
         session.marks.selection_changed.connect(self._unmark)
         session.appearance.display_changed.connect(self._mark_channel)
         self._measure()
@@ -78,11 +78,22 @@ class HeatmapPanel(w.Part):
     def _shows_shares(self) -> bool:
         return self.subject.currentIndex() == 1
 
+    def _export(self) -> str:
+        shares = "export_types" if self.session.census.objects else "export_class_table"
+        return shares if self._shows_shares else "export_heatmap"
+
     def _measure(self) -> None:
         if not self.isVisible():
             return
         session, state = self.session, self.session.marks.state
-        image, whole = session.image, session.marks.whole_map
+        image, marked, objects = session.image, session.census.marked(), session.census.objects
+
+        def compare(job: Job) -> Comparison:
+            if objects:
+                return Comparison.of_cells(image, objects, marked(), state.classes, job.progress)
+            return Comparison.of(
+                image, session.sampler, marked().whole, state.classes, job.progress
+            )
 
         def keep(comparison: Comparison | None) -> None:
             self.comparison, self._numbering = comparison, (state.numbering, len(state.classes))
@@ -94,11 +105,7 @@ class HeatmapPanel(w.Part):
             return
         if self._numbering != (state.numbering, len(state.classes)) or not self.comparison:
             keep(None)  # the old rows may belong to other classes now
-        session.jobs.start(
-            _JOB,
-            lambda job: Comparison.of(image, session.sampler, whole, state.classes, job.progress),
-            keep,
-        )
+        session.jobs.start(_JOB, compare, keep)
 
     def _show(self) -> None:
         found, image = self.comparison, self.session.image
@@ -115,8 +122,9 @@ class HeatmapPanel(w.Part):
         classes = heatmap.classes
         if self._shows_shares and shares is not None:
             names = self.session.appearance.image_names
+            whole = "image's cells" if self.session.census.objects else "image"
             self.key.setText(
-                "In % of each image. Click a class to select it, a column to go there."
+                f"In % of each {whole}. Click a class to select it, a column to go there."
             )
             self.grid.show_values(
                 classes,

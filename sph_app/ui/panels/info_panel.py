@@ -117,8 +117,8 @@ class InfoPanel(w.Part):
         self.name.setText(image.name)
         self.facts.setText("\n".join(facts))
         notes = [*image.notes, *(hierarchy.notes if hierarchy else ())]
-        if hierarchy and hierarchy.objects:
-            notes += [f"{hierarchy.objects.note}.", *self.session.explorer.cell_notes]
+        if objects := self.session.explorer.objects:
+            notes += [f"{objects.note}.", *objects.segmentation.notes]
         self.notes.setText("\n\n".join(notes))
         self.notes_heading.setVisible(bool(notes))
         self._show_remedies()

@@ -6,7 +6,6 @@ import numpy as np
 from PySide6.QtCore import QSignalBlocker, Qt, Signal
 from PySide6.QtWidgets import QTabBar
 
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import FOCUS
 from sph_app.io.project.work import Step
 from sph_app.model.measure.units import count_text
@@ -15,7 +14,7 @@ from sph_app.ui.controls import widgets as w
 
 # The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
 _STEPS_PER_DECADE, _DECADES = 20, 3
-_LOAD_CELLS = -1  # in the list of levels
+_CELLS, _LOAD_CELLS = -1, -2  # in the list of levels
 
 
 def gamma_at(position: int) -> float:
@@ -91,6 +90,8 @@ class TrailBar(w.Part):
     def _choose_level(self, level: int) -> None:
         if level == _LOAD_CELLS:
             self.cells_wanted.emit()
+        elif level == _CELLS:
+            self.session.explorer.show_cells()
         else:
             self.session.explorer.show_level(level)
         self._show_trail()  # the box names the level on show, until the new one is
@@ -102,18 +103,19 @@ class TrailBar(w.Part):
             for level, count in reversed(list(enumerate(hierarchy.counts))):
                 noun = hierarchy.noun(level) if level else "pixel"
                 names[level] = f"Level {level}: {count_text(count, noun)}"
-            if hierarchy.objects:
-                names = {OBJECTS: f"Cells: {len(hierarchy.objects):,}"} | names
+            if explorer.objects:
+                names = {_CELLS: f"Cells: {len(explorer.objects.ids):,}"} | names
             names[_LOAD_CELLS] = "Cells from a mask…"
         self.level.set_options(names)
         self.level.setMaxVisibleItems(len(names) + 1)
         self.level.setEnabled(bool(names))
-        self.level.show_value(explorer.current and explorer.current[0])
+        are_cells = explorer.side == "cells"
+        self.level.show_value(explorer.current and (_CELLS if are_cells else explorer.current[0]))
         with QSignalBlocker(self.crumbs):
             while self.crumbs.count():
                 self.crumbs.removeTab(0)
             for number, step in enumerate(explorer.trail):
-                self.crumbs.addTab(f"› {_describe(step)}" if number else "All")
+                self.crumbs.addTab(f"› {_describe(step, are_cells)}" if number else "All")
                 self.crumbs.setTabToolTip(number, _explain(step))
             self.crumbs.setCurrentIndex(explorer.current[1] if explorer.current else -1)
 
@@ -132,7 +134,7 @@ class TrailBar(w.Part):
         self.refine.setText("Refine")
         landings = explorer.landings
         self.landing.set_options({
-            depth: _level_name(level)
+            depth: "Cells" if explorer.side == "cells" else _level_name(level)
             for depth, (level, _) in enumerate(landings, 1)
         })  # fmt: skip
         self.landing.show_value(explorer.depth)
@@ -141,15 +143,15 @@ class TrailBar(w.Part):
             self.refine.setText(f"Refine to {landings[explorer.depth - 1][1] + added:,}")
 
 
-def _describe(step: Step) -> str:
+def _describe(step: Step, are_cells: bool) -> str:
     focus = step.scope.roles == FOCUS
-    if step.scope.is_objects:
+    if are_cells:
         return count_text(focus.sum(), "cell")
     return _level_name(int(step.scope.levels[focus].min()))
 
 
 def _level_name(level: int) -> str:
-    return {0: "Pixels", OBJECTS: "Cells"}.get(level, f"Level {level}")
+    return f"Level {level}" if level else "Pixels"
 
 
 def _explain(step: Step) -> str:

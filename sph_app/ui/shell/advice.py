@@ -2,10 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from sph_app.engine.preprocessing.notes import findings
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
 from sph_app.image import Image, few
+from sph_app.io.reading.objects.beside import Beside, look_beside
+from sph_app.io.reading.objects.reading import read_objects
 from sph_app.model.measure.units import count_text
 from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
@@ -18,6 +21,7 @@ class Advice:
     def __init__(self, banner: Banner, session: Session) -> None:
         self._banner, self._session = banner, session
         self._is_first = True
+        self.beside = Beside([])
         self._is_saved = session.saver.path is not None  # then all this was said when it was made
         image = session.image
         banner.hide()
@@ -35,6 +39,10 @@ class Advice:
             session.jobs.start(
                 "redundancy", lambda job: redundant_channels(image, job.progress), self._tell_spare
             )
+            session.jobs.start("beside", lambda _: look_beside(image), self._tell_beside)
+
+    def load_cells(self, paths: list[Path]) -> None:
+        self._session.census.load(partial(read_objects, paths, self._session.source_image))
 
     def _tell_spare(self, found: Redundancy) -> None:
         session, image = self._session, self._session.image
@@ -87,8 +95,29 @@ class Advice:
         )
 
     def _tell_cells(self) -> None:
-        if notes := self._session.explorer.cell_notes:
-            self._banner.say(" ".join(notes))
+        objects, cells = self._session.explorer.objects, self._session.explorer.segmentation
+        is_short = objects and cells and (cells.lost or len(objects.ids) < len(cells))
+        notes = [
+            *(cells.notes if cells else ()),
+            *([f"{objects.note}."] if objects and is_short else ()),
+        ]
+        if notes:
+            self._banner.add(" ".join(notes))
+
+    def _tell_beside(self, found: Beside) -> None:
+        session, self.beside = self._session, found
+        if found.masks and not session.explorer.segmentation:
+            where = few([each.name for each in found.masks], 1)
+            tip = "Show each cell as a point, to give them types and count them"
+            text = f"Masks of cells were found nearby: {where}."
+            self._banner.propose(text, "Load the cells", partial(self.load_cells, found.masks), tip)
+        if found.panel:
+
+            def rename() -> None:
+                session.revise_image(session.source_image.labelled(found.names))
+
+            text = f"{found.panel.name} has names for the channels: {few(found.names, 2)}."
+            self._banner.propose(text, "Use these names", rename, "Name the channels as it does")
 
     def _tell_unmixed(self) -> None:
         self._banner.add(

@@ -44,3 +44,18 @@ class Banner(QFrame):
         """Add a button to what was just said."""
         self.offers.append(w.button(text, tip, act))
         self._buttons.addWidget(self.offers[-1])
+
+    def propose(self, text: str, button: str, act: Callable[[], object], tip: str) -> None:
+        """Add a sentence and its button, which both go once that is pressed."""
+
+        def accept() -> None:
+            self.offers.remove(own)
+            own.hide()
+            own.deleteLater()
+            self.text.setText(" ".join(self.text.text().replace(text, "").split()))
+            self.setVisible(bool(self.text.text()))
+            act()
+
+        self.add(text)
+        self.offer(button, accept, tip)
+        own = self.offers[-1]

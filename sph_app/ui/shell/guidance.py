@@ -27,10 +27,16 @@ class NextStep(QPushButton):
 
     def follow(self, session: Session) -> None:
         marks, predictor = session.marks, session.predictor
+        among_cells, counts = session.explorer.side == "cells", session.census.counts
+        is_typed = marks.state.is_typed and predictor.is_complete
         if marks.state.selected_count and predictor.training:
             step, text = "correct", "Add to a class…"
         elif marks.state.selected_count:
-            step, text = "new_class", "Make a class"
+            step, text = "new_class", "Make a type" if among_cells else "Make a class"
+        elif is_typed or (among_cells and counts and not counts[1][0]):
+            step, text = "export_types", "Export the counts…"
+        elif among_cells and predictor.can_complete:
+            step, text = "complete", "Type all cells"
         elif predictor.is_complete or predictor.is_all_drawn:
             step, text = "export_classes", "Export the map…"
         elif predictor.can_complete:

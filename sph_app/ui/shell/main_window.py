@@ -9,6 +9,7 @@ from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 
+from sph_app.io.reading.objects.type_lists import is_type_list
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
@@ -38,6 +39,7 @@ class MainWindow(QMainWindow):
         self.setWindowTitle("SPH")
         theme.apply(Preferences().text("theme", "system"))
         self._may_close = False
+        self._advice: Advice | None = None
         self.commands, tools = make_actions(self), Tools()
         self.documents = documents = Documents(self, lambda: self.transfers.is_exporting)
         self.transfers: Transfers = Transfers(self, documents.jobs)
@@ -85,7 +87,16 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         event.acceptProposedAction()
         urls = event.mimeData().urls()
-        self.documents.open([Path(url.toLocalFile()) for url in urls if url.isLocalFile()])
+        paths, session = (
+            [Path(url.toLocalFile()) for url in urls if url.isLocalFile()],
+            self.session,
+        )
+        if session and len(paths) == 1 and is_type_list(paths[0]):
+            self.transfers.import_classes(session, paths[0])
+        elif session and paths and self._advice and self._advice.beside.holds(paths):
+            self._advice.load_cells(paths)
+        else:
+            self.documents.open(paths)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         if not self._may_close:
@@ -152,6 +163,7 @@ class MainWindow(QMainWindow):
             session.saver.saved,
             session.builder.settings_changed,
             session.predictor.changed,
+            session.census.changed,
             session.explorer.scene_changed,
         ):
             signal.connect(self._follow_session)
@@ -162,7 +174,7 @@ class MainWindow(QMainWindow):
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
-        Advice(self.banner, session)
+        self._advice = Advice(self.banner, session)
 
     def _tell_waiting(self, is_waiting: bool) -> None:
         if is_waiting:

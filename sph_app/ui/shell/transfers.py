@@ -9,15 +9,18 @@ import numpy as np
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.measuring import measure
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.preprocessing.preprocessing import MENDED
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, few, tiles_of, whole
 from sph_app.io.export import tables as csv_tables
 from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
 from sph_app.io.export.members import member_paths
 from sph_app.io.reading.channel_names import read_channel_names
-from sph_app.io.reading.masks import ClassMap, read_classes, read_labels, read_objects
+from sph_app.io.reading.masks import ClassMap, read_labels
+from sph_app.io.reading.objects.reading import read_objects
+from sph_app.io.reading.objects.type_lists import LIST_SUFFIXES, read_examples
 from sph_app.model.events import Signal
 from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
@@ -29,6 +32,7 @@ from sph_app.model.measure.object_table import (
     ObjectTable,
     object_table,
     save_objects,
+    type_table,
 )
 from sph_app.model.session.session import Session
 from sph_app.ui.dialogs import prompts
@@ -77,42 +81,70 @@ class Transfers:
     def export_labels(self, session: Session) -> None:
         scene, image = session.explorer.scene, session.image
         if scene and (path := self._choose(session, f"{scene.noun}s", EXPORT_FORMATS)):
-            labels = partial(tables.scope_labels, scene.hierarchy, scene.scope)
+            labels = partial(tables.scope_labels, scene.subject, scene.scope)
             self._write_map(path, image, lambda part: export_labels(path, labels(), image, part))
 
     def export_table(self, session: Session) -> None:
         """Of the points on show: superpixels, or a mask's objects."""
         scene, layout, image = session.explorer.scene, session.explorer.layout, session.image
-        if scene and scene.scope.is_objects:
-            self._export_objects(session, scene.hierarchy)
-        elif scene and (path := self._choose(session, f"{scene.noun}s", _CSV)):
+        hierarchy = session.explorer.shown
+        if scene and scene.objects:
+            self._export_objects(session, scene.objects)
+        elif scene and hierarchy and (path := self._choose(session, f"{scene.noun}s", _CSV)):
             positions = layout.positions if layout else None
-            make = partial(tables.scope_table, image, scene.hierarchy, scene.scope, positions)
+            make = partial(tables.scope_table, image, hierarchy, scene.scope, positions)
             self._write_table(session, path, make)
 
     def export_heatmap(self, session: Session) -> None:
         state, image = session.marks.state, session.image
-        whole_map = session.predictor.whole_map()
+        marked, objects = session.predictor.marked(), session.census.objects
 
         def write(path: Path, progress: Progress) -> list[str]:
             from sph_app.model.display.heatmap_figure import save_heatmap  # imports matplotlib
 
-            class_map = whole_map(progress.silent())
-            spectra = measure(image, class_map, len(state.classes), progress, first=1)
+            own, classes = marked(progress.silent()), state.classes
+            if objects:
+                numbers = own.types(objects).numbers
+                heatmap = Heatmap.of_types(image, classes, objects, numbers, progress)
+            else:
+                spectra = measure(image, own.whole, len(classes), progress, first=1)
+                heatmap = Heatmap.of(image, classes, spectra)
             session.watch.require_same_pixels(progress)
-            return save_heatmap(Heatmap.of(image, state.classes, spectra), path, image.source.files)
+            return save_heatmap(heatmap, path, image.source.files)
 
         self._export(session, "heatmap", HEATMAP_FORMATS, write)
 
-    def _export_objects(self, session: Session, hierarchy: Hierarchy) -> None:
-        state, layout, image = session.marks.state, session.explorer.layout, session.image
-        whole_map = session.predictor.whole_map()
+    def export_types(self, session: Session) -> None:
+        objects, classes, image = session.explorer.objects, session.marks.classes, session.image
+        marked = session.predictor.marked()
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            assert objects is not None
+            columns = type_table(image, objects, marked(progress), classes, progress.silent())
+            csv_tables.export_table(path, columns, image.source.files)
+            if dict(columns).get("per_mm2") is None:
+                return ["For densities too, enter the pixel size under Info and export again."]
+            return []
+
+        self._export(session, "cell types", _CSV, write)
+
+    def _export_objects(self, session: Session, objects: Objects) -> None:
+        classes, layout, image = session.marks.classes, session.explorer.layout, session.image
+        marked, answer = session.predictor.marked(), "As stored"
+        if not (path := self._choose(session, "objects", OBJECT_FORMATS)):
+            return
+        if count := objects.tree.treated.get(MENDED):
+            detail = f"{count:,} hot pixels were mended before the cells were laid out and typed."
+            question = "Which means should the table hold?"
+            answer = prompts.ask(self._window, question, detail, "As stored", "Mended", "Cancel")
 
         def make(progress: Progress, physical: bool) -> ObjectTable:
-            marked = whole_map(progress.silent()), state.classes
-            return object_table(image, hierarchy, *marked, layout, progress, physical)
+            own = marked(progress.silent()), classes
+            return object_table(
+                image, objects, *own, layout, progress, physical, answer == "Mended"
+            )
 
-        if path := self._choose(session, "objects", OBJECT_FORMATS):
+        if answer != "Cancel":
             self._write_table(session, path, make, save_objects)
 
     def export_figure(self, session: Session, view: str, bounds: Bounds) -> None:
@@ -146,12 +178,12 @@ class Transfers:
     def import_region(self, session: Session) -> None:
         self._import_mask(session, session.builder.set_region, np.asarray)
 
-    def import_classes(self, session: Session) -> None:
+    def import_classes(self, session: Session, given: Path | None = None) -> None:
         image = session.source_image  # classes may reach beyond the region, as drawn ones do
-        grains = session.marks.grains
+        grains, cells = session.marks.grains, session.explorer.segmentation
 
         def read(paths: list[Path]) -> tuple[ClassMap, PixelMap]:
-            found = read_classes(paths, image, MOST_CLASSES)
+            found = read_examples(paths, image, cells, MOST_CLASSES)
             return found, PixelMap.of(grains, _cleared_outside(found.values, image))
 
         def adopt(result: tuple[ClassMap, PixelMap]) -> None:
@@ -162,13 +194,18 @@ class Transfers:
             source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
             self.noted.emit(" ".join([f"Imported {count} from {source}.", *found.notes]))
 
-        if paths := prompts.masks_to_open(self._window, "Import classes"):
+        lists = LIST_SUFFIXES if cells else ()
+        if (
+            paths := [given]
+            if given
+            else prompts.masks_to_open(self._window, "Import classes", lists)
+        ):
             session.jobs.start("import", lambda _: read(paths), adopt, "Importing")
 
     def import_cells(self, session: Session) -> None:
         image = session.source_image
         if paths := prompts.masks_to_open(self._window, "A segmenter's mask of cells"):
-            session.explorer.load_cells(partial(read_objects, paths, image))
+            session.census.load(partial(read_objects, paths, image))
 
     def import_channel_names(self, session: Session) -> None:
         if paths := prompts.files_to_open(

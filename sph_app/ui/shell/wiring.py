@@ -111,6 +111,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "export_mask": transfers.export_mask,
         "export_classes": transfers.export_classes,
         "export_class_table": lambda s: transfers.export_classes(s, {}),
+        "export_types": transfers.export_types,
         "export_labels": transfers.export_labels,
         "export_table": transfers.export_table,
         "export_image": lambda s: transfers.export_figure(

@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from scipy.spatial import KDTree
 
 import sph_app as sph
-from sph_app.engine.hierarchy import hierarchy as hierarchies
+from sph_app.engine.hierarchy import tree
 from sph_app.engine.similarity.landmarks import Pieces, landmark_roots, nearest_by_roots
 
 
 @pytest.fixture
 def vast(monkeypatch):
-    monkeypatch.setattr(hierarchies, "_VAST_PIXELS", 0)
+    monkeypatch.setattr(tree, "_VAST_PIXELS", 0)
 
 
 @given(st.integers(1, 300), st.integers(1, 120), st.sampled_from([1, 3, 10**6]), st.integers(0, 99))

@@ -19,7 +19,7 @@ from sph_app.io.export import outlines
 from sph_app.io.export.maps import export_classes, export_labels, export_mask
 from sph_app.io.export.members import file_names
 from sph_app.io.project.work import PixelClass
-from sph_app.io.reading.masks import read_classes, read_labels, read_objects
+from sph_app.io.reading.masks import read_classes, read_labels
 from sph_app.model.measure import tables
 
 FRAMES = (np.s_[0:20, 0:24], np.s_[4:34, 56:72])
@@ -113,7 +113,7 @@ def test_masks_are_matched_by_name(study, tmp_path):
     assert (labels[FRAMES[1]] == 3).all()
     assert "roi_11.tif" in notes[0]
     listed = [tmp_path / "roi_10.npy", tmp_path / "ROI_1_mask.tif"]
-    assert [mask.max() for mask in read_objects(listed, study)] == [7, 3]
+    assert np.array_equal(read_labels(listed, study), labels)
 
 
 def test_one_colour_is_one_class_in_all_images(study, tmp_path):

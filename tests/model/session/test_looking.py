@@ -7,7 +7,6 @@ import pytest
 
 import sph_app as sph
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.progress import Progress
 from sph_app.image import Geometry, Georeference
@@ -117,25 +116,3 @@ def test_an_entered_pixel_size_outranks_the_file_s(desk, session, tmp_path):
     again = desk.open_project(path)
     assert (again.image.pixel_size, again.warnings) == ((2e-6, 2e-6), ())
     assert sph.load_project(path).origin.for_export(Progress()).pixel_size == (2e-6, 2e-6)
-
-
-def test_cells_are_a_level_that_is_refined_saved_and_rebuilt(desk, session, fields, tmp_path):
-    mask = np.kron(np.arange(48).reshape(6, 8) * 3 + 7, np.pad(np.ones((6, 6), int), 1))
-    session.explorer.load_cells(lambda _: [mask > 0])
-    desk.wait()
-    assert "single label" in str(desk.failures.pop())
-    session.explorer.load_cells(lambda _: [mask])
-    desk.wait()
-    assert session.explorer.scene.name_of(1) == "Cell 10"
-    session.marks.select(fields[1] == 0)
-    assert session.explorer.landings == [(OBJECTS, 24)]
-    session.explorer.refine()
-    desk.wait()
-    session.saver.save(path := tmp_path / "cells.sph")
-    desk.wait()
-    again = desk.open_project(path)
-    desk.wait()
-    assert np.array_equal(again.explorer.layout.ids, np.unique(mask[fields[1] == 0])[1:])
-    again.builder.set_region(fields[1] != 1)
-    desk.wait()
-    assert np.array_equal(again.explorer.layout.ids, np.unique(mask[fields[1] != 1])[1:])

@@ -88,7 +88,7 @@ def test_a_large_image_s_trainer_is_ready_before_it_is_asked(desk, session, monk
     draw(session, 1, 6, 44)
     desk.wait()
     assert session.marks.inferred is None
-    monkeypatch.setattr(prediction, "Trainer", None)
+    monkeypatch.setattr("sph_app.model.explore.training.Trainer", None)
     session.predictor.complete()
     session.appearance.color_by_class()
     desk.wait()

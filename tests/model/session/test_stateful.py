@@ -25,10 +25,13 @@ from hypothesis.stateful import (
 
 import sph_app as sph
 from sph_app.cli import main
+from sph_app.engine.classification.cell_types import TooFewTypes
+from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.io.export.maps import export_classes
 from sph_app.io.export.tables import export_table
 from sph_app.model.explore.layout_options import LayoutOptions
+from sph_app.model.measure.object_table import object_table
 from sph_app.model.measure.tables import class_table
 from sph_app.model.session.opened import Opened
 from sph_app.model.session.opening import SavedProject
@@ -38,6 +41,10 @@ from sph_app.model.session.session import Session
 SHAPE = (20, 24)
 FILE_NAMES = ("DNA", "CD3", "CD20", "SMA")
 OTHER_NAMES = (("a", "b", "c", "d"), FILE_NAMES[::-1], ("DNA", "CD3", "é", "x, y"))
+MASKS = [
+    np.kron(np.arange(1, 31).reshape(5, 6) * 3, np.pad(np.ones((3, 3), int), pad))
+    for pad in ((0, 1), (1, 0))
+]
 CLASS_NAMES = ("stroma", "tumour", "T cells", "Gefäß")
 
 
@@ -73,6 +80,8 @@ class Driver:
 
     @staticmethod
     def _fail(error):
+        if isinstance(error, TooFewTypes):  # the model knows when
+            return
         raise AssertionError(f"a job failed: {error}") from error
 
     def close(self):
@@ -116,6 +125,18 @@ class Driver:
     def show_groups(self, is_wanted):
         self._session.explorer.show_groups(is_wanted)
 
+    def load_cells(self, mask):
+        frames = self._session.image.frames
+        self._session.census.load(lambda progress: Segmentation.of(mask, frames, progress))
+
+    def cells(self):
+        """Each one's type by its label, as exported; and the counts in the list of classes."""
+        session = self._session
+        marked = session.predictor.marked()(Progress()), session.marks.classes
+        table = object_table(session.image, session.explorer.objects, *marked, None, Progress())
+        columns, counts = dict(table.columns), session.census.counts
+        return dict(zip(columns["id"], columns["type"], strict=True)), counts and counts[0].tolist()
+
     def cancel_build(self):
         assert "build" in self._session.jobs.running
         self._session.jobs.cancel("build")
@@ -141,7 +162,7 @@ class Driver:
             selection=np.asarray(marks.selection),
             hierarchy=session.hierarchy,
             points=np.asarray(session.explorer.scene.points),
-            shows_groups=session.explorer.shows_groups,
+            side=session.explorer.side,
             project=session.saver.path,
             is_unsaved=session.saver.is_unsaved,
         )
@@ -162,7 +183,7 @@ class Shown:
     selection: np.ndarray
     hierarchy: object
     points: np.ndarray
-    shows_groups: bool
+    side: str
     project: Path | None
     is_unsaved: bool
 
@@ -182,15 +203,17 @@ class Model:
     seed: int = 0  # in the settings
     built_seed: int = 0  # of the hierarchy on show
     is_completed: bool = False
+    mask: np.ndarray | None = None
+    is_typed: bool = False
 
     @property
     def taught(self):
-        """The classes that have analysed examples."""
-        return set(np.unique(self.drawn[self.region])) - {0}
+        """The classes that have analysed examples; for typing cells, any."""
+        return set(np.unique(self.drawn[self.region | self.is_typed])) - {0}
 
     @property
     def has_map(self):
-        return self.is_completed and len(self.taught) > 1
+        return self.is_completed and not self.is_typed and len(self.taught) > 1
 
 
 def box(top, left, height, width):
@@ -277,7 +300,16 @@ class Machine(RuleBasedStateMachine):
     def switch(self, is_wanted):
         self.driver.show_groups(is_wanted)
         self.driver.settle()
-        assert self.driver.shown().shows_groups == is_wanted
+        assert self.driver.shown().side == ("groups" if is_wanted else "superpixels")
+
+    @rule(number=st.integers(0, 1), then_type=st.booleans())
+    def load_cells(self, number, then_type):
+        self.driver.load_cells(MASKS[number])
+        self.note(mask=MASKS[number])
+        self.driver.settle()
+        assert self.driver.shown().side == "cells"
+        if then_type:
+            self.complete_the_map()
 
     @rule(region=REGIONS)
     def set_a_region(self, region):
@@ -290,7 +322,7 @@ class Machine(RuleBasedStateMachine):
     def complete_the_map(self):
         if len(self.model.taught) > 1:
             self.driver.complete_map()
-            self.note(is_completed=True)
+            self.note(is_completed=True, is_typed=self.driver.shown().side == "cells")
         else:
             with pytest.raises(ValueError, match="two classes"):
                 self.driver.complete_map()
@@ -334,6 +366,9 @@ class Machine(RuleBasedStateMachine):
             expected = self.driver.classifier()[0].apply(model.pixels).class_map
             for each in (image, sph.read_image(model.file)):
                 assert np.array_equal(project.classifier.apply(each).class_map, expected)
+        if model.mask is not None:
+            table = sph.object_table(project)
+            assert dict(zip(table["id"], table["type"], strict=True)) == self.driver.cells()[0]
         if model.classes:
             files = self.folder / "saved.tif", self.folder / "saved.csv"
             flags = ["--classes", str(files[0]), "--class-table", str(files[1])]
@@ -368,6 +403,24 @@ class Machine(RuleBasedStateMachine):
         assert np.array_equal(now.whole, before.whole)
         assert np.array_equal(now.points, before.points)
 
+    def check_cells(self, shown):
+        model, (types, counts) = self.model, self.driver.cells()
+        mask, names = model.mask * model.region, (None, *model.classes)
+        assert list(types) == np.unique(mask)[1:].tolist()
+        assert (counts is not None) == (model.is_typed or shown.side == "cells")
+        assert counts in (None, [list(types.values()).count(name) for name in names])
+        examples = set()
+        for label in np.unique(model.mask)[1:]:
+            votes = np.bincount(model.drawn[model.mask == label])
+            if votes.argmax() and 2 * votes.max() > votes.sum():
+                examples.add(name := names[votes.argmax()])
+                assert types.get(label, name) == name
+        if model.is_typed and len(model.taught) > 1:
+            numbers = np.zeros(model.mask.max() + 1, int)
+            numbers[list(types)] = [names.index(name) for name in types.values()]
+            assert np.array_equal(shown.whole, numbers[mask])
+            assert len(examples) < 2 or None not in types.values()
+
     @invariant()
     def everything_agrees(self):
         self.driver.settle()
@@ -381,7 +434,10 @@ class Machine(RuleBasedStateMachine):
         assert shown.project == model.project
 
         inferred = model.region & (model.drawn == 0) & model.has_map
-        assert np.array_equal(shown.whole[~inferred], model.drawn[~inferred])
+        if model.mask is not None:
+            self.check_cells(shown)
+        if not (model.is_typed and len(model.taught) > 1):
+            assert np.array_equal(shown.whole[~inferred], model.drawn[~inferred])
         assert set(np.unique(shown.whole[inferred])) <= model.taught
         if model.classes:
             files = self.folder / "shown.tif", self.folder / "shown.csv"
@@ -415,7 +471,7 @@ def files(tmp_path):
 
 def test_any_order_of_work(files):
     """Shrinking would take minutes, and a walk is short enough to read as it is."""
-    walks = settings(max_examples=16, stateful_step_count=16, phases=[Phase.generate])
+    walks = settings(max_examples=20, stateful_step_count=16, phases=[Phase.generate])
     run_state_machine_as_test(lambda: Machine(files), settings=walks)
 
 
@@ -449,6 +505,13 @@ def test_any_order_of_work(files):
             [("switch", True), ("recover",), ("save", "a.sph"), ("switch", False), ("reopen",),
              ("rebuild", 1, None), ("switch", True), ("recover",)],
             id="on groups",
+        ),
+        pytest.param(
+            [("load_cells", 0, True), ("recover",), ("start_a_rebuild_and_cancel_it", None),
+             ("set_a_region", box(0, 8, 10, 16)), ("save", "a.sph"), ("reopen",), ("recover",),
+             ("set_a_region", None), ("rebuild", 2, box(16, 0, 4, 8)), ("switch", True),
+             ("recover",), ("load_cells", 1, False), ("save", "b.sph")],
+            id="typed cells",
         ),
     ],
 )  # fmt: skip

@@ -127,3 +127,32 @@ def test_other_images_get_what_is_on_show(analyst, fields, fields_file, tmp_path
     assert "Classified 1 of 1" in dialog.summary.text()
     assert (tifffile.imread(tmp_path / "maps/like_classes.tif") == truth).mean() > 0.9
     dialog.close()
+
+
+def test_from_folders_of_images_and_masks_to_counts_of_types(user, tissue_study, tmp_path):
+    assert not user.window.commands["export_types"].isVisible()
+    own = tissue_study["roi_1"]
+    (tmp_path / "panel.csv").write_text("name\nIr\nT\nB\nK\n")
+    with user.hurried():
+        user.drop(tmp_path / "images" / "roi_1.tiff")
+        for text in ("Use these names", "Load the cells"):
+            user.click(next(each for each in user.window.banner.offers if each.text() == text))
+    assert user.session.image.channel_names == ["Ir", "T", "B", "K"]
+    assert user.explorer.scene.noun == "cell" and user.session.appearance.display.outlines
+    user.do("pick")
+    for kind in range(3):
+        for label in own.some(kind):
+            user.drag(user.image, np.argwhere(own.mask == label).mean(axis=0)[::-1])
+            user.press(str(kind + 1))
+    assert user.window.next_step.text() == "Type all cells"
+    user.click(user.window.next_step)
+    assert user.bench.classes.list.topLevelItem(0).text(1) == "22 · 34.4%"
+    user.press("d")
+    assert len(np.unique(own.mask[user.selection])) == 1
+    user.do("clear")
+    user.paths.append(tmp_path / "counts.csv")
+    user.click(user.window.next_step)
+    lines = (tmp_path / "counts.csv").read_text("utf-8-sig").splitlines()
+    assert [line.split(",")[2] for line in lines] == ["objects", "22", "21", "21"]
+    user.drop(tmp_path / "types.csv")
+    assert [each.name for each in user.session.marks.classes][3:] == list(own.names)

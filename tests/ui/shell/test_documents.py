@@ -337,7 +337,7 @@ def test_saved_trails_are_not_put_on_a_hierarchy_of_other_settings(worked):
     worked.session.builder.build()
     worked.wait()
     assert worked.session.hierarchy.counts == first.hierarchy.counts
-    assert all(len(trail) == 1 for trail in worked.explorer.trails_of(False).values())
+    assert all(len(trail) == 1 for trail in worked.explorer.trails_of("superpixels").values())
 
 
 def test_no_job_destroys_what_belongs_to_the_window(user, qtbot):

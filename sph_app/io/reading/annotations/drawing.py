@@ -7,7 +7,7 @@ import numpy as np
 from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.georeferencing import parse_crs, quiet_rasterio
-from sph_app.io.reading.annotations.layers import Layer, Legend, classify
+from sph_app.io.reading.annotations.layers import Layer, Legend, classify, number_objects
 from sph_app.io.reading.annotations.placing import footprint, no_overlap, to_grid
 
 _LONGITUDE_LATITUDE = "EPSG:4326"
@@ -21,6 +21,29 @@ def draw_layers(
     layers: list[Layer], image: Image, join: bool, notes: Notes
 ) -> tuple[np.ndarray, Legend]:
     """The labels and their meaning. Several layers on the image are refused, or joined."""
+    placed, labels, legend = _placed(layers, image, join, notes), [], Legend()
+    for layer, _ in placed:
+        own, meanings, attribute = classify(layer)
+        offset = max(legend, default=0)
+        legend |= {label + offset: meaning for label, meaning in meanings.items()}
+        labels.append(np.where(own > 0, own + offset, 0))
+        if attribute:
+            notes.add(f"Names are from the attribute “{attribute}”.")
+    shapes = np.concatenate([shapes for _, shapes in placed])
+    return _draw(shapes, np.concatenate(labels), image.shape), legend
+
+
+def draw_objects(layers: list[Layer], image: Image, notes: Notes) -> tuple[np.ndarray, int]:
+    """A label for each shape, and how many labels the file has."""
+    ((layer, shapes),) = _placed(layers, image, False, notes)
+    labels = number_objects(layer, notes)
+    return _draw(shapes, labels, image.shape), len(np.unique(labels[labels > 0]))
+
+
+def _placed(
+    layers: list[Layer], image: Image, join: bool, notes: Notes
+) -> list[tuple[Layer, np.ndarray]]:
+    """Those on the image, each with its shapes in the image's pixels."""
     import shapely
 
     layers = [layer for layer in layers if (shapely.get_num_coordinates(layer.shapes) > 0).any()]
@@ -41,18 +64,8 @@ def draw_layers(
         raise Refusal(f"it holds several layers on the image ({names}); save one on its own")
     if len(layers) > 1:
         notes.add(f"Of its {len(layers)} layers, these were taken: {names}.")
-    legend: Legend = {}
-    labels = []
-    for layer, _ in placed:
-        own, meanings, attribute = classify(layer)
-        offset = max(legend, default=0)
-        legend |= {label + offset: meaning for label, meaning in meanings.items()}
-        labels.append(np.where(own > 0, own + offset, 0))
-        notes += layer.notes
-        if attribute:
-            notes.add(f"Names are from the attribute “{attribute}”.")
-    shapes = np.concatenate([shapes for _, shapes in placed])
-    return _draw(shapes, np.concatenate(labels), image.shape), legend
+    notes += (note for layer, _ in placed for note in layer.notes)
+    return placed
 
 
 def _place(layer: Layer, image: Image) -> np.ndarray:

@@ -19,6 +19,7 @@ _NAMES = (
 )  # fmt: skip
 _CODES = ("classvalue", "classid", "cid", "classcode", "class", "label", "category", "code")
 _PIXEL_VALUES = ("value", "dn", "gridcode")  # of a traced raster, in which 0 is outside
+_LABELS = ("cellid", "objectid", "objectnumber", "label", "id")  # of single objects
 _COLORS = ("color", "colour", "fill", "rgb")
 
 
@@ -71,6 +72,30 @@ def classify(layer: Layer) -> tuple[np.ndarray, Legend, str | None]:
         if label and not legend.get(label, (name, None))[1]:
             legend[label] = name, parse_color(color)
     return labels.astype(np.int32), legend, name_key or code_key
+
+
+def number_objects(layer: Layer, notes: Notes) -> np.ndarray:
+    """Each shape's label as an object: the file's own if it has one, and else its place from 1.
+
+    QuPath's annotations around its cells, and the outside of a traced raster, get 0.
+    """
+    columns = {re.sub(r"[\W_]", "", key).lower(): own for key, own in layer.attributes.items()}
+    kinds = columns.get("objecttype", [None] * len(layer.shapes))
+    best = next((each for each in ("cell", "detection") if each in kinds), None)
+    kept = np.array([best in (None, kind) for kind in kinds], bool)
+    if others := len(kept) - int(kept.sum()):
+        notes.add(f"{others:,} shapes that are no {best}s, such as annotations, were left out.")
+    for key in (key for key in (*_LABELS, *_PIXEL_VALUES, *_CODES) if key in columns):
+        codes = [_tidy(value) for value, keep in zip(columns[key], kept, strict=True) if keep]
+        if all(isinstance(code, int) and abs(code) < 2**31 for code in codes):
+            own, is_traced = np.array(codes), key in _PIXEL_VALUES
+            positive = own[own > 0]
+            if 2 * len(set(positive)) > len(positive) and (is_traced or len(positive) == len(own)):
+                labels = np.zeros(len(kept), np.int32)
+                labels[kept] = own.clip(0)
+                return labels
+    notes.add("The shapes were numbered from 1, in the file's order.")
+    return (np.cumsum(kept) * kept).astype(np.int32)
 
 
 def _tidy(value: Any) -> Any:

@@ -9,11 +9,9 @@ from sph_app.engine.embedding.by_number import clusters_by_number
 from sph_app.engine.embedding.calls import embed_objects
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy import attaching
-from sph_app.engine.hierarchy.locate import likeness
-from sph_app.engine.hierarchy.objects import OBJECTS
 from sph_app.engine.hierarchy.refinement import Refinement
-from sph_app.engine.hierarchy.scope import Scope
+from sph_app.engine.objects.objects import Objects
+from sph_app.engine.objects.segmentation import Segmentation
 
 
 @pytest.fixture(scope="module", params=[0, 3])
@@ -30,31 +28,27 @@ def cells(request):
     return hierarchy, np.append(0, labels)[number], labels[order], kinds[order]
 
 
-@pytest.mark.parametrize("most", [400_000, 10])
-def test_cells_keep_their_labels_and_lie_by_kind(cells, most, monkeypatch):
+def test_cells_keep_their_labels_and_lie_by_kind(cells):
     hierarchy, mask, labels, kinds = cells
-    monkeypatch.setattr(attaching, "_MOST_PIECES", most)
-    monkeypatch.setattr(attaching, "_LEAST_EACH", 2)
     embedding = embed_objects(hierarchy, mask, iterations=300)
     assert np.array_equal(embedding.ids, labels)
     nearest = KDTree(embedding.positions).query(embedding.positions, 2)[1][:, 1]
     assert (kinds[nearest] == kinds).mean() > 0.98
-    assert hierarchy.objects is None
     assert len(sph.embed(hierarchy, 4, init=embedding, iterations=1).ids) == hierarchy.counts[4]
 
 
-def test_objects_serve_as_a_level(cells, progress):
+def test_objects_are_refined_clustered_and_compared(cells, progress):
     hierarchy, mask, labels, kinds = cells
-    hierarchy = attaching.with_objects(hierarchy, mask, progress)
-    assert hierarchy.objects.left_out == 16
-    scope = Scope.whole(hierarchy, OBJECTS)
-    some = Refinement.of(hierarchy, scope[kinds < 2], True, progress).scope(hierarchy, 1)
-    shown = np.append(labels[kinds < 2], 0)[np.asarray(some.points(hierarchy))]
+    objects = Objects(hierarchy, Segmentation.of(mask, hierarchy.frames, progress))
+    assert objects.note.startswith("Objects: 240; 16 more")
+    scope = objects.whole()
+    some = Refinement.of(objects, scope[kinds < 2], True, progress).scope(objects, 1)
+    shown = np.append(labels[kinds < 2], 0)[np.asarray(objects.points(some))]
     assert np.array_equal(shown, mask * np.isin(mask, labels[kinds < 2]))
-    found = clusters_by_number(hierarchy, scope, 3, progress)
+    found = clusters_by_number(objects, scope, 3, progress)
     assert len(set(zip(found, kinds, strict=True))) == 3
     seed = PixelMap.of(hierarchy.grains, np.isin(mask, labels[kinds == 0][:20]))
-    scores = np.asarray(likeness(hierarchy, scope, seed, progress))
+    scores = np.asarray(objects.likeness(scope, seed, progress))
     like, unlike = (scores[np.isin(mask, labels[own])] for own in (kinds == 0, kinds > 0))
     assert np.median(like) > unlike.max()
     assert (scores[mask == 0] == -1).all()

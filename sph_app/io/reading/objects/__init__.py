@@ -1,0 +1,1 @@
+"""A segmenter's masks, and lists of cell types."""
