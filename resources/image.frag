@@ -44,8 +44,13 @@ void main() {
     bool is_proposed = mark.r > 0.25 && !is_selected;
 
     vec3 color = mix(picture.rgb, overlay.rgb, overlay.a * u_opacity);
-    if (u_outlines.y > 0.0) {
-        if (is_edge(u_points, point, u_step)) color = mix(color, vec3(u_outlines.x), u_outlines.y);
+    if (u_outlines.y > 0.0 && role > 0.0) {
+        // Two points share one line. Beside a gap, a point draws all of its own.
+        float before = texture2D(u_points, v_place - vec2(u_step.x, 0.0)).a
+            * texture2D(u_points, v_place - vec2(0.0, u_step.y)).a;
+        if (before == 0.0 || is_edge(u_points, point, u_step)) {
+            color = mix(color, vec3(u_outlines.x), u_outlines.y);
+        }
     }
     if (u_marking.y > 0.0) {
         vec4 tint = texture2D(u_classes, v_place);

@@ -26,6 +26,7 @@ PARTS = (
     "quality",
     "robustness",
     "clusters",
+    "cells",
     "classification",
     "applying",
 )

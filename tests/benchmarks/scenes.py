@@ -33,6 +33,8 @@ _LABELLED = {
     "salinas": "salinas_a/SalinasA_corrected.mat",
     "samson": "samson/Samson.mat",
     "nc": "landsat_nc",
+    "pancreas": "pancreas_imc",
+    "spleen": "spleen_imc",
     "chiapas": "landsat_chiapas",
 }
 _SYNTHETIC = {"580": (580, 580), "large": (2678, 614)}

@@ -87,13 +87,8 @@ class PixelMap:
         width = self.shape[1]
         first, last = np.searchsorted(self.places, [rows.start * width, rows.stop * width])
         if first < last:
-            y, x = np.divmod(self.places[first:last] - rows.start * width, width)
-            (y, below), (x, beside) = (
-                np.divmod(y, rows.step),
-                np.divmod(x - columns.start, columns.step),
-            )
-            shown = (below == 0) & (beside == 0) & (x >= 0) & (x < len(columns))
-            result[y[shown], x[shown]] = self.values[first:last][shown]
+            spans = rows.start, rows.step, columns.start, columns.step
+            _put(self.places[first:last], self.values[first:last], width, *spans, result)
         return result
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
@@ -109,12 +104,18 @@ class PixelMap:
 
     @cached_property
     def _grain_of_place(self) -> np.ndarray:
-        return self.grains.grains_at(self.places) % (self.grains.count + 1)
+        grains = self.grains.grains_at(self.places)
+        grains[grains < 0] = self.grains.count
+        return grains
+
+    @property
+    def _sizes(self) -> np.ndarray:
+        return np.append(self.grains.sizes, self.shape[0] * self.shape[1] - self.grains.counts[0])
 
     @cached_property
     def weights(self) -> np.ndarray:
         """How many pixels each of ``entries`` stands for; it may be none."""
-        sizes = np.append(self.grains.sizes, self.shape[0] * self.shape[1] - self.grains.counts[0])
+        sizes = self._sizes
         sizes -= np.bincount(self._grain_of_place, minlength=len(sizes))
         return np.append(sizes, np.ones(len(self.places), np.int64))
 
@@ -139,16 +140,31 @@ class PixelMap:
             raise ValueError("the maps are on different grains")
         if self.places is other.places or np.array_equal(self.places, other.places):
             return self, other
-        places, *listed = _unite(self.places, other.places)
-        return self._spread(places, listed[0]), other._spread(places, listed[1])
+        if not len(self.places):
+            return other.aligned(self)[::-1]
+        if not len(other.places):
+            return self, self._like(other.of_grain, other.of_grain[self._grain_of_place])
+        places, own, theirs = _unite(self.places, other.places)
+        first = self._spread(places, own)
+        (values := other.of_grain[first._grain_of_place])[theirs] = other.values
+        return first, first._like(other.of_grain, values)
 
     def _spread(self, places: np.ndarray, listed: np.ndarray) -> "PixelMap":
         """With more places, among which its own are those ``listed``."""
         if len(places) == len(self.places):
             return self
-        values = self.of_grain[self.grains.grains_at(places)]
-        values[listed] = self.values
-        return PixelMap(self.grains, self.of_grain, places, values)
+        result = PixelMap(self.grains, self.of_grain, places, np.empty(len(places), self.dtype))
+        self.of_grain.take(result._grain_of_place, out=result.values)
+        result.values[listed] = self.values
+        return result
+
+    def _like(self, of_grain: np.ndarray, values: np.ndarray, kept: Any = None) -> "PixelMap":
+        """Other values at its places, or at some. Their grains need not be looked up again."""
+        parts = self.places, values, self._grain_of_place
+        places, values, grains = parts if kept is None else (each[kept] for each in parts)
+        result = PixelMap(self.grains, of_grain, places, values)
+        vars(result)["_grain_of_place"] = grains
+        return result
 
     def with_values(self, places: np.ndarray, values: np.ndarray) -> "PixelMap":
         """With other values at some ascending places."""
@@ -159,11 +175,14 @@ class PixelMap:
 
     def counts(self, length: int, within: "PixelMap | None" = None) -> np.ndarray:
         """The pixels of each value from 0 to ``length - 1``, optionally inside a bool map."""
-        own, mask = self.aligned(within) if within is not None else (self, None)
-        entries, weights = own.entries.astype(np.intp), own.weights
-        if mask is not None:
-            entries, weights = entries[inside := mask.entries], weights[inside]
-        return np.bincount(entries + 1, weights, length + 1)[1 : length + 1].astype(np.int64)
+        own, counts = self, np.zeros(length + 1, np.int64)
+        if within is not None:
+            own = self.combine(within, lambda value, inside: np.where(inside, value, np.int32(-1)))
+        entries = own.of_grain.astype(np.int64)
+        counts += np.bincount(entries + 1, own._sizes, length + 1)[: length + 1].astype(np.int64)
+        if len(own.places):
+            _recount(entries, own._grain_of_place, own.values.astype(np.int32, copy=False), counts)
+        return counts[1:]
 
     def count(self) -> int:
         """The pixels whose value is not 0."""
@@ -192,7 +211,7 @@ class PixelMap:
 
     def _tidied(self, of_grain: np.ndarray, values: np.ndarray) -> "PixelMap":
         differs = values != of_grain[self._grain_of_place]
-        return PixelMap(self.grains, of_grain, self.places[differs], values[differs])
+        return self._like(of_grain, values, None if differs.all() else np.flatnonzero(differs))
 
 
 def combined(first: Raster, second: Raster, function: Callable[..., Any]) -> Any:
@@ -203,6 +222,39 @@ def combined(first: Raster, second: Raster, function: Callable[..., Any]) -> Any
                 PixelMap.of(each.grains, second), function
             )
     return function(first, second)
+
+
+@kernel
+def _put(
+    places: np.ndarray,
+    values: np.ndarray,
+    width: int,
+    top: int,
+    down: int,
+    left: int,
+    across: int,
+    window: np.ndarray,
+) -> None:
+    """Of the places in a window's rows, those that lie on its grid."""
+    at = 0
+    for row in range(len(window)):
+        first = (top + row * down) * width + left
+        at += int(np.searchsorted(places[at:], first))
+        while at < len(places) and places[at] < first + min(window.shape[1] * across, width - left):
+            if (places[at] - first) % across == 0:
+                window[row, (places[at] - first) // across] = values[at]
+            at += 1
+
+
+@kernel
+def _recount(
+    of_grain: np.ndarray, grains: np.ndarray, values: np.ndarray, counts: np.ndarray
+) -> None:
+    """Moves each listed pixel from its grain's value to its own. ``counts`` begins at -1."""
+    for at in range(len(values)):
+        for value, change in ((of_grain[grains[at]], -1), (np.int64(values[at]), 1)):
+            if -1 <= value < len(counts) - 1:
+                counts[value + 1] += change
 
 
 @kernel

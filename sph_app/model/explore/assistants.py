@@ -19,7 +19,7 @@ from sph_app.model.explore.scene import Scene
 from sph_app.model.jobs import Job, Jobs
 
 _NEAR_BEST = 0.8  # similarities run lower on fine levels, so the first threshold follows the best
-_RESOLUTION = 0.33  # of Louvain's method, where no number of clusters is given
+RESOLUTION = 0.33  # of Louvain's method, where no number of clusters is given
 
 # Names for so many sets of pixels, counted from 1; none if the channels give none.
 Namer = Callable[[PixelMap, int, Progress], list[str]]
@@ -144,7 +144,7 @@ class ClusterSuggester:
         numbers[chosen] = 1 + (
             clusters_by_number(subject, scope, count, grouping, graph)
             if count
-            else find_clusters(graph, _RESOLUTION, subject.tree.settings.seed, grouping)
+            else find_clusters(graph, RESOLUTION, subject.tree.settings.seed, grouping)
         )
         clusters, found = scene.paint(numbers).combine(pixels, np.multiply), int(numbers.max())
         is_few = found <= MOST_CLASSES

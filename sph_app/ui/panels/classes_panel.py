@@ -162,7 +162,7 @@ class ClassesPanel(w.Part):
         rest, given = total - sizes.sum(), drawn.sum()
         parts = f"Unclassified: {rest / total:.1%}", f"drawn: {given / total:.1%}"
         if are_cells:
-            parts = f"Without a type: {rest:,} of {total:,}", f"examples: {given:,}"
+            parts = f"Without a type: {rest:,}", f"examples: {given:,}"
         self.rest.setText(" · ".join(parts[: 1 + bool(marks.inferred)]))
         self._enable()
 

@@ -158,8 +158,9 @@ def test_a_wrong_mask_is_refused_by_name(one, tmp_path, name, make, cause):
 
 
 def test_a_mask_that_does_not_follow_the_image_is_doubted(one, tmp_path):
-    own, image = one
-    path = write(tmp_path / "m.tif", np.pad(own.mask, (5, 0))[:80, :80])
+    seeds, image = np.random.default_rng(0).uniform(0, 80, (64, 2, 1, 1)), one[1]
+    nearest = np.square(np.indices((80, 80)) - seeds).sum(axis=1).argmin(axis=0)
+    path = write(tmp_path / "m.tif", nearest.astype("u2") + 1)
     assert "hardly follow the image" in read_objects(path, image, Progress()).notes[0]
 
 

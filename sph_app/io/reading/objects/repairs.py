@@ -9,7 +9,7 @@ from sph_app.engine.kernels.compiled import find_root, kernel
 from sph_app.engine.measuring import measure
 from sph_app.engine.objects.segmentation import labels_in
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, Notes, widened
+from sph_app.image import Image, Notes, Window, whole, widened
 
 _GIANT = 10  # times the median object's area
 _FAR = 3  # median diameters beyond its own: no fragment of a cell lies so far from the rest
@@ -103,10 +103,16 @@ def _part_twins(
 def follows_image(mask: np.ndarray, image: Image) -> bool:
     """Whether the objects explain some channel better than they do when moved a little aside.
 
-    Judged on a part of the image; True if there are too few objects to tell.
+    Judged on up to three parts of the image; True if one has too few objects to tell.
     """
-    y, x = (int(np.median(each)) if len(each) else 0 for each in np.nonzero(mask[::4, ::4]))
-    window = widened(np.s_[4 * y : 4 * y + 1, 4 * x : 4 * x + 1], _JUDGED_SIDE // 2, mask.shape)[0]
+    places = 4 * np.argwhere(mask[::4, ::4])
+    if max(mask.shape) <= _JUDGED_SIDE or not len(places):
+        return _follows(mask, image, whole(mask.shape)) if len(places) else True
+    spots = (np.s_[y : y + 1, x : x + 1] for y, x in places[np.array([2, 1, 3]) * len(places) // 4])
+    return any(_follows(mask, image, widened(s, _JUDGED_SIDE // 2, mask.shape)[0]) for s in spots)
+
+
+def _follows(mask: np.ndarray, image: Image, window: Window) -> bool:
     present, numbers = np.unique(mask[window], return_inverse=True)
     step = max(round(np.sqrt(np.median(np.bincount(numbers.ravel()))) / 3), 1)
     if len(present) <= _LEAST_JUDGED or min(numbers.shape) < 8 * step:
