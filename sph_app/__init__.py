@@ -7,12 +7,19 @@ from importlib import import_module
 from typing import Any
 
 __version__ = "0.1.0"
+CITATION = (
+    "A. Vieth, B. Lelieveldt, E. Eisemann, A. Vilanova and T. Höllt: Manifold-Preserving "
+    "Superpixel Hierarchies and Embeddings for the Exploration of High-Dimensional Images. "
+    "EuroVis 2026."
+)
 
 # Imported on first use, so that the window and ``sph --help`` do not wait for numba.
 _HOMES = {
     "ImageError": "image",
     "read_image": "io.reading.images",
     "read_study": "io.studies.reading",
+    "read_classes": "io.reading.masks",
+    "clear_sky": "io.reading.clouds",
     "Settings": "engine.settings",
     "build_hierarchy": "engine.hierarchy.build",
     "group_spectra": "engine.hierarchy.grouping",
@@ -23,6 +30,9 @@ _HOMES = {
     "classify_objects": "engine.classification.calls",
     "object_table": "model.measure.calls",
     "type_table": "model.measure.calls",
+    "write_check_points": "model.session.calls",
+    "check_map": "model.session.calls",
+    "write_report": "model.session.calls",
     "evaluate": "engine.scoring.metrics",
     "load_project": "io.project.file",
 }

@@ -9,16 +9,22 @@ from typing import Any
 import h5py
 import numpy as np
 
+from sph_app.batch.jobs import clouds_for
 from sph_app.batch.ledger import Ledger, ledger_of
 from sph_app.batch.recipe import Outcome, Recipe, Tally
 from sph_app.batch.runners import Runner, runner_for
 from sph_app.batch.targets import Target, find_targets
+from sph_app.engine.classification.check import has_ground, strata_of
 from sph_app.engine.classification.classifier import tiles_for
+from sph_app.engine.classification.patches import sieved
+from sph_app.engine.grains.pixel_map import Raster
 from sph_app.engine.progress import Progress
-from sph_app.image import ImageError, shape_of
+from sph_app.image import Image, ImageError, shape_of
+from sph_app.image.clouds import without_clouds
+from sph_app.io.areas import pixel_areas
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
-from sph_app.io.export.label_map import UNCLASSIFIED
+from sph_app.io.export.label_map import UNCLASSIFIED, stored_values
 from sph_app.io.export.maps import export_classes
 from sph_app.io.export.tables import area_column, export_table
 from sph_app.io.reading.identity import checksum_of, is_same
@@ -84,43 +90,66 @@ def apply_to_images(
 def _write_map(
     recipe: Recipe, target: Target, runner: Runner, ledger: Ledger, name: str, progress: Progress
 ) -> Tally:
-    pixels, unfamiliar, sums = np.zeros(len(recipe.classes) + 1, np.int64), 0, []
-    path = ledger.map_of(name)
+    counts, area, sums, path = np.zeros(3, np.int64), 0.0, [], ledger.map_of(name)
     try:
         with tempfile.TemporaryFile(dir=path.parent) as file, h5py.File(file, "w") as spool:
             windows = tiles_for(target.shape)
             layout = {"chunks": shape_of(windows[0]), "compression": "gzip", "rdcc_nbytes": 2**26}
             raster = spool.create_dataset("map", target.shape[:2], "<u2", **layout)
-            for at, tile in enumerate(runner.tiles(target, progress.part(0, 0.9))):
+            for at, tile in enumerate(runner.tiles(target, progress.part(0, 0.85))):
                 raster.id.write_direct_chunk([span.start for span in windows[at]], tile.classes)
-                pixels, unfamiliar = pixels + tile.pixels, unfamiliar + tile.unfamiliar
+                counts, area = counts + tile.counts, area + tile.area
                 sums += tile.sums
-            if not pixels.any():
-                raise ImageError(f"{target.name} has no valid pixels")
+            if not counts[0]:
+                cause = "is all cloud and shadow" if counts[2] else "has no valid pixels"
+                raise ImageError(f"{target.name} {cause}")
             image, checksum = read_source(target.source, progress.silent()), checksum_of(sums)
             if not is_same(image, replace(target.source, checksum=checksum), progress.silent()):
                 raise ImageError(f"{target.name}: it changed while it was classified")
+            raster = sieved(raster, image.frames, recipe.finish, progress.part(0.85, 0.9))
+            tally = _tally(recipe, image, raster, counts.tolist(), area, progress.silent())
             legend = [(each.name, each.color) for each in recipe.classes]
-            export_classes(path, raster, legend, image, progress.part(0.9, 1))
+            export_classes(path, raster, legend, image, progress.part(0.9, 1), recipe.codes)
     except OSError as error:
         raise file_error(path, f"cannot be written: {error.strerror or error}") from None
-    tally = Tally(pixels.tolist(), unfamiliar, image.geometry.pixel_area)
     ledger.add(name, target, image, checksum, tally)
     return tally
 
 
+def _tally(
+    recipe: Recipe, image: Image, raster: Raster, counts: list[int], area: float, progress: Progress
+) -> Tally:
+    """The map cannot tell unclassified pixels from those without data, but the totals can."""
+    (classified, unfamiliar, clouded), areas = counts, pixel_areas(image)
+    everywhere = image.masked(lambda window: np.ones(shape_of(window), bool))
+    pixels, ground = strata_of(everywhere, raster, len(recipe.classes) + 1, areas, progress)
+    pixels[0] = classified - pixels[1:].sum()
+    ground[0] = area - ground[1:].sum() if pixels[0] else 0
+    ground = pixels * areas[0].mean if areas[0].is_even else ground
+    clear = without_clouds(image, clouds_for(recipe, image))
+    shifts = recipe.classifier.shift_note(clear, recipe.match_images, progress)
+    own = tuple(ground.tolist()) if has_ground(areas) else ()
+    warning = "".join(map(str, shifts))
+    return Tally(pixels.tolist(), unfamiliar, image.geometry.pixel_area, own, clouded, warning)
+
+
 def _write_table(path: Path, recipe: Recipe, tallies: dict[str, Any]) -> None:
-    names, first = [UNCLASSIFIED[0], *(each.name for each in recipe.classes)], not recipe.threshold
-    counts = np.array([each.pixels for each in tallies.values()], np.int64).reshape(-1, len(names))
-    images, numbers = np.indices(counts.shape)[:, :, int(first) :].reshape(2, -1)
-    pixels, areas = counts[images, numbers], [each.pixel_area for each in tallies.values()]
+    names, own = [UNCLASSIFIED[0], *(each.name for each in recipe.classes)], tallies.values()
+    counts = np.array([each.pixels for each in own], np.int64).reshape(-1, len(names))
+    areas = np.array([each.areas or [np.nan] * len(names) for each in own]).reshape(counts.shape)
+    extents, first = np.where(np.isnan(areas), counts, areas), int(not recipe.finish.threshold)
+    images, numbers = np.indices(counts.shape)[:, :, first:].reshape(2, -1)
     columns = [
         ("image", np.array(list(tallies), object)[images]),
-        ("value", numbers),
+        ("value", stored_values(recipe.codes or range(1, len(names)))[numbers]),
         ("class", np.array(names, object)[numbers]),
-        ("pixels", pixels),
-        area_column(pixels, areas, images),
-        ("share", pixels / counts.sum(axis=1)[images]),
-        ("unfamiliar_in_image", np.array([each.unfamiliar for each in tallies.values()])[images]),
+        ("pixels", counts[images, numbers]),
+        area_column(areas[images, numbers], [each.pixel_area for each in own]),
+        ("share", extents[images, numbers] / extents.sum(axis=1)[images]),
+        ("unfamiliar_in_image", np.array([each.unfamiliar for each in own])[images]),
     ]
+    if any(each.clouded for each in own):
+        columns.append(("clouded_in_image", np.array([each.clouded for each in own])[images]))
+    if any(each.warning for each in own):
+        columns.append(("warning", np.array([each.warning for each in own], object)[images]))
     export_table(path, columns)

@@ -54,15 +54,25 @@ def ledger_of(folder: Path, recipe: Recipe, progress: Progress) -> Iterator["Led
         yield Ledger(folder, recipe)
 
 
+def entries_of(folder: Path) -> dict[str, _Entry | None]:
+    """By name. None is for one that is damaged, whose map is made again."""
+    found: dict[str, _Entry | None] = {}
+    for path in sorted((folder / _FOLDER).glob("*.json")):
+        found[path.stem] = None
+        with suppress(OSError, ValueError, Refusal):
+            found[path.stem] = parse(_Entry, json.loads(path.read_bytes()), "")
+    return found
+
+
+def map_path(folder: Path, name: str) -> Path:
+    return folder / f"{name}{MAP_ENDING}"
+
+
 class Ledger:
     def __init__(self, folder: Path, recipe: Recipe) -> None:
         self._folder, self._recipe = folder, recipe
-        self.entries: dict[str, _Entry] = {}
-        self.earlier = [path.stem for path in sorted((folder / _FOLDER).glob("*.json"))]
-        for name in self.earlier:
-            with suppress(OSError, ValueError, Refusal):  # then the map is made again
-                content = json.loads((folder / _FOLDER / f"{name}.json").read_bytes())
-                self.entries[name] = parse(_Entry, content, "")
+        self.earlier = list(found := entries_of(folder))
+        self.entries = {name: each for name, each in found.items() if each}
 
     def names_for(self, targets: list[Target]) -> list[str]:
         """An image keeps its name from run to run, and takes none from another that is there."""
@@ -75,7 +85,7 @@ class Ledger:
         return [name or next(others) for name in names]
 
     def map_of(self, name: str) -> Path:
-        return self._folder / f"{name}{MAP_ENDING}"
+        return map_path(self._folder, name)
 
     def finished(self, name: str, target: Target | None, progress: Progress) -> Outcome | None:
         """If this recipe would make the map again just as it is; by default, of the same source."""

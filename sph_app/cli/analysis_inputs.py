@@ -2,10 +2,12 @@
 
 import re
 from argparse import Namespace
+from dataclasses import replace
 
 import numpy as np
 
 from sph_app.cli.flags.analysis import AUTOMATIC
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import DESCRIPTIONS, Settings
@@ -30,6 +32,11 @@ def settings_from(options: Namespace, image: Image) -> Settings:
         channels=channels,
         match_images=options.match_images,
     )
+
+
+def finish_from(options: Namespace, saved: Finish) -> Finish:
+    given = {name: getattr(options, name) for name in vars(saved)}
+    return replace(saved, **{name: each for name, each in given.items() if each is not None})
 
 
 def _channels(text: str, names: list[str]) -> list[int]:

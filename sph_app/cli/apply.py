@@ -7,6 +7,7 @@ from tqdm import tqdm
 
 from sph_app.batch.applying import TABLE_NAME, apply_to_images
 from sph_app.batch.recipe import Outcome, Recipe
+from sph_app.cli.analysis_inputs import finish_from
 from sph_app.cli.bar import progress_bar
 from sph_app.io.errors import file_error
 from sph_app.io.project.file import load_project
@@ -41,10 +42,12 @@ def _recipe(options: Namespace) -> Recipe:
         project.classifier,
         project.work.classes,
         project.origin.outline.members[0].image.source,
-        project.work.threshold if options.threshold is None else options.threshold,
+        finish_from(options, project.work.finish),
         options.match_images,
         {name: each for name, each in given.items() if each is not None},
         options.channel_names and options.channel_names.absolute(),
+        options.codes,
+        options.keep_clouds,
     )
 
 

@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from sph_app import __version__
 from sph_app.cli.flags.analysis import add_analysis
-from sph_app.cli.flags.classifying import add_apply, add_classify
+from sph_app.cli.flags.classifying import add_apply, add_class_column, add_classify
 from sph_app.cli.flags.export import add_export
 from sph_app.cli.flags.reading import add_reading
 
@@ -59,7 +59,10 @@ def _build(parser: argparse.ArgumentParser) -> None:
 
 def _evaluate(parser: argparse.ArgumentParser) -> None:
     add_reading(parser, "an image, a folder of channels, or a .sph project")
-    parser.add_argument("--truth", type=Path, metavar="LABELS", help="a ground-truth class map")
+    parser.add_argument(
+        "--truth", type=Path, metavar="LABELS", help="a class map, shapes or judged check points"
+    )
+    add_class_column(parser)
     parser.add_argument("--plot", type=Path, metavar="FILE", help="the curves, as .png or .svg")
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument("--no-baselines", action="store_true", help="skip Felzenszwalb and SLIC")

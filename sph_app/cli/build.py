@@ -46,7 +46,9 @@ def build(
     work = replace(Work.blank(image.shape, settings), region=region)
     work = prepare(with_objects(options, notes, work, image, progress.silent()), image)
     building = progress.part(0.03, 0.93)
-    hierarchy = build_hierarchy(watch.followed(image), settings, region=region, progress=building)
+    hierarchy = build_hierarchy(
+        watch.followed(image), settings, region=work.region, progress=building
+    )
     for_opening(hierarchy, progress.part(0.93, 0.98))  # so that the window need not make the groups
     if work.cells:
         (

@@ -22,10 +22,19 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import file_identity, require_writable
 from sph_app.io.errors import file_error
-from sph_app.io.export.maps import export_classes, export_labels, export_mask, map_files
+from sph_app.io.export.check_points import POINT_FORMATS
+from sph_app.io.export.maps import (
+    CONFIDENCE_FORMATS,
+    export_classes,
+    export_confidence,
+    export_labels,
+    export_mask,
+    map_files,
+)
 from sph_app.io.export.members import member_paths
 from sph_app.io.export.tables import export_table
 from sph_app.io.project.file import Project, load_project
+from sph_app.io.project.work import codes_of
 from sph_app.io.reading.masks import read_labels
 from sph_app.model.measure import tables
 from sph_app.model.measure.calls import marked_in, objects_of
@@ -37,7 +46,7 @@ from sph_app.model.measure.object_table import (
     type_table,
 )
 
-_MAPS = ("labels", "mask", "classes")
+_MAPS = ("labels", "mask", "classes", "confidence")
 _TABLES = ("table", "class_table", "object_table")
 _OUTPUTS = (
     "labels",
@@ -48,8 +57,25 @@ _OUTPUTS = (
     "object_table",
     "type_table",
     "heatmap",
+    "confidence",
+    "check_points",
+    "report",
 )
-_FORMATS = {"object_table": OBJECT_FORMATS, "heatmap": HEATMAP_FORMATS}
+_FORMATS = {
+    "object_table": OBJECT_FORMATS,
+    "heatmap": HEATMAP_FORMATS,
+    "check_points": POINT_FORMATS,
+    "confidence": (*CONFIDENCE_FORMATS, ".tiff", ".img"),
+    "report": (".html", ".htm"),
+}
+_GOES_WITH = {
+    "physical": _TABLES,
+    "mended": ("object_table",),
+    "codes": ("classes", "class_table"),
+    "point_count": ("check_points",),
+    "truth": ("report",),
+    "class_column": ("truth",),
+}
 
 
 def run(options: Namespace) -> None:
@@ -66,7 +92,9 @@ def run(options: Namespace) -> None:
         }
         _require_distinct(files, options.select)
         written = [path for each in files.values() for path in each]
-        require_writable(written, (*project.origin.files, options.project))
+        require_writable(
+            written, (*project.origin.files, options.project, *filter(None, [options.truth]))
+        )
         notes = _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
@@ -84,10 +112,12 @@ def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
         raise AnalysisError(f"say what to write: {', '.join(some)} or {last}")
     if not options.refine and (options.gamma != 1 or options.context):
         raise AnalysisError("--gamma and --context go with --refine")
-    if options.physical and not paths.keys() & _TABLES:
-        raise AnalysisError("--physical goes with --table, --class-table or --object-table")
-    if options.mended and "object_table" not in paths:
-        raise AnalysisError("--mended goes with --object-table")
+    for name, others in _GOES_WITH.items():
+        if getattr(options, name) and not any(getattr(options, other) for other in others):
+            *some, last = map(_flag, others)
+            raise AnalysisError(
+                f"{_flag(name)} goes with {', '.join(some)}{' or ' * bool(some)}{last}"
+            )
     for name, formats in _FORMATS.items():
         if name in paths and paths[name].suffix.lower() not in formats:
             raise file_error(paths[name], f"the name must end in one of {', '.join(formats)}")
@@ -115,6 +145,10 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
     level, notes = _level(project, hierarchy, options), list[str]()
     if (options.classes or options.class_table or options.heatmap) and not project.classes:
         raise AnalysisError("the project has no classes; make them in the window")
+    if options.confidence and not project.confidence_map():
+        raise AnalysisError("only a completed map has a confidence; complete it with sph classify")
+    if options.report or options.check_points:
+        _write_check(project, options, progress.silent())
     if options.object_table or options.type_table:
         objects = objects_of(project)
         notes += [*objects.segmentation.notes, objects.note]
@@ -137,8 +171,25 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
         notes += export_mask(options.mask, selection, outline, progress=progress)
     if options.classes:
         classes = [(each.name, each.color) for each in project.classes]
-        notes += export_classes(options.classes, project.whole_map(), classes, outline, progress)
+        codes = codes_of(project.classes) if options.codes else []
+        notes += export_classes(
+            options.classes, project.whole_map, classes, outline, progress, codes
+        )
+        if not codes and codes_of(project.classes) != list(range(1, len(classes) + 1)):
+            notes.append("The classes are numbered from 1; --codes writes their own codes.")
+    if options.confidence and (confidence := project.confidence_map()):
+        notes += export_confidence(options.confidence, confidence, outline, progress)
     return notes
+
+
+def _write_check(project: Project, options: Namespace, progress: Progress) -> None:
+    from sph_app.model.session.calls import write_check_points, write_report
+
+    if options.report:
+        column = options.class_column
+        write_report(project, options.report, options.truth, class_column=column, progress=progress)
+    if options.check_points:
+        write_check_points(project, options.check_points, options.point_count, progress=progress)
 
 
 def _write_means(
@@ -149,7 +200,7 @@ def _write_means(
     progress: Progress,
 ) -> list[str]:
     protected, physical = project.origin.files, options.physical
-    class_map, classes = project.whole_map(), project.classes
+    class_map, classes = project.whole_map, project.classes
     image = hierarchy.analysed(project.lazy_image(progress.silent()))
     if physical and not tables.has_calibration(image):
         raise AnalysisError("--physical: the image has no scale or offset to apply")
@@ -167,7 +218,7 @@ def _write_means(
         save_objects(options.object_table, table, protected, progress.part(0.9, 1))
     if options.class_table:
         part = progress.part(0, 1, "Averaging")
-        columns = tables.class_table(image, class_map, classes, part, physical)
+        columns = tables.class_table(image, class_map, classes, part, physical, options.codes)
         export_table(options.class_table, columns, protected)
     if not options.heatmap:
         return notes

@@ -9,7 +9,8 @@ from sph_app.engine.grains.pixel_map import Raster
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, Window, bands_of, known_values, moved, shape_of
+from sph_app.image import Image, Window, bands_of, known_values, moved, shape_of, within
+from sph_app.image.areas import PixelAreas
 
 _READ_VALUES, _MOST_ROWS = 70_000_000, 512  # a row of a file's tiles, so that each is decoded once
 _BLOCK_VALUES = 1_000_000
@@ -53,27 +54,54 @@ def measure(
     sums, squares = np.zeros((rows, depth)), np.zeros((rows, depth * deviations))
     lacking = np.zeros((rows, depth), np.uint32)
     shift = np.full(depth, np.nan)  # squares are of the offsets from it, which keeps them precise
-    for number, member in enumerate(members):
-        part = progress.part(number / len(members), (number + 1) / len(members))
-        for band in _bands(member.frame, image.channel_count, part):
-            sets = np.asarray(labels[band], np.int64, order="C") - first
-            inside = (sets >= 0) & (sets < count)
-            if not inside.any() or not (inside := inside & image.present(band)).any():
-                continue
-            sets = np.where(inside, sets * apart + number % apart, -1)
-            images[sets[inside]] = number
-            stored = image.read(band, chosen) if depth else np.empty((*sets.shape, 0))
-            for block in bands_of(stored.shape, _BLOCK_VALUES):
-                part.check()
-                top = band[0].start - member.frame[0].start + block[0].start
-                totals = sizes, places, sums, squares, lacking
-                _add(sets[block[0]], known_values(stored[block], own), top, shift, *totals)
+    for number, band, sets, inside in labelled_bands(image, labels, first, count, progress):
+        sets = np.where(inside, sets * apart + number % apart, -1)
+        images[sets[inside]] = number
+        stored = image.read(band, chosen) if depth else np.empty((*sets.shape, 0))
+        for block in bands_of(stored.shape, _BLOCK_VALUES):
+            progress.check()
+            top = band[0].start - members[number].frame[0].start + block[0].start
+            totals = sizes, places, sums, squares, lacking
+            _add(sets[block[0]], known_values(stored[block], own), top, shift, *totals)
     with np.errstate(all="ignore"):
         known = np.subtract(sizes[:, None], lacking, dtype=float)
         means = np.divide(sums, known, out=sums)
         if deviations:
             squares = np.sqrt((squares / known - (means - shift) ** 2).clip(0))
         return Measures(sizes, means, squares, places / sizes[:, None], images)
+
+
+def ground_areas(
+    image: Image,
+    labels: Raster,
+    found: Measures,
+    areas: Sequence[PixelAreas],
+    progress: Progress,
+    by_image: bool = False,
+) -> np.ndarray:
+    """Square metres for each row that ``measure`` found from label 0; NaN without a pixel size."""
+    if all(each.is_even for each in areas):
+        return found.sizes * np.array([each.mean for each in areas])[found.images]
+    sums, apart, frames = np.zeros(len(found.sizes)), len(areas) if by_image else 1, image.frames
+    for number, band, sets, inside in labelled_bands(
+        image, labels, 0, len(sums) // apart, progress
+    ):
+        own = areas[number].over(within(band, frames[number]))[inside]
+        sums += np.bincount(sets[inside] * apart + number % apart, own, len(sums))
+    return sums
+
+
+def labelled_bands(
+    image: Image, labels: Raster, first: int, count: int, progress: Progress
+) -> Iterator[tuple[int, Window, np.ndarray, np.ndarray]]:
+    """A member's number, some of its rows, their labels less ``first``, and which pixels count."""
+    for number, member in enumerate(members := image.members):
+        part = progress.part(number / len(members), (number + 1) / len(members))
+        for band in _bands(member.frame, image.channel_count, part):
+            sets = np.asarray(labels[band], np.int64, order="C") - first
+            inside = (sets >= 0) & (sets < count)
+            if inside.any() and (inside := inside & image.present(band)).any():
+                yield number, band, sets, inside
 
 
 def _bands(frame: Window, channels: int, progress: Progress) -> Iterator[Window]:

@@ -1,6 +1,8 @@
 """Map coordinates on the ground: how large a pixel is, and how far apart two grids lie."""
 
 import math
+import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -13,6 +15,9 @@ from sph_app.io.errors import Refusal
 from sph_app.io.georeferencing import parse_crs, quiet_rasterio
 
 _EARTH_RADIUS = 6_378_137.0
+_STRETCHED = 0.05  # of the area; with less, a pixel keeps the size that the map states
+_ELLIPSOID = re.compile(r'(?:SPHEROID|ELLIPSOID)\["[^"]*", *([\d.e+]+), *([\d.e+]+)')
+_GEOGRAPHIC = re.compile(r"GEOGCS\[.*?\](?=,PROJECTION\[|,VERT_CS\[|$)")
 _WGS_84 = "EPSG:4326"
 _PROBES = np.indices((5, 5)).reshape(2, -1).T / 4  # a world map's corners may be off the Earth
 
@@ -26,17 +31,65 @@ def pixel_on_the_ground(place: Georeference, shape: tuple[int, int]) -> tuple[Pa
         _, middle = applied(place.transform, shape[1] / 2, shape[0] / 2)
         if crs.is_geographic:
             radians = crs.units_factor[1]
-            north = _EARTH_RADIUS * radians
+            radius = float(found[1]) if (found := _ELLIPSOID.search(place.crs_wkt)) else 0
+            north = radians * (
+                radius if abs(radius / _EARTH_RADIUS - 1) > 0.01 and radius else _EARTH_RADIUS
+            )
             east = north * abs(math.cos(middle * radians))
         elif crs.is_projected:
             east = north = crs.linear_units_factor[1]
             if "Pseudo-Mercator" in place.crs_wkt:  # its metres shrink towards the poles
                 east = north = east / math.cosh(middle / _EARTH_RADIUS)
+            elif "Transverse_Mercator" not in place.crs_wkt and (
+                real := _stretched(place, shape, east)
+            ):
+                return real
         else:
             return None
     a, b, _, d, e, _ = place.transform
     across, down = math.hypot(a * east, d * north), math.hypot(b * east, e * north)
     return (across, down), round(abs(a * e - b * d) * east * north / (across * down), 14)
+
+
+def _stretched(
+    place: Georeference, shape: tuple[int, int], unit: float
+) -> tuple[Pair, float] | None:
+    """Only where the map's metres are far from the ground's, as Mercator's are."""
+    if (sides := sides_on_the_ground(place, *np.divide(shape[::-1], 2)[:, None])) is None:
+        return None
+    (across,), (down,), (a, b, _, d, e, _) = *sides, place.transform
+    x, y, area = (float(np.linalg.norm(each)) for each in (across, down, np.cross(across, down)))
+    is_far = area > 0 and abs(area / abs(a * e - b * d) / unit**2 - 1) > _STRETCHED
+    return ((float(f"{x:.7g}"), float(f"{y:.7g}")), round(area / (x * y), 7)) if is_far else None
+
+
+def sides_on_the_ground(
+    place: Georeference, columns: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """A pixel's two sides at some places, each (n, 3) in metres from the planet's centre.
+
+    In space, a pole and the date line are no special places. None without an ellipsoid.
+    """
+    crs = parse_crs(place.crs_wkt)
+    found = crs and _GEOGRAPHIC.search(crs.to_wkt())
+    if not (found and (ellipsoid := _ELLIPSOID.search(found[0])) and (own := parse_crs(found[0]))):
+        return None
+    radius, flattening = float(ellipsoid[1]), 1 / (float(ellipsoid[2]) or math.inf)
+    squared = flattening * (2 - flattening)
+
+    def in_space(across: float, down: float) -> np.ndarray:
+        points = np.column_stack(applied(place.transform, columns + across, rows + down))
+        points = reproject(points, crs, own) if crs.is_projected else points
+        east, north = points.T * own.units_factor[1]
+        normal = radius / np.sqrt(1 - squared * np.sin(north) ** 2)
+        parts = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
+        return normal[:, None] * np.column_stack(parts) * (1, 1, 1 - squared)
+
+    with np.errstate(invalid="ignore"), suppress(Refusal):
+        return 2 * (in_space(0.25, 0) - in_space(-0.25, 0)), 2 * (
+            in_space(0, 0.25) - in_space(0, -0.25)
+        )
+    return None
 
 
 def reproject(points: np.ndarray, source: Any, target: Any) -> np.ndarray:

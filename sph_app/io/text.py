@@ -74,6 +74,17 @@ def plain(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold())
 
 
+def first_row(path: Path) -> list[str]:
+    """A table's headings as ``plain`` gives them; none if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            lines = file.read(100_000).replace(b"\0", b"").decode("ascii", "ignore").splitlines()
+    except OSError:
+        return []
+    line = next((each for each in lines if each and not re.match(r'"?sep=|# ', each, re.I)), "")
+    return list(map(plain, re.split(r"[,;\t|]", line)))
+
+
 def read_rows(path: Path, notes: Notes, largest: int = LARGEST_TEXT) -> list[list[str]]:
     """A table with any usual separator, without its blank rows and comments."""
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):

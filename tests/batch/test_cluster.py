@@ -12,6 +12,7 @@ import sph_app as sph
 from sph_app.batch import runners
 from sph_app.batch.applying import apply_to_images
 from sph_app.batch.recipe import Recipe
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
 
@@ -56,7 +57,7 @@ def test_a_cluster_that_loses_a_worker_writes_the_same_files(
         project.classifier,
         project.work.classes,
         project.origin.outline.source,
-        0.9,
+        Finish(0.9, 4),
         match_images=True,
     )
     cube = np.tile(fields[0], (2, 200, 1)) + np.random.default_rng(0).normal(0, 90, (96, 12800, 6))
@@ -98,7 +99,6 @@ def test_a_slow_transfer_is_waited_for(trained, fields, tmp_path, write, cluster
         project.classifier,
         project.work.classes,
         project.origin.outline.source,
-        0,
         match_images=False,
     )
     (outcome,) = apply_to_images(recipe, paths, tmp_path / "maps", cluster[0].scheduler_address)
@@ -111,7 +111,9 @@ def test_a_silent_cluster_is_named_and_finished_maps_stay(
 ):
     monkeypatch.setattr(runners, "_SILENT_SECONDS", 4)
     (local, workers), project = cluster, sph.load_project(trained)
-    recipe = Recipe(project.classifier, project.classes, project.origin.outline.source, 0, False)
+    recipe = Recipe(
+        project.classifier, project.classes, project.origin.outline.source, Finish(), False
+    )
     paths = [write(tmp_path / f"{n:02}.tif", fields[0]) for n in range(24)]
 
     def freeze(_outcome):

@@ -14,6 +14,7 @@ import sph_app as sph
 from sph_app.batch.applying import apply_to_images
 from sph_app.batch.recipe import Recipe
 from sph_app.engine.classification.classifier import Classifier
+from sph_app.engine.classification.patches import Finish
 
 
 def pixels_by_image(rows):
@@ -93,6 +94,8 @@ def test_a_file_is_judged_by_its_content(trained, fields, write, command, read_t
 def test_a_bug_is_not_blamed_on_the_file(trained, fields, write, tmp_path, monkeypatch):
     monkeypatch.setattr(Classifier, "label", lambda *_: {}["a bug"])
     project = sph.load_project(trained)
-    recipe = Recipe(project.classifier, project.classes, project.origin.outline.source, 0, False)
+    recipe = Recipe(
+        project.classifier, project.classes, project.origin.outline.source, Finish(), False
+    )
     with pytest.raises(KeyError, match="a bug"):
         apply_to_images(recipe, [write(tmp_path / "a.tif", fields[0])], tmp_path / "out")

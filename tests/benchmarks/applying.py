@@ -5,7 +5,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import numpy as np
+from completing import strokes
 from report import answer, child, row, table, timed
 
 import sph_app as sph
@@ -23,12 +23,14 @@ def measure(scenes, _options):
     table("Completing a map", "Scene", "Grains", "Preparing s", "After a stroke s", "Classifier s")
     for name in ("sentinel", LARGE, SMALL):
         project = sph.load_project(scenes.project(name))
-        hierarchy, drawn = project.hierarchy, strokes(project.hierarchy.grains)
-        preparing, trainer = timed(Trainer, hierarchy)
-        trainer.predict(drawn)
-        learning, prediction = timed(trainer.predict, drawn)
-        teaching, classifier = timed(trainer.classifier, project.read_image(), drawn)
-        row(name, f"{hierarchy.grains.count:,}", preparing, learning, teaching)
+        hierarchy = project.hierarchy
+        drawn = PixelMap.of(hierarchy.grains, strokes(hierarchy.grains.shape))
+        preparing, trainer = timed(Trainer, hierarchy, image := project.read_image())
+        trainer.predict(trainer.fit(drawn))
+        fitting, fit = timed(trainer.fit, drawn)
+        predicting, prediction = timed(trainer.predict, fit)
+        teaching, classifier = timed(trainer.classifier, image, fit)
+        row(name, f"{hierarchy.grains.count:,}", preparing, fitting + predicting, teaching)
     classes = tuple(PixelClass(f"Class {n}", (50 * n, 0, 0)) for n in range(1, 6))
     work = replace(
         project.work, classes=classes, class_map=drawn, prediction=prediction, classifier=classifier
@@ -41,15 +43,6 @@ def measure(scenes, _options):
         row(name, "this process", *apply(scenes, saved, name))
     for workers in (1, 2):
         row(LARGE, f"{workers} × one thread", *on_cluster(scenes, saved, workers))
-
-
-def strokes(grains):
-    """Two of 3,000 pixels for each of five classes."""
-    drawn, random = np.zeros(grains.shape, np.uint16), np.random.default_rng(0)
-    for number in range(10):
-        top, left = random.integers(0, min(grains.shape) - 150, 2)
-        drawn[top : top + 20, left : left + 150] = number % 5 + 1
-    return PixelMap.of(grains, drawn)
 
 
 def apply(scenes, project, name, *flags):

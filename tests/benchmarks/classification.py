@@ -1,13 +1,13 @@
-"""Overall accuracy from ten examples a class, beside an SVM and a forest."""
+"""Overall accuracy from ten examples a class, beside four plain methods."""
 
 import numpy as np
-from labelled import Peers, draw, labelled_scene
+from labelled import MADE, Peers, draw, labelled_scene
 from report import row, table
 
 import sph_app as sph
 
-DRAWS = 10
-SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", "580")
+DRAWS, HALF_DRAWS = 20, 6
+SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", *MADE, "580")
 SIDES = {
     "left": lambda a: a,
     "right": lambda a: a[:, ::-1],
@@ -17,7 +17,7 @@ SIDES = {
 
 
 def measure(scenes, _options):
-    table("Classification", "Scene", "Examples", "SPH", "SVM", "Forest")
+    table("Classification", "Scene", "Examples", "SPH", *Peers.names, "Applied to itself")
     for name in scenes.available(SCENES):
         cube, truth = labelled_scene(scenes, name)
         hierarchy, peers = sph.build_hierarchy(cube), Peers(cube)
@@ -25,28 +25,37 @@ def measure(scenes, _options):
             scores = []
             for seed in range(DRAWS):
                 examples, scored = draw(truth, seed, way == "apart")
-                own = sph.classify(hierarchy, cube, examples).class_map
+                own = (result := sph.classify(hierarchy, cube, examples)).class_map
                 found = [own[scored], *peers.predict(examples, scored)]
                 scores.append([np.mean(each == truth[scored]) for each in found])
-            row(name, way, *percentages(scores))
+            repeated = np.mean(result.classifier.apply(cube).class_map == own)
+            row(name, way, *percentages(scores), f"{100 * repeated:.1f}")
     halves(scenes, SCENES[:-1])
 
 
 def halves(scenes, names):
     """The peers see the whole scene when they scale it; the hierarchy sees its half only."""
-    table("Learnt on one half, applied to the other", "Scene", "From", "SPH", "SVM", "Forest")
+    table(
+        "Learnt on one half, applied to the other",
+        "Scene",
+        "SPH",
+        *Peers.names,
+        "SPH less the best, by side",
+    )
     for name in scenes.available(names):
-        scene = labelled_scene(scenes, name)
-        for side, turn in SIDES.items():
+        scene, sides = labelled_scene(scenes, name), []
+        for turn in SIDES.values():
             cube, truth = (np.ascontiguousarray(turn(each)) for each in scene)
-            row(name, side, *percentages(left_to_right(cube, truth)))
+            sides.append(100 * np.mean(left_to_right(cube, truth), axis=0))
+        leads = (f"{s} {own[0] - own[1:].max():+.1f}" for s, own in zip(SIDES, sides, strict=True))
+        row(name, *(f"{each:.1f}" for each in np.mean(sides, axis=0)), ", ".join(leads))
 
 
 def left_to_right(cube, truth):
     middle, peers, scores = cube.shape[1] // 2, Peers(cube), []
     left, right = cube[:, :middle], cube[:, middle:]
     hierarchy = sph.build_hierarchy(left)
-    for seed in range(DRAWS):
+    for seed in range(HALF_DRAWS):
         examples = np.zeros_like(truth)
         examples[:, :middle] = draw(truth[:, :middle], seed)[0]
         scored = np.isin(truth, examples[examples > 0])

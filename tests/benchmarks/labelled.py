@@ -1,4 +1,4 @@
-"""Scenes with a truth, draws of examples from them, and the two peers of classification."""
+"""Scenes with a truth, draws of examples from them, and the four peers of classification."""
 
 import numpy as np
 from scipy import ndimage
@@ -10,8 +10,42 @@ EXAMPLES = 10
 SCALES = (0.3, 1, 1.6, 3.5, 5)
 
 
+def materials(random, count):
+    """Smooth spectra of 80 bands."""
+    wiggles = ndimage.gaussian_filter1d(random.normal(size=(count, 80)), 7)
+    return random.uniform(0.1, 0.4, (count, 1)) * np.exp(0.3 * wiggles / wiggles.std())
+
+
+def mixed_ground(random):
+    """Five materials in every pixel, under uneven light. The truth is the largest share."""
+
+    def field(sigma, count):
+        own = ndimage.gaussian_filter(random.normal(size=(120, 120, count)), (sigma, sigma, 0))
+        return own / own.std()
+
+    shares = np.exp(2 * (field(5, 5) + 0.7 * field(1, 5)))
+    shares /= shares.sum(axis=2, keepdims=True)
+    cube = shares @ materials(random, 5) * np.exp(0.2 * field(3, 1))
+    return (cube + random.normal(0, 0.005, cube.shape)).astype("f4"), shares.argmax(axis=2) + 1
+
+
+def city(random):
+    """Blurred rectangles, each lit in its own way. A class is any of three materials."""
+    kinds, light = np.zeros((200, 200), int), np.ones((200, 200, 1))
+    for top, left, height, width in random.integers([0, 0, 3, 3], [195, 195, 20, 20], (900, 4)):
+        part = np.s_[top : top + height, left : left + width]
+        kinds[part], light[part] = random.integers(18), random.lognormal(0, 0.2)
+    cube = ndimage.gaussian_filter(materials(random, 18)[kinds] * light, (0.6, 0.6, 0))
+    return (cube + random.normal(0, 0.01, cube.shape)).astype("f4"), kinds // 3 + 1
+
+
+MADE = {"mixed ground": mixed_ground, "city": city}
+
+
 def labelled_scene(scenes, name):
     """A (height, width, channels) array, and its truth with 0 for unknown."""
+    if name in MADE:
+        return MADE[name](np.random.default_rng(22))
     if name == "samson":
         return scenes.image(name), scenes.truth(name) + 1
     if name == "nc":
@@ -41,7 +75,9 @@ def draw(truth, seed, apart=False):
 
 
 class Peers:
-    """An RBF SVM on the spectrum, and a random forest on components at Gaussian scales."""
+    """Three models on the spectrum, and a random forest on components at Gaussian scales."""
+
+    names = "SVM", "Logistic", "Discriminants", "Forest"
 
     def __init__(self, cube):
         from sklearn.decomposition import PCA
@@ -56,11 +92,18 @@ class Peers:
 
     def predict(self, examples, scored):
         """Of each peer, the classes of the scored pixels."""
+        from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
         from sklearn.ensemble import RandomForestClassifier
+        from sklearn.linear_model import LogisticRegression
         from sklearn.svm import SVC
 
         known, wanted = np.flatnonzero(examples), np.flatnonzero(scored)
-        peers = (SVC(C=100), self.spectra), (RandomForestClassifier(random_state=0), self.scales)
+        peers = (
+            (SVC(C=100), self.spectra),
+            (LogisticRegression(max_iter=1000), self.spectra),
+            (LinearDiscriminantAnalysis("lsqr", "auto"), self.spectra),
+            (RandomForestClassifier(random_state=0), self.scales),
+        )
         return [
             peer.fit(features[known], examples.flat[known]).predict(features[wanted])
             for peer, features in peers

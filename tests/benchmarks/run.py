@@ -28,6 +28,7 @@ PARTS = (
     "clusters",
     "cells",
     "classification",
+    "completing",
     "applying",
 )
 

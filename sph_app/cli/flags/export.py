@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from sph_app.cli.flags.classifying import add_class_column
+
 
 def add_export(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("project", type=Path, metavar="PROJECT.sph")
@@ -12,12 +14,22 @@ def add_export(parser: argparse.ArgumentParser) -> None:
     add("--table", type=Path, metavar="CSV", help="a row for each superpixel")
     add("--mask", type=Path, metavar="FILE", help="the selection")
     add("--classes", type=Path, metavar="FILE", help="the classes")
+    add(
+        "--codes", action="store_true", help="the classes' own codes as values, in place of 1, 2, 3"
+    )
+    add("--confidence", type=Path, metavar="FILE", help="of a completed map, from 0 to 1")
     add("--class-table", type=Path, metavar="CSV", help="the classes' areas and mean spectra")
     add("--object-table", type=Path, metavar="CSV", help="a row for each object; or as .h5ad")
     add("--type-table", type=Path, metavar="CSV", help="each image's objects, counted by type")
     add("--heatmap", type=Path, metavar="FILE", help="classes by channels: .png, .svg or .csv")
     add("--physical", action="store_true", help="apply the image's scale and offset to the means")
     add("--mended", action="store_true", help="the objects' means without hot pixels")
+    add = parser.add_argument_group("checking the map").add_argument
+    add("--check-points", type=Path, metavar="FILE", help="random points to judge: .gpkg or .csv")
+    add("--point-count", type=int, metavar="N", help="by default 40 for each class, 200 to 600")
+    add("--report", type=Path, metavar="HTML", help="map, legend, areas, accuracy and method")
+    add("--truth", type=Path, metavar="FILE", help="the report's judged points, or another truth")
+    add_class_column(parser)
     add = parser.add_argument_group("which superpixels").add_argument
     add("--groups", action="store_true", help="groups of like pixels in place of superpixels")
     add("--level", type=int, metavar="L", help="by default the one that the window shows")

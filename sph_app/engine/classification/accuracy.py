@@ -22,30 +22,35 @@ class Accuracy:
     # and a last column for those left unclassified, which count as wrong
     is_estimate: bool = False  # from held-out strokes, and not from a truth
     untested: tuple[int, ...] = ()  # classes of a single stroke, which cannot be held out
-    unit: str = "pixel"  # what is counted; or "cell"
+    unit: str = "pixel"  # what is counted; or "cell", or "point"
 
     @property
     def pixels(self) -> int:
         return int(self.confusion.sum())
 
     @property
+    def weighted(self) -> np.ndarray:
+        """The confusion by area."""
+        return self.confusion
+
+    @property
     def overall(self) -> float:
-        return float(_share(np.trace(self.confusion), self.pixels))
+        return float(_share(np.trace(self.weighted), self.weighted.sum()))
 
     @property
     def recall(self) -> np.ndarray:
         """Of each class's true pixels, those found: the producer's accuracy."""
-        return _share(np.diag(self.confusion), self.confusion.sum(axis=1))
+        return _share(np.diag(self.weighted), self.weighted.sum(axis=1))
 
     @property
     def precision(self) -> np.ndarray:
         """Of the pixels mapped as each class, those that are right: the user's accuracy."""
-        return _share(np.diag(self.confusion), self.confusion.sum(axis=0)[:-1])
+        return _share(np.diag(self.weighted), self.weighted.sum(axis=0)[:-1])
 
     @property
     def kappa(self) -> float:
         """Cohen's: the agreement beyond chance."""
-        shares = self.confusion / max(self.pixels, 1)
+        shares = self.weighted / (self.weighted.sum() or 1)
         chance = shares.sum(axis=1) @ shares.sum(axis=0)[:-1]
         return float(_share(self.overall - chance, 1 - chance))
 

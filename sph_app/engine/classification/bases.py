@@ -1,4 +1,6 @@
-"""Two ways to compare spectra: as they are, and with the noise made equal in all directions."""
+"""Ways to compare spectra: as they are, with the noise made equal, or with the channels."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh
@@ -7,22 +9,68 @@ from sph_app.engine.kernels.parallel import serial_blas
 
 _PLAIN, _WHITENED = 32, 20  # dimensions; whitening lifts the later ones to pure noise
 _LEAST_NOISE = 1e-4  # of the mean noise variance, so that an empty direction is not blown up
+_SAMPLE = 12_000  # grains and borders
 
 
-def fit_bases(spectra: np.ndarray, differences: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Principal and minimum-noise-fraction axes, as columns; the second after Green et al., 1988.
+@dataclass(frozen=True, eq=False)
+class Bases:
+    """Axes as columns. Whitening (minimum noise fraction; Green et al., 1988) finds faint
+    differences between even fields, and misleads where materials mix gradually."""
 
-    ``differences`` are between spectra that touch. Whitening finds faint differences between
-    even fields, and misleads where materials mix gradually. The examples decide between them.
-    """
-    with serial_blas():
-        centred, differences = (
-            spectra - spectra.mean(axis=0, dtype=float),
-            differences.astype(float),
-        )
-        spread = centred.T @ centred / len(centred)
-        noise = differences.T @ differences / max(len(differences), 1)
-        floor = _LEAST_NOISE * np.trace(noise) / len(noise) or 1.0
-        plain = eigh(spread)[1][:, ::-1][:, :_PLAIN]
-        whitened = eigh(spread, noise + floor * np.eye(len(noise)))[1][:, ::-1][:, :_WHITENED]
-    return np.ascontiguousarray(plain, np.float32), np.ascontiguousarray(whitened, np.float32)
+    plain: np.ndarray  # principal axes
+    whitened: np.ndarray
+    pixel_whitened: np.ndarray  # the same for the finest scale
+    standardised: np.ndarray  # distances are those between the standardised channels
+
+    @classmethod
+    def fit(
+        cls,
+        spectra: np.ndarray,
+        finest: np.ndarray,
+        channels: np.ndarray | None,
+        edges: np.ndarray,
+        axes: np.ndarray | None,
+    ) -> "Bases":
+        """``edges`` are the grains that touch, and ``axes`` the preprocessing's components.
+
+        Without the ``channels`` themselves, they are standardised as the components restore them.
+        """
+        random, depth = np.random.default_rng(0), spectra.shape[1]
+        some, pairs = (random.choice(n, min(n, _SAMPLE), False) for n in (len(spectra), len(edges)))
+        with serial_blas():
+            spread, whitened = _whitened(spectra, some, edges[pairs])
+            own = (spread, whitened) if finest is spectra else _whitened(finest, some, edges[pairs])
+            if channels is None and axes is not None:
+                standardised = _standardising(
+                    np.pad(axes, ((0, 0), (0, depth - axes.shape[1]))), own[0]
+                )
+            else:
+                variances = own[0].diagonal() if channels is None else channels[some].var(axis=0)
+                standardised = np.diag(_factors(variances))
+            plain = eigh(spread)[1][:, ::-1][:, :_PLAIN]
+        found = plain, whitened, own[1], standardised
+        return cls(*(np.ascontiguousarray(each, np.float32) for each in found))
+
+
+def _factors(variances: np.ndarray) -> np.ndarray:
+    return variances.clip(1e-6 * variances.max() or 1) ** -0.5
+
+
+def _standardising(to_channels: np.ndarray, spread: np.ndarray) -> np.ndarray:
+    scaled = (
+        to_channels * _factors(np.einsum("ij,ij->i", to_channels @ spread, to_channels))[:, None]
+    )
+    values, vectors = eigh(scaled.T @ scaled)
+    return vectors * np.sqrt(values.clip(0))
+
+
+def _whitened(
+    spectra: np.ndarray, some: np.ndarray, pairs: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance, and the axes."""
+    centred = spectra[some] - spectra[some].mean(axis=0, dtype=float)
+    differences = (spectra[pairs[:, 0]] - spectra[pairs[:, 1]]).astype(float)
+    spread = centred.T @ centred / len(centred)
+    noise = differences.T @ differences / max(len(differences), 1)
+    floor = _LEAST_NOISE * np.trace(noise) / len(noise) or 1.0
+    return spread, eigh(spread, noise + floor * np.eye(len(noise)))[1][:, ::-1][:, :_WHITENED]

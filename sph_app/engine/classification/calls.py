@@ -9,11 +9,13 @@ from sph_app.engine.classification.cell_types import infer_types
 from sph_app.engine.classification.classifier import Classification
 from sph_app.engine.classification.examples import MOST_CLASSES
 from sph_app.engine.classification.models import CERTAIN
-from sph_app.engine.classification.trainer import Trainer
+from sph_app.engine.classification.patches import Finish
+from sph_app.engine.classification.trainer import Trainer, as_shares
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.inputs import as_image
+from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.objects.segmentation import Masks, Segmentation
 from sph_app.engine.progress import Progress
@@ -25,6 +27,7 @@ def classify(
     image: Image | np.ndarray,
     examples: np.ndarray | Sequence[np.ndarray | None],
     *,
+    min_patch: int = 0,
     progress: Progress | None = None,
 ) -> Classification:
     """Give every pixel a class, from a few examples of each.
@@ -37,6 +40,8 @@ def classify(
         (height, width): 0, or a class number up to 65,535. Several small strokes of a class, far
         apart, teach more than one large one. For a study, a list with such an array or None for
         each image.
+    min_patch
+        Patches of fewer pixels join the class around them, also where they hold an example.
 
     Returns
     -------
@@ -56,15 +61,16 @@ def classify(
     >>> next_map = result.classifier.apply(sph.read_image("next.tif")).class_map
     """
     progress, image = progress or Progress(), as_image(image)
-    canvas = _on_the_canvas(examples, hierarchy)
+    canvas, finish = _on_the_canvas(examples, hierarchy), Finish(0, min_patch)
     drawn = PixelMap.of(hierarchy.grains, canvas)
-    trainer = Trainer(hierarchy, progress.part(0, 0.3))
-    classifier = trainer.classifier(image, drawn, progress.part(0.3, 0.7))
-    prediction = trainer.predict(drawn, progress.part(0.7, 1))
-    class_map, is_drawn = np.asarray(prediction.class_map), canvas > 0
-    confidence = np.divide(prediction.confidence, np.float32(CERTAIN), dtype=np.float32)
-    class_map[is_drawn], confidence[is_drawn] = canvas[is_drawn], 1
-    return Classification(class_map, confidence, classifier)
+    trainer = Trainer(hierarchy, image, progress.part(0, 0.3))
+    fit = trainer.fit(drawn, progress.part(0.3, 0.5))
+    classifier = trainer.classifier(image, fit, progress.part(0.5, 0.7))
+    prediction = trainer.predict(fit, progress.part(0.7, 1))
+    class_map = prediction.under(drawn, finish, hierarchy.frames, progress.silent())
+    maps = class_map, as_shares(prediction.trust(drawn))
+    arrays = map_chunks(lambda at, _: np.asarray(maps[at]), 2, 1, progress.silent())
+    return Classification(arrays[0], arrays[1], classifier)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import numpy as np
 from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.classification.examples import Examples
 from sph_app.engine.classification.models import CERTAIN, least_confidence
-from sph_app.engine.classification.plain_models import Forest, Linear
+from sph_app.engine.classification.plain_models import Forest, Linear, softmax
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.objects.objects import Objects
@@ -69,13 +69,16 @@ def _shares(
     The second regression favours the markers that the forest found telling.
     """
     markers, count, own = rows.shape[1] // 2, int(classes.max()) + 1, rows[examples]
-    forest, uses = Forest.fit(own[:, markers:], classes, _TREES, _TRIED, progress.part(0, 0.5))
+    drawn = np.random.default_rng(0).multinomial(len(own), np.full(len(own), 1 / len(own)), _TREES)
+    forest, uses = Forest.fit(own[:, markers:], classes, drawn, _TRIED, progress.part(0, 0.5))
     telling = np.tile(1.2 * (uses / (uses.max() or 1)) ** 0.75, 2)
     lines = [Linear.logistic(own, classes, each) for each in (np.full(2 * markers, 0.7), telling)]
 
     def blend(start: int, stop: int) -> np.ndarray:
-        first, second = (each.shares(rows[start:stop]) + _FLOOR for each in lines)
-        votes = forest.shares(rows[start:stop, markers:], count) + _FLOOR
+        first, second = (
+            softmax(each.scores(rows[start:stop], count), np.float32(1)) + _FLOOR for each in lines
+        )
+        votes = forest.scores(rows[start:stop, markers:], count) + _FLOOR
         return np.sqrt(votes * np.sqrt(first * second)) - _FLOOR
 
     shares = np.concatenate(map_chunks(blend, len(rows), 8192, progress.part(0.5, 1))).clip(1e-6)

@@ -6,20 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sph_app.engine.classification.models import CERTAIN, Model, decide
-from sph_app.engine.classification.pyramid import Pyramid, add_enlarged
+from sph_app.engine.classification.familiarity import Familiarity
+from sph_app.engine.classification.models import CERTAIN, Scorer
+from sph_app.engine.classification.patches import Finish, sieved
+from sph_app.engine.classification.pyramid import classify_by_squares
+from sph_app.engine.classification.tiles import Merging
 from sph_app.engine.hierarchy.inputs import as_image
-from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import map_chunks, serial_blas
 from sph_app.engine.preprocessing.fitting import brightness_in, gain_to
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
+from sph_app.engine.preprocessing.sample import spread_windows, stack_patches
 from sph_app.engine.progress import Progress
-from sph_app.image import Channel, Image, ImageError, Match, Window, few, shape_of, tiles_of
+from sph_app.image import Channel, Image, ImageError, Match, Note, Window, few, tiles_of
+from sph_app.image.clouds import marked_clouds, without_clouds
 from sph_app.image.matching import Mismatch, match_channels
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
 _SURVEY_SQUARES, _SURVEY_SIDE = 100, 256  # of a larger image, only these give its brightness
-_BATCH = 12_288  # pixels
+_JUDGED_PIXELS, _PATCH_SIDE = 10_000, 20
+CLOUD_NOTE = "Cloud and shadow that the product marks are left out; --keep-clouds maps them."
 
 
 class Labelled(NamedTuple):
@@ -44,12 +49,15 @@ class Classification:
         Its ``apply`` classifies another image.
     unfamiliar : int
         After ``apply``, how many pixels are unlike any in the image that was learnt from.
+    notes : tuple of str
+        After ``apply``, whether clouds were left out, or the whole image has shifted.
     """
 
     class_map: np.ndarray = field(repr=False)
     confidence: np.ndarray = field(repr=False)
     classifier: "Classifier"
     unfamiliar: int = 0
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,9 +67,10 @@ class Classifier:
     numbers: np.ndarray  # (classes,) uint16
     channels: tuple[Channel, ...]  # all of the image that was learnt from
     preprocessing: Preprocessing
-    models: tuple[Model, ...]
-    landmarks: np.ndarray  # (count, dimensions): spectra that cover the image that was learnt from
-    reach: float  # a spectrum farther than this from all of them is unfamiliar
+    models: tuple[Scorer, ...]
+    familiarity: Familiarity
+    merging: Merging | None  # None in format 2, whose models see squares
+    keeps_clouds: bool = False  # they were learnt like any ground, and so are classified
 
     def __repr__(self) -> str:
         return f"Classifier(classes={self.numbers.tolist()})"
@@ -71,6 +80,8 @@ class Classifier:
         image: Image | np.ndarray,
         *,
         match_images: bool | None = None,
+        keep_clouds: bool | None = None,
+        min_patch: int = 0,
         progress: Progress | None = None,
     ) -> Classification:
         """Classify another image. It needs no hierarchy.
@@ -83,6 +94,11 @@ class Classifier:
         match_images
             Scale each channel to the brightness that was learnt. That suits another exposure or
             staining, and harms where the content differs. By default, as the hierarchy was built.
+        keep_clouds
+            Classify what Sentinel-2's SCL or Landsat's QA_PIXEL marks as cloud or shadow too. By
+            default only if such pixels were learnt from, or the image is binned.
+        min_patch
+            Patches of fewer pixels join the class around them.
 
         Raises
         ------
@@ -90,9 +106,14 @@ class Classifier:
             If the image lacks a channel that was learnt from, or holds another quantity.
         """
         progress = (progress or Progress()).part(0, 1, "Classifying")
-        image = as_image(image)
+        image, finish = as_image(image), Finish(0, min_patch)
         tiles = tiles_for(image.pixels.shape)
-        image = image.matched(self.match(image, match_images)[0])
+        keeps = self.keeps_clouds if keep_clouds is None else keep_clouds
+        is_whole = all(each.image.geometry.step == (1, 1) for each in image.members)
+        clouds = marked_clouds(image) if is_whole and not keeps else None
+        image = without_clouds(image.matched(self.match(image, match_images)[0]), clouds)
+        notes = [CLOUD_NOTE] * bool(clouds and any(clouds(tile).any() for tile in tiles))
+        notes += map(str, self.shift_note(image, match_images, progress.silent()))
         gains = self.gains_for(image, match_images, progress)
         classes, confidence = np.zeros(image.shape, np.uint16), np.zeros(image.shape, np.float32)
 
@@ -103,7 +124,8 @@ class Classifier:
             return found.unfamiliar
 
         unfamiliar = sum(map_chunks(label, len(tiles), 1, progress))
-        return Classification(classes, confidence, self, unfamiliar)
+        classes = sieved(classes, image.frames, finish, progress.silent())
+        return Classification(classes, confidence, self, unfamiliar, tuple(notes))
 
     def match(self, image: Image, match_images: bool | None) -> tuple[Match, list[str]]:
         """What makes of an image the one that ``gains_for`` and ``label`` take; and assumptions."""
@@ -128,20 +150,33 @@ class Classifier:
         return replace(fitted, cleaning=replace(fitted.cleaning, settings=settings))
 
     def gains_for(self, image: Image, match_images: bool | None, progress: Progress) -> Gains:
-        if not self._scales(match_images):
-            return ()
+        return (
+            self._gains(image, _surveyed(image, self._of_matched, progress), progress)
+            if self._scales(match_images)
+            else ()
+        )
+
+    def shift_note(self, image: Image, match_images: bool | None, progress: Progress) -> list[Note]:
+        """If all of a matched image is brighter or darker than what was learnt."""
+        fitted = self._of_matched
+        if self._scales(match_images) or not (mask := _surveyed(image, fitted, progress)).any():
+            return []
+        gains = self._gains(image, mask, progress)
+        samples = [sample_of(fitted, image, mask, g, _JUDGED_PIXELS, progress) for g in ((), gains)]
+        if not all(map(len, samples)) or not self.familiarity.is_shifted(*samples):
+            return []
+        ratios = 1 / np.mean([gain for _, gain in gains], axis=0)
+        worst = int(np.abs(np.log(ratios)).argmax())
+        name = self.channels[(self.preprocessing.settings.channels or ())[worst]].title
+        text = (
+            f"The whole image has shifted: {name} is {ratios[worst]:.2f} times as bright as where "
+            "it was learnt, so the map may be wrong. Match intensities (--match-images), or add "
+            "examples from this image."
+        )
+        return [Note(text, "doubt")]
+
+    def _gains(self, image: Image, mask: np.ndarray, progress: Progress) -> Gains:
         cleaning, target = self._of_matched.cleaning, self.preprocessing.brightness
-        mask = np.zeros(image.shape, bool)
-        for frame in image.frames:
-            squares = tiles_of(frame, _SURVEY_SIDE)
-            order = np.random.default_rng(0).permutation(len(squares))
-            found = 0
-            for square in (squares[index] for index in order):
-                progress.check()
-                mask[square] = cleaning.candidates(image, square)
-                found += bool(mask[square].any())
-                if found == _SURVEY_SQUARES:
-                    break
         with serial_blas():
             return tuple(
                 (frame, gain_to(target, brightness_in(image, mask, frame, cleaning, progress)))
@@ -149,43 +184,43 @@ class Classifier:
             )
 
     def label(self, image: Image, window: Window, gains: Gains, progress: Progress) -> Labelled:
-        """A pixel's result is the same in any window."""
-        pyramid, shape = (
-            Pyramid(self._of_matched, image, window, gains, progress),
-            shape_of(window),
-        )
-        classes, confidence = np.zeros(shape, np.uint16), np.zeros(shape, np.uint8)
-        analysed = pyramid.analysed[pyramid.own]
-        if not analysed.any():
-            return Labelled(classes, confidence, 0)
-        levels = sorted({each.level for each in self.models} - {0})
-        coarse = [self._scores_of_level(pyramid, level, progress) for level in levels]
-        (rows, columns), unfamiliar = np.nonzero(analysed), 0
-        landmarks = np.ascontiguousarray(self.landmarks)
-        for start in range(0, len(rows), _BATCH):
-            progress.check()
-            own = rows[start : start + _BATCH], columns[start : start + _BATCH]
-            y, x = own[0] + pyramid.own[0].start, own[1] + pyramid.own[1].start
-            scores = self._scores(pyramid, y, x, 0)
-            for level, squares in zip(levels, coarse, strict=True):
-                add_enlarged(squares, level, y, x, scores)
-            classes[own], confidence[own] = decide(scores, self.numbers)
-            unfamiliar += _count_far(pyramid.spectra, y, x, landmarks, np.float32(self.reach**2))
-        return Labelled(classes, confidence, unfamiliar)
+        """Of a matched image."""
+        classify = self.merging.classify if self.merging else classify_by_squares
+        tile = classify(self.models, self.numbers, self._of_matched, image, window, gains, progress)
+        y, x = np.nonzero(classes := tile.classes[tile.own])
+        far = self.familiarity.count_far(tile.spectra, y + tile.own[0].start, x + tile.own[1].start)
+        return Labelled(classes, tile.confidence[tile.own], far)
 
-    def _scores_of_level(self, pyramid: Pyramid, level: int, progress: Progress) -> np.ndarray:
-        (height, width), parts = pyramid.shape(level), []
-        for start in range(0, height * width, _BATCH):
-            progress.check()
-            y, x = np.divmod(np.arange(start, min(start + _BATCH, height * width)), width)
-            parts.append(self._scores(pyramid, y, x, level))
-        return np.concatenate(parts).reshape(height, width, -1)
 
-    def _scores(self, pyramid: Pyramid, y: np.ndarray, x: np.ndarray, level: int) -> np.ndarray:
-        scores = np.zeros((len(y), len(self.numbers)), np.float32)
-        for model in (each for each in self.models if each.level == level):
-            scores += model.scores([pyramid.at(scale, y, x, level) for scale in model.scales])
-        return scores
+def sample_of(
+    fitted: Preprocessing,
+    image: Image,
+    mask: np.ndarray,
+    gains: Gains,
+    pixels: int,
+    progress: Progress,
+) -> np.ndarray:
+    """The spectra of about so many pixels of a mask."""
+    return stack_patches(
+        spread_windows(mask, pixels, _PATCH_SIDE),
+        fitted.dimensions,
+        lambda window: fitted.apply(image, window, mask, gains)[:2],
+        progress.silent(),
+    ).pixels()
+
+
+def _surveyed(image: Image, fitted: Preprocessing, progress: Progress) -> np.ndarray:
+    """The pixels with data, or of a large image those of some squares."""
+    mask = np.zeros(image.shape, bool)
+    for frame in image.frames:
+        squares, found = tiles_of(frame, _SURVEY_SIDE), 0
+        for index in np.random.default_rng(0).permutation(len(squares)):
+            progress.check()
+            mask[squares[index]] = fitted.cleaning.candidates(image, squares[index])
+            found += bool(mask[squares[index]].any())
+            if found == _SURVEY_SQUARES:
+                break
+    return mask
 
 
 def tiles_for(shape: tuple[int, ...]) -> list[Window]:
@@ -197,23 +232,3 @@ def tiles_for(shape: tuple[int, ...]) -> list[Window]:
         for top in range(0, height, side)
         for left in range(0, width, side)
     ]
-
-
-@kernel
-def _count_far(
-    spectra: np.ndarray, rows: np.ndarray, columns: np.ndarray, landmarks: np.ndarray, limit: float
-) -> int:
-    """The search starts at the landmark that was near the pixel before, and mostly ends there."""
-    count, near = 0, 0
-    for at in range(len(rows)):
-        is_far = True
-        for _ in range(len(landmarks)):
-            square = np.float32(0)
-            for c in range(landmarks.shape[1]):
-                square += (spectra[rows[at], columns[at], c] - landmarks[near, c]) ** 2
-            if square <= limit:
-                is_far = False
-                break
-            near = near + 1 if near + 1 < len(landmarks) else 0
-        count += is_far
-    return count

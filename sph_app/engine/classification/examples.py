@@ -41,17 +41,6 @@ class Examples:
         strokes = _strokes(keys, len(numbers), edges, count)
         return cls(numbers.astype(np.uint16), *np.divmod(keys, len(numbers)), strokes, pixels)
 
-    def at_places(self, drawn: PixelMap) -> "Examples":
-        """From rows of grains, a row for each drawn pixel in them."""
-        places = drawn.grains.places_in(np.unique(self.items))
-        keys = self.items << 16 | self.numbers[self.classes]
-        wanted = drawn.grains.grains_at(places).astype(np.int64) << 16 | drawn.at(places)
-        order = np.argsort(keys)
-        rows = order[np.searchsorted(keys[order], wanted).clip(max=len(keys) - 1)]
-        places, rows = places[keys[rows] == wanted], rows[keys[rows] == wanted]
-        pixels = self.pixels[rows] / np.bincount(rows)[rows]
-        return Examples(self.numbers, places, self.classes[rows], self.strokes[rows], pixels)
-
     def sample(self, most: int) -> "Examples":
         """The classes take turns, so every beginning of the result is an even sample too.
 
@@ -81,10 +70,10 @@ class Examples:
         Without its only stroke a class could not be found at any scale, so that is cut across.
         """
         is_alone = (self.stroke_counts == 1)[self.classes]
-        folds = 2 * self.strokes + is_alone * (self.halves(rows, columns) % 2)
+        folds = 2 * self.strokes + is_alone * (self._halves(rows, columns) % 2)
         return np.unique(folds, return_inverse=True)[1]
 
-    def halves(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _halves(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Folds that lie far apart: each class cut in two, across its longer extent."""
         folds = 2 * self.classes
         for each in range(len(self.numbers)):

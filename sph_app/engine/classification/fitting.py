@@ -1,131 +1,163 @@
-"""Learning the classifier that other images get."""
+"""From the examples' spectra to a blend of models. Held-out strokes say how much each counts."""
 
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from sph_app.engine.classification.bases import fit_bases
-from sph_app.engine.classification.classifier import Classifier
+from sph_app.engine.classification.bases import Bases
+from sph_app.engine.classification.candidates import forest_trial, linear_trial
 from sph_app.engine.classification.examples import Examples
 from sph_app.engine.classification.models import (
-    ROWS_PER_CENTRE,
+    CHANNELS,
+    UNSMOOTHED,
     Scale,
+    Scorer,
     Trial,
-    blend,
+    View,
     broad_trial,
-    centre_count,
-    try_views,
+    held_out_error,
+    kernel_trial,
 )
-from sph_app.engine.classification.pyramid import Pyramid
-from sph_app.engine.errors import AnalysisError
-from sph_app.engine.grains.pixel_map import PixelMap
-from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.kernels.parallel import map_chunks
-from sph_app.engine.preprocessing.fitting import fit_preprocessing
-from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
-from sph_app.engine.preprocessing.sample import Sample, spread_windows, stack_patches
+from sph_app.engine.classification.plain_models import Linear
+from sph_app.engine.kernels.parallel import map_chunks, serial_blas
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, by_squares
+from sph_app.engine.settings import SHRINK
 
-# From the pixel alone to a blur of about five pixels.
-_VIEWS: tuple[tuple[Scale, ...], ...] = (
+Views = tuple[tuple[Scale, ...], ...]
+
+# From the pixel alone to the surroundings of a few hundred pixels. Mixed scenes want the first
+# and fields want the last.
+_KERNEL_VIEWS: Views = (
     ((0, 0),),
-    ((0, 0), (1, 1)),
-    ((1, 0), (1, 2), (2, 2)),
-    ((1, 2), (2, 3)),
+    ((0, 0), (0, 3), (1, 4)),
+    ((1, 4), (2, 6), (3, 6), (4, 6)),
+    ((2, 9), (3, 9), (4, 6)),
 )
-# These three keep applying quicker than building.
-_LEAST_CENTRES, _FINE_MODELS, _COARSE_MODELS = 128, 1, 2
-# Surroundings and noise change from image to image more than spectra do, and the examples of one
-# image cannot show by how much. So the plain spectrum outweighs all other views together.
-_ANCHOR_WEIGHT = 1.5
-_POWER = 5  # a view with 15% more held-out error has half the weight
-_SQUARE = 128  # examples in one such square are read together
-_SAMPLE_PIXELS, _PATCH_SIDE = 30_000, 20
-_LANDMARKS, _LANDMARK_POOL = 128, 30_000
-_UNFAMILIAR = 1.5  # times the distance within which the landmarks cover their own image
+_WIDE_AXES = 12  # whitened ones, for superpixels; further axes mostly tell one field from the next
+_LINEAR_VIEW = ((1, 1), (2, 1), (3, 1))
+_FOREST_VIEW = (UNSMOOTHED, (0, 0), (0, 3), (1, 4), (2, 3), (3, 3))
+_TOLERANCE = 1e-2  # of the logistic regression: a closer fit takes twice as long, and is no better
+_MOST_MODELS = 3  # besides the linear ones, which cost next to nothing
+_MOST_WORK = 5e10  # operations: a second or two of two cores, which only millions of grains reach
+_EVIDENCE = 0.15  # of each held-out stroke, towards the power by which errors become weights
+_MOST_POWER = 30  # beyond this the best view would stand alone, and a blend is steadier
+_LEAST_ERROR = 0.1  # errors far below this all mean "right"
+_LEAST_WEIGHT = 0.1  # of the best model's; lighter ones cost time and change next to nothing
+# A single stroke cannot show how its class's surroundings vary. So the plain spectrum is added with
+# this weight, against all views together, over the square of the strokes that a class has.
+_CAUTION, _LEAST_CAUTION = 1.5, 0.1
 
 
-def fit_classifier(
-    hierarchy: Hierarchy, image: Image, drawn: PixelMap, examples: Examples, progress: Progress
-) -> Classifier:
-    """``examples`` are the rows of grains that ``drawn`` gives."""
-    if image.shape != hierarchy.grains.shape:
-        raise AnalysisError(
-            f"the image has shape {image.shape} and the hierarchy {hierarchy.grains.shape}"
+@dataclass(frozen=True)
+class Plan:
+    """The scales that the models see, with levels counted from the grains'."""
+
+    kernels: Views
+    linear: tuple[Scale, ...]
+    forest: tuple[Scale, ...]
+    pixel: Scale  # the finest
+    channels: Scale  # the same with all that the preprocessing took for noise, if there is room
+
+    @classmethod
+    def of(cls, grain_level: int, has_unsmoothed: bool, has_channels: bool) -> "Plan":
+        """Smoothing below the grains becomes fewer steps on them."""
+
+        def moved(level: int, steps: int) -> Scale:
+            if (level, steps) == UNSMOOTHED:
+                return UNSMOOTHED if has_unsmoothed else (0, 0)
+            level -= grain_level - grain_level // 3  # large images tend to have large objects
+            return max(level, 0), round(steps * SHRINK ** min(level, 0))
+
+        *kernels, linear, forest = (
+            tuple(sorted({moved(*scale) for scale in view}))
+            for view in (*_KERNEL_VIEWS, _LINEAR_VIEW, _FOREST_VIEW)
         )
-    if max(hierarchy.settings.channels or (0,)) >= image.channel_count:
-        raise AnalysisError("the image has fewer channels than the hierarchy was built from")
-    mask, preprocessing, gains = hierarchy.grains.map >= 0, hierarchy.preprocessing, hierarchy.gains
-    if preprocessing is None:
-        fitting = progress.part(0, 0.2)
-        preprocessing, gains, _ = fit_preprocessing(image, mask, hierarchy.settings, fitting)
-    sample = _sample(preprocessing, image, mask, gains, progress.part(0.2, 0.4))
-    pixels, (first, second) = sample.pixels(), sample.pairs()
-    bases = fit_bases(pixels, pixels[first] - pixels[second])
+        pixel = moved(*UNSMOOTHED)
+        return cls(
+            tuple(dict.fromkeys(kernels)),
+            linear,
+            forest,
+            pixel,
+            CHANNELS if has_channels else pixel,
+        )
 
-    centres = centre_count(len(examples.numbers), _LEAST_CENTRES)
-    most = 2 * ROWS_PER_CENTRE * centres  # nobody waits for this between two strokes
-    rows = examples.sample(most).at_places(drawn).sample(most)
-    y, x = np.divmod(rows.items, image.shape[1])
-    spectra = _spectra_at(preprocessing, image, y, x, gains, progress.part(0.4, 0.8))
-    folds, trying = rows.halves(y, x), progress.part(0.8, 1)
-    anchor = broad_trial(bases[0], spectra[0, 0], rows, folds, centres)
-    trials = try_views(_VIEWS, bases, spectra, rows, folds, centres, _POWER, trying)
-    landmarks, reach = _landmarks(np.concatenate([spectra[0, 0], pixels]))
-    models = blend(_team(anchor, trials))[0]
-    return Classifier(rows.numbers, image.channels, preprocessing, models, landmarks, reach)
+    @property
+    def scales(self) -> set[Scale]:
+        return {
+            scale
+            for view in (*self.kernels, self.linear, self.forest, [self.channels])
+            for scale in view
+        }
 
 
-def _sample(
-    preprocessing: Preprocessing, image: Image, mask: np.ndarray, gains: Gains, progress: Progress
-) -> Sample:
-    return stack_patches(
-        spread_windows(mask, _SAMPLE_PIXELS, _PATCH_SIDE),
-        preprocessing.dimensions,
-        lambda window: preprocessing.apply(image, window, mask, gains)[:2],
-        progress,
-    )
-
-
-def _spectra_at(
-    preprocessing: Preprocessing,
-    image: Image,
-    y: np.ndarray,
-    x: np.ndarray,
-    gains: Gains,
+def fit_models(
+    plan: Plan,
+    bases: Bases,
+    spectra: Mapping[Scale, np.ndarray],
+    examples: Examples,
+    folds: np.ndarray,
+    centres: int,
+    counts: Sequence[int],
     progress: Progress,
-) -> dict[Scale, np.ndarray]:
-    shape = len(y), preprocessing.dimensions
-    spectra = {scale: np.empty(shape, np.float32) for view in _VIEWS for scale in view}
-    squares = by_squares(y, x, _SQUARE)
+) -> tuple[tuple[Scorer, ...], np.ndarray]:
+    """Models whose scores add up, and the class that they give each row when it is held out.
 
-    def read(number: int, _: int) -> None:
-        own, window, (down, across) = squares[number]
-        pyramid = Pyramid(preprocessing, image, window, gains, progress.silent())
-        down, across = down + pyramid.own[0].start, across + pyramid.own[1].start
-        for scale, found in spectra.items():
-            found[own] = pyramid.at(scale, down, across, 0)
+    ``spectra`` are the rows', and ``counts`` those of the levels that are to be classified.
+    """
 
-    map_chunks(read, len(squares), 1, progress)
-    return spectra
+    def linear(
+        fit: Callable[[np.ndarray, np.ndarray], Linear],
+        basis: np.ndarray,
+        scales: tuple[Scale, ...] = (plan.channels,),
+    ) -> Trial:
+        own = [spectra[scale] for scale in scales]
+        view = View(scales, np.mean(own, axis=1), np.stack([basis] * len(own)))
+        return linear_trial(fit, view, own, examples, folds)
+
+    wide = [spectra[scale] for scale in plan.forest]
+    tasks: list[Callable[[], Trial]] = [
+        partial(forest_trial, plan.forest, bases.plain, wide, examples, folds, progress.silent()),
+        partial(linear, Linear.discriminants, bases.standardised),
+        partial(linear, Linear.discriminants, bases.pixel_whitened, (plan.pixel,)),
+        partial(linear, Linear.discriminants, bases.whitened, plan.linear),
+    ]
+    for view in plan.kernels:
+        own = [spectra[scale] for scale in view]
+        for basis in (bases.plain, bases.whitened[:, : None if (0, 0) in view else _WIDE_AXES]):
+            tasks.append(partial(kernel_trial, view, basis, own, examples, folds, centres))
+    with serial_blas():
+        trials = map_chunks(lambda at, _: tasks[at](), len(tasks), 1, progress)
+        weights = _weights(trials, examples, folds)
+        if weights[1] >= _LEAST_WEIGHT:  # it takes the longest, and wins only where its kin can
+            trials.append(
+                linear(partial(Linear.logistic, tolerance=_TOLERANCE), bases.standardised)
+            )
+            weights = _weights(trials, examples, folds)
+        trials = _affordable(trials, weights, counts)
+        if (caution := _CAUTION / examples.stroke_counts.mean() ** 2) > _LEAST_CAUTION:
+            anchor = broad_trial(bases.plain, spectra[0, 0], examples, folds, centres)
+            trials.append(replace(anchor, weight=caution * sum(each.weight for each in trials)))
+    total = sum(each.weight for each in trials)
+    models = tuple(each.model.weighted(each.weight / total) for each in trials)
+    return models, np.sum([each.weight * each.held_out for each in trials], axis=0).argmax(axis=1)
 
 
-def _team(anchor: Trial, trials: list[Trial]) -> list[Trial]:
-    fine = [each for each in trials if not each.model.level][:_FINE_MODELS]
-    coarse = [each for each in trials if each.model.level][:_COARSE_MODELS]
-    weight = _ANCHOR_WEIGHT * sum(each.weight for each in (*fine, *coarse))
-    return [replace(anchor, weight=weight), *fine, *coarse]
+def _weights(trials: list[Trial], examples: Examples, folds: np.ndarray) -> np.ndarray:
+    """They fall with the held-out error, and the more steeply the more strokes there are."""
+    errors = np.array([held_out_error(each, examples, folds) for each in trials]) + _LEAST_ERROR
+    return (errors.min() / errors) ** min(_EVIDENCE * (folds.max() + 1), _MOST_POWER)
 
 
-def _landmarks(spectra: np.ndarray) -> tuple[np.ndarray, float]:
-    """Each next one is the spectrum farthest from those before; and how far they reach."""
-    spectra = spectra[:_LANDMARK_POOL]
-    squares, chosen = np.full(len(spectra), np.inf, np.float32), [0]
-    for _ in range(_LANDMARKS):
-        differences = spectra - spectra[chosen[-1]]
-        np.minimum(squares, np.einsum("ij,ij->i", differences, differences), out=squares)
-        chosen.append(int(squares.argmax()))
-    # An image of a few exact values still tolerates a little rounding.
-    least = 0.01 * float(np.sqrt(spectra.var(axis=0).sum()))
-    return spectra[chosen[:-1]], max(_UNFAMILIAR * float(np.sqrt(squares.max())), least)
+def _affordable(trials: list[Trial], weights: np.ndarray, counts: Sequence[int]) -> list[Trial]:
+    """Near strokes flatter the wide views, so each view's best comes before any second."""
+    order = [at for at in np.argsort(-weights, kind="stable") if weights[at] >= _LEAST_WEIGHT]
+    cheap = [at for at in order if isinstance(getattr(trials[at].model, "estimator", None), Linear)]
+    order = [at for at in order if at not in cheap]
+    kinds = [trials[at].model.scales for at in order]
+    is_second = [kind in kinds[:at] for at, kind in enumerate(kinds)]
+    order = [order[at] for at in np.argsort(is_second, kind="stable")]
+    work = np.cumsum([counts[trials[at].model.level] * trials[at].model.cost for at in order])
+    kept = order[: np.clip(np.count_nonzero(work <= _MOST_WORK), 2, _MOST_MODELS)]
+    return [replace(trials[at], weight=float(weights[at])) for at in (*kept, *cheap)]

@@ -1,59 +1,87 @@
-"""Kernel ridge regression on one view of the pixels, and the weighing of several views.
+"""Kernel ridge regression on one view of the pixels.
 
 A *scale* is a level and a number of smoothing steps on it. A *view* is some scales in one basis.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, Self
 
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from sph_app.engine.classification.examples import Examples
 from sph_app.engine.kernels.compiled import kernel
-from sph_app.engine.kernels.parallel import map_chunks, serial_blas
 from sph_app.engine.kernels.probabilities import decay
 from sph_app.engine.kernels.simd import LANES
 from sph_app.engine.preprocessing.axes import project
-from sph_app.engine.progress import Progress
 
 Scale = tuple[int, int]
+UNSMOOTHED: Scale = (0, -1)  # a pixel before the preprocessing smoothed it
+CHANNELS: Scale = (0, -2)  # and before it kept only some components
 ROWS_PER_CENTRE = 4
 CERTAIN = 255  # a confidence of 1, in a byte
 
 _RIDGE = 0.03  # for independent examples; the rows of one stroke share some of their weight
 _BROAD, _BROAD_RIDGE = 1.4, 0.3  # times the usual kernel's width, and the usual ridge
-_LEAST_ERROR = 0.01  # errors far below this all mean "right"
-_LEAST_WEIGHT = 0.1  # of the best view's; lighter ones cost time and change next to nothing
 _SHARPNESS = 6.0  # of the softmax: a lead of half the score's range is a confidence of 0.95
 _BATCH = 1536  # rows whose kernel values stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """Scores = Σ coefficients · exp(−squared distance to each centre), in the view's features."""
-
+class View:
     scales: tuple[Scale, ...]
     origins: np.ndarray  # (scales, dimensions)
     axes: np.ndarray  # (scales, dimensions, kept)
-    centres: np.ndarray  # (centres, scales · kept)
-    coefficients: np.ndarray  # (classes, centres), with the view's weight in them
+
+    @property
+    def parts(self) -> tuple[tuple[Scale, ...], np.ndarray, np.ndarray]:
+        return self.scales, self.origins, self.axes
 
     @property
     def level(self) -> int:
-        """Its scores are the same throughout a cell of this level."""
+        """Its features are the same throughout a member of this level."""
         return min(level for level, _ in self.scales)
-
-    @property
-    def cost(self) -> float:
-        """Operations for a row; an exponential takes about twenty."""
-        return float(self.centres.size + self.coefficients.size + 20 * len(self.centres))
 
     def features(self, spectra: Sequence[np.ndarray]) -> np.ndarray:
         """From the spectra of some rows at each of its scales."""
         parts = zip(spectra, self.origins, self.axes, strict=True)
         return np.hstack([project(each - origin, axes) for each, origin, axes in parts])
+
+
+class Scorer(Protocol):
+    """A fitted model. The scores of several add up, and the highest gives the class."""
+
+    @property
+    def scales(self) -> tuple[Scale, ...]: ...
+
+    @property
+    def level(self) -> int: ...
+
+    @property
+    def cost(self) -> float:
+        """Operations for a row; an exponential takes about twenty."""
+
+    def scores(self, spectra: Sequence[np.ndarray]) -> np.ndarray:
+        """(rows, classes). A row's result does not depend on the other rows."""
+
+    def weighted(self, share: float) -> Self: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Model(View):
+    """Scores = Σ coefficients · exp(−squared distance to each centre), in the view's features."""
+
+    centres: np.ndarray  # (centres, scales · kept)
+    coefficients: np.ndarray  # (classes, centres), with the view's weight in them
+
+    @property
+    def cost(self) -> float:
+        return float(self.centres.size + self.coefficients.size + 20 * len(self.centres))
+
+    def weighted(self, share: float) -> "Model":
+        return replace(self, coefficients=self.coefficients * np.float32(share))
 
     @cached_property
     def _padded(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -63,7 +91,6 @@ class Model:
         return np.ascontiguousarray(-2 * centres.T), np.square(centres).sum(axis=1), coefficients
 
     def scores(self, spectra: Sequence[np.ndarray]) -> np.ndarray:
-        """(rows, classes). A row's result does not depend on the other rows."""
         features, (doubled, squares, coefficients) = self.features(spectra), self._padded
         result = np.empty((len(features), len(coefficients)), np.float32)
         for start in range(0, len(features), _BATCH):
@@ -74,7 +101,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Trial:
-    model: Model
+    model: Scorer
     held_out: np.ndarray  # (rows, classes): the scores of each row when its fold is not learnt
     weight: float = 1.0
 
@@ -89,39 +116,22 @@ def centre_count(classes: int, least: int) -> int:
     return int(np.clip(24 * classes, least, max(384, 4 * classes)))
 
 
-def try_views(
-    views: Sequence[tuple[Scale, ...]],
-    bases: Sequence[np.ndarray],
-    spectra: Mapping[Scale, np.ndarray],
+def kernel_trial(
+    view: tuple[Scale, ...],
+    basis: np.ndarray,
+    spectra: list[np.ndarray],
     examples: Examples,
     folds: np.ndarray,
     centres: int,
-    power: float,
-    progress: Progress,
-) -> list[Trial]:
-    """Of each view in each basis, those worth asking, in turn. ``spectra`` are the rows'.
+) -> Trial:
+    """``spectra`` are the rows', at each of the view's scales."""
+    return _fit(_blank(view, basis, spectra), spectra, *_targets(examples), folds, centres)
 
-    A view's weight is its held-out error to the power of −``power``.
-    """
+
+def held_out_error(trial: Trial, examples: Examples, folds: np.ndarray) -> float:
     targets, weights = _targets(examples)
-    pairs = [(view, basis) for view in views for basis in bases]
-
-    def fit(index: int, _: int) -> Trial:
-        view, basis = pairs[index]
-        own = [spectra[scale] for scale in view]
-        return _fit(_blank(view, basis, own), own, targets, weights, folds, centres)
-
-    with serial_blas():
-        trials = map_chunks(fit, len(pairs), 1, progress)
     say = weights / np.sqrt(np.bincount(folds)[folds])
-    errors = np.array(
-        [np.average(np.square(each.held_out - targets).sum(axis=1), weights=say) for each in trials]
-    )
-    shares = ((errors.min() + _LEAST_ERROR) / (errors + _LEAST_ERROR)) ** power
-    # Near strokes flatter the wide views, so each view's better basis comes before any second.
-    by_view = errors.reshape(len(views), -1)
-    order = np.lexsort((errors, (by_view > by_view.min(axis=1, keepdims=True)).ravel()))
-    return [replace(trials[i], weight=shares[i]) for i in order if shares[i] >= _LEAST_WEIGHT]
+    return float(np.average(np.square(trial.held_out - targets).sum(axis=1), weights=say))
 
 
 def broad_trial(
@@ -130,18 +140,7 @@ def broad_trial(
     """Of the pixel alone, with a wide kernel that still has an opinion far from the examples."""
     (targets, weights), blank = _targets(examples), _blank(((0, 0),), basis, [spectra])
     blank = replace(blank, axes=blank.axes / np.float32(_BROAD))
-    with serial_blas():
-        return _fit(blank, [spectra], targets, weights / _BROAD_RIDGE, folds, centres)
-
-
-def blend(trials: Sequence[Trial]) -> tuple[tuple[Model, ...], np.ndarray]:
-    """Models whose scores add up, and the class that they give each row when it is held out."""
-    total = sum(each.weight for each in trials)
-    models = tuple(
-        replace(t.model, coefficients=t.model.coefficients * np.float32(t.weight / total))
-        for t in trials
-    )
-    return models, np.sum([each.weight * each.held_out for each in trials], axis=0).argmax(axis=1)
+    return _fit(blank, [spectra], targets, weights / _BROAD_RIDGE, folds, centres)
 
 
 def _targets(examples: Examples) -> tuple[np.ndarray, np.ndarray]:

@@ -1,12 +1,15 @@
-"""scikit-learn's forest and logistic regression, kept as plain arrays once they are fitted."""
+"""scikit-learn's trees and linear models, kept as plain arrays once they are fitted."""
 
 import warnings
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import serial_blas
+from sph_app.engine.kernels.probabilities import decay
+from sph_app.engine.preprocessing.axes import project
 from sph_app.engine.progress import Progress
 
 _BLOCK = 256  # rows that go down one tree together, within the processor's cache
@@ -25,19 +28,27 @@ class Forest:
 
     @classmethod
     def fit(
-        cls, rows: np.ndarray, classes: np.ndarray, trees: int, tried: float, progress: Progress
+        cls,
+        rows: np.ndarray,
+        classes: np.ndarray,
+        drawn: np.ndarray,
+        tried: float,
+        progress: Progress,
     ) -> tuple["Forest", np.ndarray]:
-        """Also each column's importance. ``tried`` is the share of columns that a split sees."""
-        from sklearn.tree import DecisionTreeClassifier
+        """Also each column's importance. ``drawn`` says how often each tree takes each row, and
+        ``tried`` what share of the columns a split sees."""
+        from sklearn import config_context
+        from sklearn.tree import DecisionTreeRegressor
 
-        random, grown = np.random.default_rng(0), []
+        # Their squared error is Gini's impurity, and a regressor spares checking the classes anew.
+        grown, members = [], np.eye(classes.max() + 1)[classes]
         rows, evenly = np.ascontiguousarray(rows, np.float32), 1 / np.bincount(classes)[classes]
         state, most = np.random.RandomState(0), max(round(tried * rows.shape[1]), 1)
-        for number in range(trees):  # RandomForestClassifier spends half its time on checks
-            progress.update(number / trees)
-            drawn = np.bincount(random.integers(len(rows), size=len(rows)), minlength=len(rows))
-            tree = DecisionTreeClassifier(max_features=most, random_state=state)
-            grown.append(tree.fit(rows, classes, drawn * evenly, check_input=False).tree_)
+        for number, counts in enumerate(drawn):  # RandomForestClassifier cannot draw strokes
+            progress.update(number / len(drawn))
+            tree = DecisionTreeRegressor(max_features=most, random_state=state)
+            with config_context(skip_parameter_validation=True):
+                grown.append(tree.fit(rows, members, counts * evenly, check_input=False).tree_)
         counts = [each.node_count for each in grown]
         roots, own = np.cumsum([0, *counts[:-1]]), np.arange(sum(counts))
         sides = np.hstack([(each.children_left, each.children_right) for each in grown]).T
@@ -48,15 +59,19 @@ class Forest:
             np.concatenate([each.feature for each in grown]).clip(0).astype(np.int32),
             np.concatenate([each.threshold for each in grown]).astype(np.float32),
             np.ascontiguousarray(children, np.int32),
-            np.concatenate([each.value[:, 0].argmax(axis=1) for each in grown]).astype(np.int32),
+            np.concatenate([each.value[..., 0].argmax(axis=1) for each in grown]).astype(np.int32),
         )
         return forest, np.mean([each.compute_feature_importances() for each in grown], axis=0)
 
-    def shares(self, rows: np.ndarray, count: int) -> np.ndarray:
+    def answers(self, rows: np.ndarray) -> np.ndarray:
+        """(rows, trees): the class that each tree gives."""
+        answers = np.empty((len(rows), len(self.roots)), np.int32)
+        _descend(np.ascontiguousarray(rows, np.float32), *vars(self).values(), answers)
+        return answers
+
+    def scores(self, rows: np.ndarray, count: int) -> np.ndarray:
         """(rows, count): the share of the trees that vote for each class."""
-        shares = np.zeros((len(rows), count), np.float32)
-        _vote(np.ascontiguousarray(rows, np.float32), *vars(self).values(), shares)
-        return shares / np.float32(len(self.roots))
+        return _tally(self.answers(rows), count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,43 +80,76 @@ class Linear:
     offsets: np.ndarray  # (classes,) float32
 
     @classmethod
-    def logistic(cls, rows: np.ndarray, classes: np.ndarray, scales: np.ndarray) -> "Linear":
+    def logistic(
+        cls, rows: np.ndarray, classes: np.ndarray, scales: Any = 1.0, tolerance: float = 1e-3
+    ) -> "Linear":
         """A column with a larger scale is penalised less. Every class counts alike."""
+        from sklearn import config_context
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.linear_model import LogisticRegression
 
-        with serial_blas(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            model = LogisticRegression(class_weight="balanced").fit(rows * scales, classes)
+        quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+        with (
+            serial_blas(),
+            quiet,
+            config_context(assume_finite=True, skip_parameter_validation=True),
+        ):
+            model = LogisticRegression(class_weight="balanced", tol=tolerance).fit(
+                rows * scales, classes
+            )
         weights, offsets = model.coef_ * scales, model.intercept_
         if len(weights) == 1:  # of two classes, only the second has a row
             weights, offsets = np.vstack([0 * weights, weights]), np.append(0, offsets)
         return cls(np.ascontiguousarray(weights.T, np.float32), offsets.astype(np.float32))
 
-    def shares(self, rows: np.ndarray) -> np.ndarray:
-        """(rows, classes): probabilities."""
-        return _softmax(np.ascontiguousarray(rows, np.float32), self.weights.T.copy(), self.offsets)
+    @classmethod
+    def discriminants(cls, rows: np.ndarray, classes: np.ndarray) -> "Linear":
+        """With one covariance for all classes, shrunk as Ledoit and Wolf do.
+
+        scikit-learn's own estimator shrinks each class's in turn, which takes ten times as long.
+        """
+        members = np.eye(classes.max() + 1)[classes]
+        means = members.T @ rows / members.sum(axis=0)[:, None]
+        rest, depth = rows - means[classes], rows.shape[1]
+        spread = rest.T @ rest / len(rest)
+        target = np.eye(depth) * (np.trace(spread) / depth or 1e-6 * means.var() or 1)
+        noise = np.square(np.square(rest).sum(axis=1)).mean() - np.square(spread).sum()
+        share = np.clip(noise / len(rest) / max(np.square(spread - target).sum(), 1e-300), 1e-6, 1)
+        weights = np.linalg.solve(spread + share * (target - spread), means.T)
+        offsets = -0.5 * (means.T * weights).sum(axis=0)
+        return cls(np.ascontiguousarray(weights, np.float32), offsets.astype(np.float32))
+
+    def scores(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """(rows, count): logarithms of the odds."""
+        return project(np.ascontiguousarray(rows, np.float32), self.weights) + self.offsets
 
 
 @kernel
-def _softmax(rows: np.ndarray, weights: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    shares = np.empty((len(rows), len(offsets)), np.float32)
-    for row in range(len(rows)):
-        own, total = shares[row], np.float32(0)
-        for each in range(len(own)):
-            score = offsets[each]
-            for column in range(rows.shape[1]):
-                score += rows[row, column] * weights[each, column]
-            own[each] = score
-        largest = own.max()
-        for each in range(len(own)):
-            own[each] = np.exp(max(own[each] - largest, np.float32(-30)))
-            total += own[each]
-        own /= total
+def softmax(scores: np.ndarray, sharpness: np.float32) -> np.ndarray:
+    shares = np.empty(scores.shape, np.float32)
+    for row in range(len(scores)):
+        largest, total = scores[row].max(), np.float32(0)
+        for each in range(scores.shape[1]):
+            shares[row, each] = decay(
+                min(sharpness * (largest - scores[row, each]), np.float32(30))
+            )
+            total += shares[row, each]
+        for each in range(scores.shape[1]):
+            shares[row, each] /= total
     return shares
 
 
 @kernel
-def _vote(
+def _tally(answers: np.ndarray, count: int) -> np.ndarray:
+    shares, one = np.zeros((len(answers), count), np.float32), np.float32(1 / answers.shape[1])
+    for row in range(len(answers)):
+        for each in answers[row]:
+            shares[row, each] += one
+    return shares
+
+
+@kernel
+def _descend(
     rows: np.ndarray,
     roots: np.ndarray,
     depths: np.ndarray,
@@ -109,7 +157,7 @@ def _vote(
     thresholds: np.ndarray,
     children: np.ndarray,
     votes: np.ndarray,
-    shares: np.ndarray,
+    answers: np.ndarray,
 ) -> None:
     """Step by step for a block of rows, which leaves the processor no branch to guess."""
     for first in range(0, len(rows), _BLOCK):
@@ -123,4 +171,4 @@ def _vote(
                     is_above = block[row, np.uint32(columns[node])] > thresholds[node]
                     nodes[row] = children[node, np.uint8(is_above)]
             for row in range(len(block)):
-                shares[first + row, np.uint32(votes[nodes[row]])] += 1
+                answers[first + row, tree] = votes[nodes[row]]

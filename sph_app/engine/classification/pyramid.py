@@ -1,12 +1,15 @@
-"""Mean spectra over squares, which stand in for superpixels where there is no hierarchy.
+"""Mean spectra over squares, which the classifiers of format 2 take for surroundings.
 
 Squares of level l have a side of 2^l and are aligned with the image's corner, so that a pixel's
 result is the same in every tile.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from sph_app.engine.classification.models import Scale
+from sph_app.engine.classification.models import Scale, Scorer, decide
+from sph_app.engine.classification.tiles import Tile
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.progress import Progress
@@ -15,6 +18,44 @@ from sph_app.image import Image, Window, widened, within
 TOP_LEVEL, MOST_STEPS = 2, 3
 _SQUARE = 1 << TOP_LEVEL
 _MARGIN = _SQUARE * (MOST_STEPS + 1)  # the steps, and one square to interpolate with
+_BATCH = 12_288  # pixels
+
+
+def classify_by_squares(
+    models: Sequence[Scorer],
+    numbers: np.ndarray,
+    fitted: Preprocessing,
+    image: Image,
+    window: Window,
+    gains: Gains,
+    progress: Progress,
+) -> Tile:
+    pyramid = Pyramid(fitted, image, window, gains, progress)
+
+    def scores_at(y: np.ndarray, x: np.ndarray, level: int) -> np.ndarray:
+        progress.check()
+        scores = np.zeros((len(y), len(numbers)), np.float32)
+        for model in (each for each in models if each.level == level):
+            scores += model.scores([pyramid.at(scale, y, x, level) for scale in model.scales])
+        return scores
+
+    coarse = {}
+    for level in sorted({each.level for each in models} - {0}):
+        every = np.indices(shape := pyramid.shape(level)).reshape(2, -1)
+        parts = np.array_split(every, every.shape[1] // _BATCH + 1, axis=1)
+        coarse[level] = np.concatenate([scores_at(y, x, level) for y, x in parts]).reshape(
+            *shape, -1
+        )
+    classes, confidence = (np.zeros(pyramid.analysed.shape, each) for each in ("u2", "u1"))
+    rows, columns = np.nonzero(pyramid.analysed[pyramid.own])
+    for start in range(0, len(rows), _BATCH):
+        y = rows[start : start + _BATCH] + pyramid.own[0].start
+        x = columns[start : start + _BATCH] + pyramid.own[1].start
+        scores = scores_at(y, x, 0)
+        for level, squares in coarse.items():
+            _add_enlarged(squares, level, y, x, scores)
+        classes[y, x], confidence[y, x] = decide(scores, numbers)
+    return Tile(pyramid.own, pyramid.spectra, classes, confidence)
 
 
 class Pyramid:
@@ -80,7 +121,7 @@ def _halve(values: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def add_enlarged(
+def _add_enlarged(
     coarse: np.ndarray, level: int, rows: np.ndarray, columns: np.ndarray, scores: np.ndarray
 ) -> None:
     """Add to the scores of some pixels those of the squares around them, interpolated."""

@@ -10,7 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from sph_app.engine.kernels.compiled import kernel
+from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.rows import starts_of
+from sph_app.engine.progress import Progress
 from sph_app.image import Window
 
 
@@ -23,6 +25,7 @@ class Grains:
     level: int = 0
     parts: np.ndarray | None = None  # (height, width) uint16: the id on level 1, within the grain
     families: tuple[np.ndarray, ...] = ()  # [l - 1]: for each of level l + 1, its children's count
+    thresholds: tuple[float, ...] = ()  # [l - 1]: the cost up to which level l was merged, if known
 
     @classmethod
     def of_pixels(cls, valid: np.ndarray) -> "Grains":
@@ -148,11 +151,13 @@ class Grains:
 
     def edges(self, connectivity: int) -> np.ndarray:
         """(count, 2) int32: the grains that touch, each pair once, the smaller first."""
-        step, parts = 4_000_000 // self.shape[1] + 1, []
-        for top in range(0, self.shape[0], step):
+        step = 1_000_000 // self.shape[1] + 1
+
+        def touching(top: int, _: int) -> np.ndarray:
             pairs = _touching(self.map[top : top + step + 1], step, connectivity == 8)
-            parts.append(_distinct(pairs) if self.level else pairs)
-        pairs = np.concatenate(parts)
+            return _distinct(pairs) if self.level else pairs
+
+        pairs = np.concatenate(map_chunks(touching, self.shape[0], step, Progress()))
         pairs = _distinct(pairs) if self.level else pairs
         return np.column_stack([pairs >> 32, pairs & 0xFFFFFFFF]).astype(np.int32)
 

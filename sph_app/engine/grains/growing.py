@@ -17,7 +17,7 @@ from sph_app.engine.grains.ward import Regions, fit_thresholds
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.rows import starts_of
 from sph_app.engine.preprocessing.fitting import Fitted
-from sph_app.engine.preprocessing.preprocessing import Prepared
+from sph_app.engine.preprocessing.preprocessing import Gains, Prepared, Preprocessing
 from sph_app.engine.preprocessing.sample import spread_windows, stack_patches
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import SHRINK
@@ -65,18 +65,15 @@ def grow_grains(
     def prepare(window: Window) -> Prepared:
         return preprocessing.apply(image, window, mask, fitted.gains, progress)
 
-    pixels = int(max(_SAMPLE_GRAINS * grain_side**2, _LEAST_SAMPLE))
-    windows = spread_windows(mask, pixels, int(max(7 * grain_side, 32)))
+    thresholds, sample = grain_thresholds(
+        image, mask, preprocessing, fitted.gains, level, progress.part(0, 0.05)
+    )
     depth = preprocessing.dimensions
-    sample = stack_patches(windows, depth, lambda w: prepare(w)[:2], progress.part(0, 0.03))
-    regions = Regions.of_pixels(sample.values, sample.mask, connectivity)
-    thresholds = fit_thresholds(regions, level, progress)
-
     margin = int(_MARGIN * grain_side) + 1
     side = max(_tile_side(image, 192 if level < 3 else 384), 3 * margin)
     tiles = [tile for frame in image.frames for tile in _in_turn(frame, side, margin)]
     tiles = [tile for tile in tiles if mask[tile[0]].any()]
-    stored = StoredSpectra.empty(mask.shape, sample.values) if store else None
+    stored = StoredSpectra.empty(mask.shape, sample) if store else None
     harvest = _Harvest(mask.shape, level, depth)
     finished = [threading.Event() for _ in tiles]
 
@@ -105,7 +102,28 @@ def grow_grains(
             finished[index].set()
 
     map_chunks(grow, len(tiles), 1, progress.part(0.05, 1))
-    return harvest.result(stored)
+    return harvest.result(stored, thresholds)
+
+
+def grain_thresholds(
+    image: Image,
+    mask: np.ndarray,
+    preprocessing: Preprocessing,
+    gains: Gains,
+    level: int,
+    progress: Progress,
+) -> tuple[tuple[float, ...], np.ndarray]:
+    """For each level from 1, and the spectra that they were fitted to."""
+    grain_side = SHRINK ** (level / 2)
+    pixels = int(max(_SAMPLE_GRAINS * grain_side**2, _LEAST_SAMPLE))
+    sample = stack_patches(
+        spread_windows(mask, pixels, int(max(7 * grain_side, 32))),
+        preprocessing.dimensions,
+        lambda window: preprocessing.apply(image, window, mask, gains, progress.silent())[:2],
+        progress.part(0, 0.6),
+    )
+    regions = Regions.of_pixels(sample.values, sample.mask, preprocessing.settings.connectivity)
+    return tuple(fit_thresholds(regions, level, progress)), sample.values
 
 
 def _tile_side(image: Image, most: int) -> int:
@@ -183,7 +201,7 @@ class _Harvest:
         self._means.append(kept.means[:, : self._depth])
         self._families.append(kept.families)
 
-    def result(self, stored: StoredSpectra | None) -> Grown:
+    def result(self, stored: StoredSpectra | None, thresholds: tuple[float, ...]) -> Grown:
         families = tuple(map(np.concatenate, zip(*self._families, strict=True)))
-        grains = Grains(self.map, self._count, self._level, self._parts, families)
+        grains = Grains(self.map, self._count, self._level, self._parts, families, thresholds)
         return Grown(grains, np.concatenate(self._means), self.treatments, stored)

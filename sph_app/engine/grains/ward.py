@@ -33,41 +33,61 @@ class Regions:
     @classmethod
     def of_pixels(cls, spectra: np.ndarray, mask: np.ndarray, connectivity: int) -> "Regions":
         pixels = Grains.of_pixels(mask)
-        means = np.zeros((pixels.count, -(-spectra.shape[2] // LANES) * LANES), np.float32)
+        means = _padded(pixels.count, spectra.shape[2])
         if pixels.count == mask.size:
             means.reshape(*mask.shape, -1)[..., : spectra.shape[2]] = spectra
         else:
             means[:, : spectra.shape[2]] = spectra[mask]
         return cls(means, np.ones(pixels.count, np.float32), pixels.edges(connectivity))
 
+    @classmethod
+    def of_grains(cls, spectra: np.ndarray, grains: Grains) -> "Regions":
+        (means := _padded(*spectra.shape))[:, : spectra.shape[1]] = spectra
+        return cls(means, grains.sizes.astype(np.float32), grains.edges(4))
+
+    def by_sides(self, mask: np.ndarray, owners: np.ndarray) -> "Regions":
+        """Without the edges that only corners make. ``owners`` are those of the mask's pixels."""
+        (labels := np.full(mask.shape, -1, np.int32))[mask] = owners
+        return Regions(self.means, self.sizes, Grains(labels, len(self.sizes), 1).edges(4))
+
     def merged(self, level: int, threshold: float) -> tuple["Regions", np.ndarray]:
         """The next level, and the parents. This one's means and sizes are overwritten."""
-        parent, count = self._merge(level, threshold)
+        parent, count = self.merge(level, threshold)
         edges = contract(self.edges, parent)[0] if count else self.edges
         return Regions(self.means[:count], self.sizes[:count], edges), parent
 
-    def _merge(self, level: int, threshold: float) -> tuple[np.ndarray, int]:
+    def merge(self, level: int, threshold: float) -> tuple[np.ndarray, int]:
+        """The parents and their count. Their means and sizes overwrite the first of these."""
         limits = np.float32(threshold), np.float32(_LARGEST * SHRINK**level)
         return _merge(self.means, self.sizes, self.edges.copy(), *limits, _ROUNDS * level)
 
 
+def _padded(count: int, depth: int) -> np.ndarray:
+    return np.zeros((count, -(-depth // LANES) * LANES), np.float32)
+
+
 def fit_thresholds(sample: Regions, levels: int, progress: Progress) -> list[float]:
-    """For each level, the cost up to which a sample must merge to shrink as the levels above do."""
-    thresholds, pixels = [], len(sample.sizes)
+    """For each level from 1."""
+    thresholds = []
     for level in range(1, levels + 1):
-        ends = sample.means[sample.edges[:: len(sample.edges) // 2000 + 1]]
-        gaps = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
-        usual = np.median(gaps[gaps > 0]) if gaps.any() else 1.0
-        low, high = np.log(usual * SHRINK**level * np.array([0.003, 10]))
-        for _ in range(_BISECTIONS):
-            progress.check()
-            middle = (low + high) / 2
-            trial = Regions(sample.means.copy(), sample.sizes.copy(), sample.edges)
-            too_many = trial._merge(level, np.exp(middle))[1] > pixels / SHRINK**level
-            low, high = (middle, high) if too_many else (low, middle)
-        thresholds.append(float(np.exp((low + high) / 2)))
+        thresholds.append(fit_threshold(sample, level, progress))
         sample = sample.merged(level, thresholds[-1])[0]
     return thresholds
+
+
+def fit_threshold(sample: Regions, level: int, progress: Progress) -> float:
+    """The cost up to which a sample of the level below must merge, to shrink as levels do."""
+    ends = sample.means[sample.edges[:: len(sample.edges) // 2000 + 1]]
+    gaps, pixels = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1), sample.sizes.sum(dtype=float)
+    usual = np.median(gaps[gaps > 0]) if gaps.any() else 1.0
+    low, high = np.log(usual * SHRINK**level * np.array([0.003, 10]))
+    for _ in range(_BISECTIONS):
+        progress.check()
+        middle = (low + high) / 2
+        trial = Regions(sample.means.copy(), sample.sizes.copy(), sample.edges)
+        too_many = trial.merge(level, np.exp(middle))[1] > pixels / SHRINK**level
+        low, high = (middle, high) if too_many else (low, middle)
+    return float(np.exp((low + high) / 2))
 
 
 @kernel

@@ -27,7 +27,9 @@ def as_image(image: Image | np.ndarray) -> Image:
             f"an image is a (height, width, channels) array of real numbers, not {data.dtype} "
             f"of shape {data.shape}"
         )
-    usable = np.isfinite(data).any(axis=(0, 1)).tolist()
+    usable = np.isfinite(data[0]).any(axis=0).tolist()
+    if not all(usable):  # else the other rows need no look
+        usable = np.isfinite(data).any(axis=(0, 1)).tolist()
     if not any(usable):
         raise AnalysisError("image has no valid pixels")
     channels = tuple(Channel(f"Channel {c}", usable=use) for c, use in enumerate(usable, 1))

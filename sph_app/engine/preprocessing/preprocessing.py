@@ -169,6 +169,10 @@ class Preprocessing:
         """From cleaned values (count, channels), which it overwrites, to unsmoothed spectra."""
         pixels = self.scaling.apply(pixels, self.settings)
         pixels -= self.centre
+        return self.components(pixels)
+
+    def components(self, pixels: np.ndarray) -> np.ndarray:
+        """Of scaled and centred values."""
         if self.axes is None:
             return pixels
         scores = project(pixels, self.axes)

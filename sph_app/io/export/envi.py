@@ -18,8 +18,7 @@ def envi_output(path: Path, labels: LabelMap, taken: set[str]) -> Output:
     """Both halves of the pair that ``path`` is one of."""
     data, header = envi_pair(path)
     _require_own_header(data, header, taken)
-    if len(labels.classes) > 255:
-        raise Refusal(f"ENVI holds 255 classes, not {len(labels.classes)}; use TIFF")
+    labels.require_bytes("ENVI")
 
     def write(files: list[Path], progress: Progress) -> list[str]:
         with files[0].open("wb") as file:
@@ -80,12 +79,19 @@ def _header_text(labels: LabelMap) -> str:
     if labels.kind == "labels":
         entries |= {"file type": "ENVI Standard", "data type": 3, "data ignore value": -1}
         entries["band names"] = "{Superpixel}"
+    elif labels.kind == "confidence":
+        entries |= {"file type": "ENVI Standard", "data type": 4, "band names": "{Confidence}"}
     else:
+        entries |= (
+            {"data ignore value": labels.nodata}
+            if labels.kind == "classes" and labels.nodata
+            else {}
+        )
         names = [
             " ".join(name.translate(_SAFE_IN_LISTS).split()).lstrip("; ") or f"Class {value}"
-            for value, (name, _) in enumerate(labels.legend)
+            for value, (name, _) in enumerate(labels.palette)
         ]
-        colors = [", ".join(map(str, color)) for _, color in labels.legend]
+        colors = [", ".join(map(str, color)) for _, color in labels.palette]
         entries |= {"file type": "ENVI Classification", "data type": 1, "classes": len(names)}
         # An item a line, because readers limit the length of a line.
         entries["class names"] = "{\n " + ",\n ".join(names) + "}"

@@ -53,6 +53,6 @@ def _properties(labels: LabelMap, value: int) -> dict[str, object]:
     if labels.kind == "labels":
         # QuPath copes with many detections, but not with many annotations.
         return {"objectType": "detection", "name": str(value), "measurements": {"id": value}}
-    name, color = labels.legend[value]
+    name, color = labels.legend[labels.stored[value]]
     classification = {"name": name, "color": [int(part) for part in color]}
     return {"objectType": "annotation", "classification": classification}

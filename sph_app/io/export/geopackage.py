@@ -5,12 +5,14 @@ import sqlite3
 import warnings
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Georeference, Image
+from sph_app.image import Color, Georeference
+from sph_app.io.areas import pixel_areas
 from sph_app.io.errors import Refusal
 from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.outlines import trace
@@ -33,50 +35,73 @@ def geopackage_output(path: Path, labels: LabelMap) -> Output:
 def _write(path: Path, labels: LabelMap, progress: Progress) -> list[str]:
     """A feature for each connected piece. Returns what the user should be told."""
     import shapely
-    from pyogrio.raw import write
 
     image, layer = labels.image, _LAYERS[labels.kind]
     place, transform = image.geometry.georeference, image.geometry.to_gis
+    (ground,), (a, b, c, d, e, f) = pixel_areas(image), transform
+    to_pixels = np.linalg.inv([[a, d], [b, e]])
+
+    def on_the_ground(polygon: Any) -> float:
+        rings = (shapely.get_coordinates(each) - (c, f) for each in shapely.get_rings(polygon))
+        shell, *holes = (ground.within(ring @ to_pixels) for ring in rings)
+        return shell - sum(holes)
+
     pieces = [
-        (value, polygon.area, shapely.to_wkb(polygon))
+        (
+            value,
+            polygon.area,
+            0 if ground.is_even else on_the_ground(polygon),
+            shapely.to_wkb(polygon),
+        )
         for value, polygon in trace(labels, transform, progress.part(0, 0.9))
     ]
     pieces.sort(key=lambda piece: piece[0])
-    values, areas, outlines = (
+    values, areas, metres, outlines = (
         np.array([piece[index] for piece in pieces], dtype)
-        for index, dtype in enumerate((np.int32, np.float64, object))
+        for index, dtype in enumerate((np.int32, np.float64, np.float64, object))
     )
-    a, b, _, d, e, _ = transform
-    fields = _names(labels, values) | _sizes(image, areas, abs(a * e - b * d))
-    # In memory, because GDAL does not report a write that fails while it closes the file.
-    content = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "'crs' was not provided")
-        write(
-            content, outlines, list(fields.values()), list(fields), layer=layer, driver="GPKG",
-            geometry_type="Polygon", crs=place.crs_wkt if place else None,
-            dataset_options={"VERSION": _VERSION},
-        )  # fmt: skip
-    path.write_bytes(content.getbuffer())
+    pixels = np.rint(areas / abs(a * e - b * d)).astype(np.int64)
+    size = "area", areas  # without a pixel size, in the coordinates' own unit
+    if image.geometry.pixel_area:
+        size = area_column(pixels * ground.mean if ground.is_even else metres, [ground.mean])
+    fields = _names(labels, values) | dict([("pixels", pixels), size])
+    package(path, layer, outlines, fields, "Polygon", place.crs_wkt if place else None)
     _add_style(path, layer, _style(labels))
     progress.update(1.0)
     return [] if place else ["The image has no map coordinates, so the GeoPackage is in pixels."]
 
 
+def package(
+    path: Path,
+    layer: str,
+    outlines: np.ndarray,
+    fields: dict[str, np.ndarray],
+    kind: str,
+    crs: str | None,
+) -> None:
+    """Makes a GeoPackage of an empty file, or adds a layer to one."""
+    from pyogrio.raw import write
+
+    # A new one in memory, because GDAL does not report a write that fails while it closes the file.
+    target: Any = path if path.stat().st_size else io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        write(
+            target, outlines, list(fields.values()), list(fields), layer=layer, driver="GPKG",
+            geometry_type=kind, crs=crs, dataset_options={"VERSION": _VERSION},
+        )  # fmt: skip
+    if target is not path:
+        path.write_bytes(target.getbuffer())
+
+
 def _names(labels: LabelMap, values: np.ndarray) -> dict[str, np.ndarray]:
     if labels.kind == "labels":
         return {"id": values, "name": values.astype(str).astype(object)}
-    names = np.array([name for name, _ in labels.legend], object)
-    colors = np.array(["#{:02x}{:02x}{:02x}".format(*color) for _, color in labels.legend], object)
-    return {"value": values, "name": names[values], "color": colors[values]}
-
-
-def _sizes(image: Image, areas: np.ndarray, of_a_pixel: float) -> dict[str, np.ndarray]:
-    """As in the class table. Without a pixel size, the area is in the coordinates' own unit."""
-    pixels = np.rint(areas / of_a_pixel).astype(np.int64)
-    if not (area := image.geometry.pixel_area):
-        return {"pixels": pixels, "area": areas}
-    return dict([("pixels", pixels), area_column(pixels, [area], 0)])
+    legend = labels.legend.values()
+    names = np.array([name for name, _ in legend], object)
+    colors = np.array(["#{:02x}{:02x}{:02x}".format(*color) for _, color in legend], object)
+    stored = labels.stored[values].astype(np.int32)
+    return {"value": stored, "name": names[values], "color": colors[values]}
 
 
 def _style(labels: LabelMap) -> str:
@@ -99,8 +124,8 @@ def _style(labels: LabelMap) -> str:
     else:
         renderer.attrib |= {"type": "categorizedSymbol", "attr": "value"}
         categories = SubElement(renderer, "categories")
-        for number, (name, color) in enumerate(labels.legend[1:]):
-            category = {"value": str(number + 1), "symbol": str(number), "label": name}
+        for number, (value, (name, color)) in enumerate(list(labels.legend.items())[1:]):
+            category = {"value": str(value), "symbol": str(number), "label": name}
             SubElement(categories, "category", category, render="true")
             add_symbol(number, color, "solid", "no")
     return tostring(root, "unicode")

@@ -29,6 +29,7 @@ EXPORT_FORMATS = {
     ".hdr": "ENVI classification",
     ".npy": "NumPy array",
 }
+CONFIDENCE_FORMATS = {key: EXPORT_FORMATS[key] for key in (".tif", ".npy")} | {".hdr": "ENVI"}
 _ENVI = (".hdr", ".img")
 _OUTPUTS = {".tif": tiff_output, ".tiff": tiff_output, ".gpkg": geopackage_output}
 _OUTPUTS |= {".png": bare_output, ".npy": bare_output, ".geojson": geojson_output}
@@ -64,9 +65,23 @@ def export_classes(
     classes: Sequence[tuple[str, Color]],
     image: Image,
     progress: Progress | None = None,
+    codes: Sequence[int] = (),
 ) -> list[str]:
-    """Write a map in which 0 is unclassified and i + 1 is ``classes[i]``."""
-    return _export(Path(path), LabelMap("classes", class_map, image, classes), progress)
+    """In the map, 0 is unclassified and i + 1 is ``classes[i]``, to be stored as ``codes[i]``."""
+    labels = LabelMap("classes", class_map, image, classes, codes)
+    notes = _export(Path(path), labels, progress)
+    if labels.nodata and Path(path).suffix.lower() not in (".gpkg", ".geojson"):
+        notes.append(f"A class has the code 0, so pixels without a class are {labels.nodata}.")
+    return notes
+
+
+def export_confidence(
+    path: Path, confidence: Raster, image: Image, progress: Progress
+) -> list[str]:
+    """Write values from 0 to CERTAIN as shares."""
+    if path.suffix.lower() not in (*CONFIDENCE_FORMATS, ".tiff", ".img"):
+        raise file_error(path, f"the name must end in one of {', '.join(CONFIDENCE_FORMATS)}")
+    return _export(path, LabelMap("confidence", confidence, image), progress)
 
 
 def map_files(path: Path) -> tuple[Path, ...]:
@@ -122,7 +137,7 @@ def _require_consistent(labels: LabelMap, progress: Progress) -> None:
         raise Refusal(f"the map has shape {values.shape} and the image {labels.image.shape}")
     if len(labels.classes) > _MOST_CLASSES:
         raise Refusal(f"there are {len(labels.classes):,} classes; the limit is {_MOST_CLASSES:,}")
-    if labels.kind == "mask":
+    if labels.kind in ("mask", "confidence"):
         return
     highest = np.iinfo(np.int32).max if labels.kind == "labels" else len(labels.classes)
     low, high = labels.extremes(progress) if values.dtype.kind in "iu" else (-np.inf, np.inf)

@@ -54,7 +54,7 @@ def trace(
 
 def _gather(labels: LabelMap, progress: Progress) -> np.ndarray:
     """The whole map in its narrowest type. One that is too intricate is refused on the way."""
-    dtype = labels.dtype
+    dtype = labels.dtype if labels.kind == "labels" else np.min_scalar_type(len(labels.classes))
     if labels.kind == "labels" and labels.extremes(progress)[1] <= np.iinfo(np.int16).max:
         dtype = np.dtype(np.int16)
     height, width = labels.image.shape

@@ -45,8 +45,8 @@ def bare_output(path: Path, labels: LabelMap) -> Output:
 
 
 def write_values(file: BinaryIO, labels: LabelMap, progress: Progress) -> None:
-    for _, band in labels.bands(progress):
-        file.write(band.astype(labels.dtype, copy=False).tobytes())
+    for band in labels.stored_bands(progress):
+        file.write(band.tobytes())
 
 
 def write_npy(path: Path, labels: LabelMap, progress: Progress) -> None:
@@ -64,8 +64,7 @@ def write_png(path: Path, labels: LabelMap, progress: Progress) -> None:
             f"PNG holds {_PNG_INVALID:,} superpixels and this level has {highest + 1:,}; "
             "use TIFF or .npy"
         )
-    if len(labels.classes) > 255:
-        raise Refusal(f"PNG holds 255 classes, not {len(labels.classes)}; use TIFF or .npy")
+    labels.require_bytes("PNG")
     height, width = labels.image.shape
     dtype = np.dtype(">u2" if labels.kind == "labels" else "u1")  # -1 wraps to _PNG_INVALID
     colors = _PNG_PALETTE if labels.kind == "classes" else _PNG_GREY
@@ -78,12 +77,12 @@ def write_png(path: Path, labels: LabelMap, progress: Progress) -> None:
         file.write(PNG_SIGNATURE)
         chunk(b"IHDR", struct.pack(">IIBB3x", width, height, 8 * dtype.itemsize, colors))
         if labels.kind == "classes":
-            chunk(b"PLTE", bytes(part for _, color in labels.legend for part in color))
+            chunk(b"PLTE", bytes(part for _, color in labels.palette for part in color))
         # PNG counts whole pixels per metre in 31 bits.
         if (size := labels.image.geometry.pixel_size) and min(size) > 1e-9 and max(size) < 1e-3:
             chunk(b"pHYs", struct.pack(">IIB", round(1 / size[0]), round(1 / size[1]), 1))
         packer = zlib.compressobj()
-        for _, band in labels.bands(progress):
+        for band in labels.stored_bands(progress):
             stored = np.ascontiguousarray(band * SELECTED if labels.kind == "mask" else band, dtype)
             unfiltered = np.pad(stored.view(np.uint8), ((0, 0), (1, 0)))  # a row starts with 0
             if packed := packer.compress(unfiltered.tobytes()):

@@ -22,7 +22,9 @@ def aux_path(path: Path) -> Path:
     return path.with_name(f"{path.name}.aux.xml")
 
 
-def aux_xml(place: Georeference | None, legend: Sequence[tuple[str, Color]] = ()) -> bytes:
+def aux_xml(
+    place: Georeference | None, legend: Sequence[tuple[str, Color]] = (), nodata: float | None = 0
+) -> bytes:
     """With the position, if the map itself cannot hold it, and the classes' names and colours.
 
     A TIFF's own palette has an entry for every possible value, and QGIS would list them all.
@@ -38,7 +40,7 @@ def aux_xml(place: Georeference | None, legend: Sequence[tuple[str, Color]] = ()
         names, palette = SubElement(band, "CategoryNames"), SubElement(band, "ColorTable")
         for value, (name, color) in enumerate(legend):
             SubElement(names, "Category").text = name
-            parts = enumerate((*color, 255 if value else 0), 1)
+            parts = enumerate((*color, 255 if value != nodata else 0), 1)
             SubElement(palette, "Entry", {f"c{index}": str(part) for index, part in parts})
     indent(dataset)
     return tostring(dataset, "utf-8")

@@ -48,12 +48,10 @@ def export_table(
             file.write("".join(map(template.__mod__, cells)))
 
 
-def area_column(counts: Any, areas: Sequence[float | None], images: Any) -> tuple[str, np.ndarray]:
-    """The heading and values of a column: each count by its own image's pixel area, in one unit."""
-    pixels = np.array(areas, float)
-    is_tiny = next((each < 1e-8 for each in pixels if each > 0), False)
-    heading, unit = ("area_um2", 1e12) if is_tiny else ("area_m2", 1)
-    return heading, counts * (pixels * unit)[images]
+def area_column(areas: np.ndarray, pixels: Iterable[float | None]) -> tuple[str, np.ndarray]:
+    """The heading and values of a column of square metres, in a unit that suits these pixels."""
+    is_tiny = next((each < 1e-8 for each in pixels if each and each > 0), False)
+    return ("area_um2", areas * 1e12) if is_tiny else ("area_m2", areas)
 
 
 def _prepare(values: Column) -> tuple[str, list[Any]]:

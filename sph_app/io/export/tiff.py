@@ -34,12 +34,12 @@ def tiff_output(path: Path, labels: LabelMap) -> Output:
     if place:
         with open_in_memory({"x.tif": template}, "GTiff") as dataset:
             place = place if pixels_off(labels.image, from_dataset(dataset)) > EXACT else None
-    legend = labels.legend if labels.kind == "classes" else []
+    legend = labels.palette if labels.kind == "classes" else []
 
     def write(files: list[Path], progress: Progress) -> list[str]:
         _write_pages(files[0], labels, template, progress)
         for aux in files[1:]:
-            aux.write_bytes(aux_xml(place, legend))
+            aux.write_bytes(aux_xml(place, legend, labels.nodata))
         return ["The map's CRS is in its .aux.xml; keep the two together."] * bool(place)
 
     def read_back(files: list[Path]) -> Georeference | None:
@@ -53,12 +53,12 @@ def _write_pages(path: Path, labels: LabelMap, template: bytes, progress: Progre
     import tifffile
 
     image = labels.image
-    effort = 1 if labels.kind == "labels" else 6  # more gains little on ids, and takes a minute
+    effort = 6 if labels.classes else 1  # more gains little on ids, and takes a minute
 
     def values() -> Iterator[bytes]:
-        for _, band in labels.bands(progress):
+        for band in labels.stored_bands(progress):
             stored = band * SELECTED if labels.kind == "mask" else band
-            yield zlib.compress(stored.astype(labels.dtype, copy=False).tobytes(), effort)
+            yield zlib.compress(stored.tobytes(), effort)
 
     def validity() -> Iterator[bytes]:
         for rows, band in labels.bands(progress.silent()):
@@ -85,10 +85,10 @@ def _write_pages(path: Path, labels: LabelMap, template: bytes, progress: Progre
 
 
 def _palette(labels: LabelMap) -> dict[str, Any]:
-    if labels.kind != "classes":
+    if labels.kind != "classes" or not labels.palette:
         return {"photometric": "minisblack"}
     palette = np.zeros((3, 256**labels.dtype.itemsize), np.uint16)
-    colors = np.array([color for _, color in labels.legend], np.uint16)
+    colors = np.array([color for _, color in labels.palette], np.uint16)
     palette[:, : len(colors)] = colors.T * 257
     return {"photometric": "palette", "colormap": palette}
 
@@ -118,12 +118,12 @@ def _template(labels: LabelMap) -> bytes:
             width=1,
             count=1,
             dtype=labels.dtype.name,
-            nodata=None if labels.kind == "mask" else labels.background,
+            nodata=labels.nodata,
             crs=place.crs_wkt if place else None,
             transform=rasterio.Affine(*place.transform) if place else None,
         ) as dataset:
             if labels.kind == "classes":
-                dataset.update_tags(**{f"CLASS_{i}": n for i, (n, _) in enumerate(labels.legend)})
+                dataset.update_tags(**{f"CLASS_{i}": n for i, (n, _) in labels.legend.items()})
         return memory.read()
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from sph_app import __version__
 from sph_app.engine.classification.cell_types import sure_types
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.engine.classification.trainer import Trainer
+from sph_app.engine.classification.trainer import Trainer, as_shares
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
@@ -61,10 +61,13 @@ class Project:
     selection : (height, width) bool array
         The selected pixels.
     classes : list
-        Each has a ``name``, and a ``color`` of red, green and blue from 0 to 255.
+        Each has a ``name``, a ``color`` of red, green and blue from 0 to 255, and the user's
+        ``code`` or None.
     class_map : (height, width) uint16 array
         0 is unclassified and i + 1 is ``classes[i]``. A completed map has the drawn pixels, and
         those inferred with enough confidence. Where cells were typed, it has just their types.
+    confidence : (height, width) float32 array, or None
+        Of a completed map, from 0 to 1. An example has 1, and a pixel without data 0.
     classifier : Classifier or None
         If the map was completed; its ``apply`` classifies another image.
 
@@ -107,14 +110,29 @@ class Project:
     @property
     def class_map(self) -> np.ndarray:
         """(height, width): 0 is unclassified and i + 1 is ``classes[i]``."""
-        return np.asarray(self.whole_map())
+        return np.array(self.whole_map)
 
+    @property
+    def confidence(self) -> np.ndarray | None:
+        """(height, width), from 0 to 1."""
+        own = self.confidence_map()
+        return None if own is None else np.asarray(as_shares(own))
+
+    def confidence_map(self) -> PixelMap | None:
+        work, grains = self.work, self.hierarchy.grains
+        if self.objects and work.cells and work.cells.types:
+            return self.objects.paint(work.cells.types.confidence)
+        return (
+            work.prediction.trust(PixelMap.of(grains, work.class_map)) if work.prediction else None
+        )
+
+    @cached_property
     def whole_map(self) -> np.ndarray | PixelMap:
         """The drawn classes, over those inferred with enough confidence; or the cells' types."""
         cells = self.work.cells
         if cells and cells.types and self.objects:
-            return self.objects.paint(sure_types(cells.types, self.work.threshold))
-        return self.work.whole_map()
+            return self.objects.paint(sure_types(cells.types, self.work.finish.threshold))
+        return self.work.whole_map(self.hierarchy.frames)
 
     @cached_property
     def objects(self) -> Objects | None:
@@ -133,7 +151,8 @@ class Project:
         """One that was not ready when the map was saved is learnt here, from the image."""
         if self.work.classifier or not self.work.prediction:
             return self.work.classifier
-        return Trainer(self.hierarchy).classifier(self.read_image(), self.work.class_map)
+        trainer = Trainer(self.hierarchy, image := self.read_image())
+        return trainer.classifier(image, trainer.fit(self.work.class_map))
 
     def read_image(self) -> Image:
         """Read the image as it was read for the project, with the project's channel names.

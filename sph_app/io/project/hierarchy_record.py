@@ -55,6 +55,7 @@ def write_hierarchy(hierarchy: Hierarchy, arrays: Contents) -> dict[str, Any]:
         "group_counts": groups and groups.counts,
         "settings": asdict(hierarchy.settings),
         "notes": hierarchy.notes,
+        "thresholds": grains.thresholds,
         "preprocessing": preprocessing
         and write_preprocessing(preprocessing, "preprocessing", arrays),
         "spectrum_unit": spectra.unit if isinstance(spectra, StoredSpectra) else None,
@@ -83,7 +84,9 @@ def _read_levels(
     settings = read_settings(record, "settings", shape[2])
     level = settings.grain_level or 0
     require(level < len(counts) and min(counts) > 0, "the valid pixels do not match the counts")
-    grains = _read_grains(reader, shape[:2], level, counts)
+    thresholds = record.get("thresholds", tuple[float, ...], ())
+    require(len(thresholds) in (0, level), "hierarchy.thresholds do not fit the grains")
+    grains = _read_grains(reader, shape[:2], level, counts, thresholds)
     parents = _read_parents(reader, "parents", counts, level)
     manifold = _read_manifold(reader, grains.count)
     frames = tuple(_frame(box, shape) for box in record.get("frames", list[Box], ()))
@@ -123,7 +126,13 @@ def _read_parents(reader: Arrays, name: str, counts: list[int], level: int) -> l
     return parents
 
 
-def _read_grains(reader: Arrays, shape: tuple[int, ...], level: int, counts: list[int]) -> Grains:
+def _read_grains(
+    reader: Arrays,
+    shape: tuple[int, ...],
+    level: int,
+    counts: list[int],
+    thresholds: tuple[float, ...],
+) -> Grains:
     if not level:
         grains = Grains.of_pixels(reader.array("valid", np.bool_, shape))
     else:
@@ -137,7 +146,7 @@ def _read_grains(reader: Arrays, shape: tuple[int, ...], level: int, counts: lis
             reader.array(f"families/{below}", np.uint16, (counts[below + 1],))
             for below in range(1, level)
         )
-        grains = Grains(labels, counts[level], level, parts, families)
+        grains = Grains(labels, counts[level], level, parts, families, thresholds)
         require(all(each.all() for each in (grains.sizes, *families)), "a superpixel is empty")
     require(grains.counts == counts[: level + 1], "the valid pixels do not match the counts")
     return grains

@@ -1,14 +1,18 @@
 """What the user has made of an image: classes, a selection, and trails of refinements."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any, Literal
 
 import numpy as np
 
+from sph_app.engine.classification.check import Check
 from sph_app.engine.classification.classifier import Classifier
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.classification.trainer import Prediction
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.grains.pixel_map import PixelMap, combined
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.grouping import group_spectra
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import Scope
@@ -16,7 +20,7 @@ from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.objects.types import Types
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import Settings
-from sph_app.image import Color
+from sph_app.image import Color, Window
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,18 @@ class PixelClass:
     color: Color
     hidden: bool = False
     suggested: bool = False  # proposed by clustering and untouched, so a new proposal replaces it
+    code: int | None = None  # the user's own number for it
+
+
+def codes_of(classes: Sequence[PixelClass]) -> list[int]:
+    """A class without one gets its number in the list, or the next that is free."""
+    taken, codes = {each.code for each in classes}, []
+    for number, each in enumerate(classes, 1):
+        codes.append(
+            next(n for n in count(number) if n not in taken) if each.code is None else each.code
+        )
+        taken.add(codes[-1])
+    return codes
 
 
 @dataclass(eq=False)
@@ -76,17 +92,17 @@ class Work:
     built_with: Settings | None = None  # those of the hierarchy, where ``settings`` have moved on
     fingerprint: int | None = None  # of the hierarchy that the trails belong to
     prediction: Prediction | None = None  # the classes that were inferred from the drawn ones
-    threshold: float = 0.0  # inferred pixels of less confidence, from 0 to 1, stay unclassified
+    finish: Finish = field(default_factory=Finish)
     classifier: Classifier | None = None  # for other images
     grouped: GroupWork | None = None
     cells: CellWork | None = None
+    check: Check | None = None
 
-    def whole_map(self) -> np.ndarray | PixelMap:
+    def whole_map(self, frames: Sequence[Window]) -> np.ndarray | PixelMap:
         """The drawn classes, over those inferred with enough confidence."""
         if self.prediction is None:
             return self.class_map
-        sure = self.prediction.sure(self.threshold)
-        return combined(self.class_map, sure, lambda own, other: np.where(own > 0, own, other))
+        return self.prediction.under(self.class_map, self.finish, frames, Progress())
 
     @property
     def segmentation(self) -> Segmentation | None:

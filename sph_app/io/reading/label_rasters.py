@@ -20,7 +20,7 @@ from sph_app.image import (
 from sph_app.io.errors import Refusal
 from sph_app.io.formats.series import Series
 from sph_app.io.georeferencing import is_mapped
-from sph_app.io.reading.annotations.layers import Legend
+from sph_app.io.reading.annotations.layers import Legend, Meaning
 from sph_app.io.reading.annotations.placing import covered_window, is_same_grid, regrid
 from sph_app.io.reading.lazy.file_pixels import FilePixels
 from sph_app.io.reading.pixels import read_pixels
@@ -58,9 +58,16 @@ def placing(
 
 
 def read_labels(
-    series: Series, crop: Crop | None, plane: int | None = None, channel: int | None = None
+    series: Series,
+    crop: Crop | None,
+    plane: int | None = None,
+    channel: int | None = None,
+    zero: int = 0,
 ) -> tuple[np.ndarray, Legend]:
-    """int32 with 0 outside. Without a ``channel``, several are a picture's colours."""
+    """int32 with 0 outside. Without a ``channel``, several are a picture's colours.
+
+    Where the file has another value for no data, its 0 becomes ``zero``.
+    """
     plan = plan_reading(
         (series,), ReadOptions(crop=crop, plane=plane if series.planes > 1 else None)
     )
@@ -70,7 +77,12 @@ def read_labels(
         values = np.where(shown[..., None], values, values.dtype.type(0))
     if channel is None and series.channels > 1:
         values, colors = _number_colors(values)
-    return _whole_numbers(values[..., channel or 0], series.metadata.channels[channel or 0]), colors
+    values, own = values[..., channel or 0], series.metadata.channels[channel or 0]
+    labels = _whole_numbers(values, own)
+    may_be_class = zero and series.channels == 1 and 0 not in own.nodata
+    if may_be_class and (own.nodata or np.isnan(values).any()):
+        labels[(values == 0) & shown] = zero
+    return labels, colors
 
 
 def choose(
@@ -138,7 +150,9 @@ def _number_colors(picture: np.ndarray) -> tuple[np.ndarray, Legend]:
     codes = (colors * shown) @ np.array([2**32, 2**16, 1])
     present = np.union1d(codes, [0])
     parts = (present[:, None] >> (32, 16, 0) & 0xFFFF) >> 8 * (picture.dtype.itemsize - 1)
-    legend: Legend = {label: ("", (r, g, b)) for label, (r, g, b) in enumerate(parts.tolist())}
+    legend: Legend = {
+        label: Meaning("", (r, g, b)) for label, (r, g, b) in enumerate(parts.tolist())
+    }
     return np.searchsorted(present, codes)[..., None], legend
 
 

@@ -35,9 +35,9 @@ from sph_app.model.display.point_colors import (
     colormap_square,
 )
 from sph_app.model.explore.grid import grid_over
-from sph_app.model.explore.marks import State
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
+from sph_app.model.explore.state import State
 from sph_app.model.measure.units import round_length
 
 _DPI = 300

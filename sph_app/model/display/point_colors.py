@@ -16,9 +16,9 @@ from sph_app.image import Color, Window
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
 from sph_app.model.explore.class_maps import leading_classes, point_means
-from sph_app.model.explore.marks import State, distinct_color, drawn_over
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
+from sph_app.model.explore.state import State, distinct_color, drawn_over
 from sph_app.model.measure.sampling import Sampler
 
 COLORINGS = {

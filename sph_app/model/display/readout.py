@@ -7,6 +7,7 @@ import numpy as np
 from sph_app.image import Image, applied
 from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.shapes import Point
+from sph_app.model.explore.state import is_whole
 
 
 def number_text(value: float) -> str:
@@ -18,9 +19,10 @@ def class_text(marks: Marks, place: Point) -> str:
     if not marks.classes:
         return ""
     pixel = np.array([math.floor(place[1]) * marks.grains.shape[1] + math.floor(place[0])])
-    if drawn := marks.state.class_map.at(pixel)[0]:
-        return marks.classes[drawn - 1].name
+    drawn = marks.state.class_map.at(pixel)[0]
     inferred = 0 if marks.inferred is None else marks.inferred.at(pixel)[0]
+    if drawn and (drawn == inferred or not is_whole(marks.state, marks.inferred)):
+        return marks.classes[drawn - 1].name
     if not 0 < inferred <= len(marks.classes):
         return "Unclassified"
     trust = "" if marks.confidence is None else f", {marks.confidence.at(pixel)[0] / 255:.0%} sure"

@@ -8,8 +8,8 @@ from sph_app.engine.embedding.spacing import FEW_POINTS
 from sph_app.image import Color, Image
 from sph_app.model.display.choices import Display
 from sph_app.model.display.point_colors import Colors, Legend, class_legend
-from sph_app.model.explore.marks import State
 from sph_app.model.explore.shapes import Bounds
+from sph_app.model.explore.state import State
 
 METHOD_NAMES = {"tsne": "t-SNE", "umap": "UMAP"}
 SELECTION: Color = (255, 214, 50)

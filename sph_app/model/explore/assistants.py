@@ -14,8 +14,9 @@ from sph_app.engine.kernels.rows import Rows
 from sph_app.engine.progress import Progress
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import MOST_CLASSES, Marks, analysed_pixels
+from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
+from sph_app.model.explore.state import MOST_CLASSES, analysed_pixels
 from sph_app.model.jobs import Job, Jobs
 
 _NEAR_BEST = 0.8  # similarities run lower on fine levels, so the first threshold follows the best

@@ -23,8 +23,9 @@ from sph_app.image import Image
 from sph_app.io.project.work import SIDES, Side, Step, Trails, Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.layout_options import LayoutOptions
-from sph_app.model.explore.marks import Marks, State
+from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import Scene
+from sph_app.model.explore.state import State
 from sph_app.model.jobs import Job, Jobs
 
 _FURTHER_ITERATIONS = 250

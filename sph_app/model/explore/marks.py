@@ -4,132 +4,26 @@ Both are sets of pixels, so they mean the same on every level and after a rebuil
 at most one class. States are never changed in place, so undo only keeps references.
 """
 
-import colorsys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import count
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from sph_app.engine.classification.check import Check
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image, LazyArray, distinct_names
-from sph_app.io.project.work import PixelClass, Work
+from sph_app.image import distinct_names
+from sph_app.io.project.work import PixelClass
+from sph_app.io.reading.annotations.layers import Meaning
 from sph_app.model.events import Signal
+from sph_app.model.explore.state import MOST_CLASSES, State, drawn_over, on_grains
 
-MOST_CLASSES = 255
 _UNDO_BYTES = 400_000_000
 _ENTRY_BYTES = 16  # a map's value and place, and the weights that counting leaves with it
 _REBASED_PIXELS = 500_000_000  # undo reaches across a rebuild as far as a few seconds allow
-_PALETTE: tuple[Color, ...] = (
-    (230, 75, 70), (60, 150, 240), (70, 190, 100), (245, 150, 40), (175, 110, 235),
-    (40, 200, 205), (240, 115, 185), (175, 205, 60), (170, 115, 75), (110, 120, 235),
-)  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class State:
-    selection: PixelMap  # bool
-    class_map: PixelMap  # uint16; 0 is unclassified and i + 1 is classes[i]
-    classes: tuple[PixelClass, ...]
-    is_completed: bool = False  # the rest of the map is inferred from the classes
-    is_typed: bool = False  # it is completed by typing the cells, and has no other pixels
-    numbering: object = None  # another object whenever a class's number may mean another class
-
-    @classmethod
-    def of(cls, work: Work, grains: Grains | None) -> "State":
-        """Reads every pixel of the maps, unless they are on those grains already."""
-        maps = work.selection, work.class_map
-        if grains is None and isinstance(work.selection, PixelMap):
-            grains = work.selection.grains
-        elif grains is None and any(each.any() for each in maps):
-            # Until there is a hierarchy, the pixels that are marked alike serve as grains.
-            kinds = np.array(work.class_map, np.int32)
-            kinds *= 2
-            kinds += np.asarray(work.selection)
-            grains = Grains(kinds, 2 * len(work.classes) + 2, level=1)
-        grains = grains or Grains.none(work.selection.shape)
-        # A recovery file says only that the map is completed, which keeps it quick to write.
-        is_completed = bool(work.prediction) or work.preferences.get("completed") is True
-        is_typed = bool(work.cells and work.cells.is_typed)
-        selection, class_map = (_rebased(each, grains) for each in maps)
-        return cls(selection, class_map, work.classes, is_completed or is_typed, is_typed)
-
-    @cached_property
-    def selected_count(self) -> int:
-        """Quicker than ``selection.count()``: a listed pixel is always unlike its grain."""
-        selection, grains = self.selection, self.selection.grains
-        outside = grains.map.size - grains.counts[0] if selection.of_grain[-1] else 0
-        listed = 2 * np.count_nonzero(selection.values) - len(selection.values)
-        return int(grains.sizes[selection.of_grain[:-1]].sum() + outside + listed)
-
-    def without(self, doomed: Sequence[int]) -> "State":
-        if not doomed:
-            return self
-        kept = np.ones(len(self.classes) + 1, bool)
-        kept[np.add(doomed, 1).astype(int)] = False
-        numbers = np.where(kept, np.cumsum(kept) - 1, 0).astype(np.uint16)
-        classes = tuple(each for each, keep in zip(self.classes, kept[1:], strict=True) if keep)
-        state = replace(self, class_map=self.class_map.apply(numbers.take), classes=classes)
-        state = state if classes else replace(state, is_completed=False, is_typed=False)
-        return replace(state, numbering=object())
-
-    def edited(self, index: int, **changes: Any) -> "State":
-        classes = list(self.classes)
-        classes[index] = replace(classes[index], **changes)
-        return replace(self, classes=tuple(classes))
-
-    def with_class(self, name: str | None, stem: str = "Class", **details: Any) -> "State":
-        """Appends an empty class, with a name and colour that no other has."""
-        if len(self.classes) >= MOST_CLASSES:
-            raise AnalysisError(f"there can be at most {MOST_CLASSES} classes")
-        names, colors = ({getattr(each, key) for each in self.classes} for key in ("name", "color"))
-        name = name or next(n for i in count(1) if (n := f"{stem} {i}") not in names)
-        name = distinct_names([*names, name])[-1]
-        color = next(c for i in count() if (c := distinct_color(i)) not in colors)
-        return replace(self, classes=(*self.classes, PixelClass(name, color, **details)))
-
-
-def analysed_pixels(grains: Grains) -> PixelMap:
-    return PixelMap.of_grains(grains, np.ones(grains.count, bool), False)
-
-
-def pixels_with_data(image: Image, grains: Grains, is_built: bool, progress: Progress) -> PixelMap:
-    """The analysed ones; before the first build, that takes a pass over the image."""
-    present = LazyArray(image.shape, bool, lambda window, _: image.present(window))
-    return analysed_pixels(grains) if is_built else PixelMap.of(grains, present, progress)
-
-
-def drawn_over(state: State, inferred: PixelMap | None) -> PixelMap:
-    """The drawn classes over the inferred ones, which may lag behind a deletion or a rebuild."""
-    if inferred is None or inferred.grains is not state.class_map.grains:
-        return state.class_map
-    if state.is_typed:  # an example names its whole cell, and nothing beside it
-        return inferred
-    count = len(state.classes)
-    return state.class_map.combine(
-        inferred, lambda drawn, other: np.where(drawn, drawn, other * (other <= count))
-    )
-
-
-def _rebased(marked: np.ndarray | PixelMap, grains: Grains) -> PixelMap:
-    if isinstance(marked, PixelMap) and marked.grains is grains:
-        return marked
-    return (
-        PixelMap.of(grains, marked) if marked.any() else PixelMap.full(grains, marked.dtype.type(0))
-    )
-
-
-def distinct_color(number: int) -> Color:
-    if number < len(_PALETTE):
-        return _PALETTE[number]
-    shade = number % 3
-    rgb = colorsys.hsv_to_rgb(number * 0.618 % 1, (0.4, 0.85, 0.65)[shade], (1, 0.65, 0.85)[shade])
-    return round(255 * rgb[0]), round(255 * rgb[1]), round(255 * rgb[2])
 
 
 class Marks:
@@ -179,7 +73,7 @@ class Marks:
         for state, _, _ in self._history[self._kept(grains)]:
             for each in {state.selection, state.class_map} - rebased.keys():
                 progress.check()
-                rebased[each] = _rebased(each, grains)
+                rebased[each] = on_grains(each, grains)
         return rebased
 
     def rebase(self, grains: Grains, prepared: dict[PixelMap, PixelMap]) -> None:
@@ -187,7 +81,7 @@ class Marks:
 
         def moved(each: PixelMap) -> PixelMap:
             if each not in prepared:
-                prepared[each] = _rebased(each, grains)
+                prepared[each] = on_grains(each, grains)
             return prepared[each]
 
         kept = self._kept(grains)
@@ -212,6 +106,9 @@ class Marks:
     def set_completed(self, is_completed: bool, is_typed: bool = False) -> None:
         label = "Complete the map" if is_completed else "Keep only the drawn classes"
         self._commit(replace(self.state, is_completed=is_completed, is_typed=is_typed), label)
+
+    def set_check(self, check: Check | None, run: object = None) -> None:
+        self._commit(replace(self.state, check=check), "Check the map", run)
 
     def preview(self, selection: PixelMap) -> None:
         """Show a selection without making it a step of the history."""
@@ -252,7 +149,10 @@ class Marks:
         self._commit(replace(state, class_map=class_map), "Remove from class")
 
     def edit_class(self, index: int, **changes: Any) -> None:
-        """Change ``name``, ``color`` or ``hidden``."""
+        """Change ``name``, ``color``, ``hidden`` or ``code``."""
+        if (code := changes.get("code")) is not None:
+            for other in (c for i, c in enumerate(self.classes) if i != index and c.code == code):
+                raise AnalysisError(f"the code {code} is that of {other.name}")
         if "name" in changes:  # exports tell classes apart by name
             others = [each.name for i, each in enumerate(self.classes) if i != index]
             changes["name"] = distinct_names([*others, changes["name"]])[-1]
@@ -267,7 +167,9 @@ class Marks:
         """The others' pixels join a class, which keeps its name and colour."""
         state, numbers = self.state, np.arange(len(self.classes) + 1, dtype=np.uint16)
         numbers[np.add(others, 1)] = kept + 1
-        state = replace(state, class_map=state.class_map.apply(numbers.take))
+        names = [self.classes[index].name for index in (kept, *others)]
+        check = state.check and state.check.renamed(names, names[0])
+        state = replace(state, class_map=state.class_map.apply(numbers.take), check=check)
         self._commit(state.edited(kept, suggested=False).without(others), "Merge classes")
 
     def split_class(self, index: int, parts: PixelMap, names: Sequence[str]) -> None:
@@ -310,22 +212,33 @@ class Marks:
         class_map = state.class_map.combine(free.apply(numbers.take), np.add)
         self._commit(replace(state, class_map=class_map), "Suggest clusters", run)
 
-    def import_classes(self, imported: Raster, classes: Sequence[tuple[str, Color | None]]) -> None:
-        """Add classes, where i + 1 is ``classes[i]``. One with a known name joins that class."""
-        state, numbers = self.state, np.zeros(len(classes) + 1, np.uint16)
-        for value, (name, color) in enumerate(classes, 1):
-            names = [each.name for each in state.classes]
-            index = names.index(name) if name in names else len(names)
-            if name in names:
-                state = state.edited(index, suggested=False)
-            else:
-                state = state.with_class(name)
-                state = state.edited(index, color=color) if color else state
-            numbers[value] = index + 1
+    def import_classes(self, imported: Raster, legend: Sequence[Meaning]) -> list[str]:
+        """Add classes, where i + 1 is ``legend[i]``, and return what the user should be told.
+
+        One with a known name joins that class; and so does one with a known code and no name.
+        """
+        state, numbers, notes = self.state, np.zeros(len(legend) + 1, np.uint16), []
+        for value, own in enumerate(legend, 1):
+            known = [Meaning(each.name, None, each.code) for each in self.classes]
+            code = own.code if own.is_named or len(legend) > 1 else None  # else it is a mask
+            same = (
+                at
+                for at, each in enumerate(known)
+                if each.name == own.name or each.is_same(own._replace(code=code))
+            )
+            if (index := next(same, len(state.classes))) == len(state.classes):
+                state = state.with_class(own.name)
+                state = state.edited(index, color=own.color) if own.color else state
+            if state.classes[index].code is None and code not in [c.code for c in state.classes]:
+                state = state.edited(index, code=code)
+            if code not in (None, state.classes[index].code):
+                notes.append(f"{own.name} did not get the file's code {code}; see Edit, Set code.")
+            state, numbers[value] = state.edited(index, suggested=False), index + 1
         class_map = PixelMap.of(self.grains, imported).combine(
             state.class_map, lambda new, old: np.where(new > 0, numbers[new], old)
         )
         self._commit(replace(state, class_map=class_map), "Import classes")
+        return notes
 
     def _assign(self, state: State, index: int, label: str) -> None:
         class_map = _painted(state.class_map, self.selection, index + 1)

@@ -1,41 +1,45 @@
 """The completed map, kept in step with the drawn classes that are its examples."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
+from sph_app.image import Image
 from sph_app.io.project.work import Work
 from sph_app.model.events import Signal
 from sph_app.model.explore.cells import Marked, most_doubtful
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, analysed_pixels, drawn_over
+from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.scene import around
+from sph_app.model.explore.state import analysed_pixels, drawn_over
 from sph_app.model.explore.training import CellTrainingSet, Preparation, TrainingSet
-from sph_app.model.jobs import Jobs
+from sph_app.model.jobs import Job, Jobs
 
 _JOB = "prediction"
 _PREPARING = "trainer"
-_PREPARED_AHEAD = 200_000  # grains; their trainer takes seconds, which no stroke should wait for
 
 
 class Predictor:
     """The history holds only that the map is completed; the map itself follows the examples."""
 
-    def __init__(self, jobs: Jobs, marks: Marks, explorer: Explorer, threshold: float) -> None:
+    def __init__(self, jobs: Jobs, marks: Marks, explorer: Explorer, finish: Finish) -> None:
         self._jobs, self._marks, self._explorer = jobs, marks, explorer
-        self.threshold = threshold
+        self.finish = finish
         self.training: TrainingSet | None = None  # None unless the map is completed, and can be
         self.can_complete = self.is_all_drawn = False
         self._preparation: Preparation | None = None
         self._seen: tuple[object, ...] | None = None
-        self._shown: TrainingSet | None = None
+        self._shown: tuple[TrainingSet, Finish] | None = None
         self._asked = 0
-        self.changed, self.threshold_changed = Signal(), Signal()
+        self.changed, self.finish_changed = Signal(), Signal()
         self.doubt_found = Signal()  # (bounds in the image)
         marks.committed.connect(self._follow_marks)
         explorer.cells_changed.connect(self._follow_marks)
@@ -43,12 +47,20 @@ class Predictor:
     @property
     def is_complete(self) -> bool:
         """Whether the map is up to date or on its way; a cancelled update leaves it not so."""
-        return bool(self.training and (self._shown is self.training or _JOB in self._jobs.running))
+        is_shown = self._shown == (self.training, self.finish)
+        return bool(self.training and (is_shown or _JOB in self._jobs.running))
 
-    def adopt(self, hierarchy: Hierarchy, saved: Work | None) -> None:
+    @property
+    def delivered(self) -> tuple[TrainingSet | None, Finish]:
+        """What a save or an export holds: the map on its way, or else the one on show."""
+        if self.is_complete or not self.training:
+            return self.training, self.finish
+        return self._shown if self._shown and self._marks.inferred else (None, self.finish)
+
+    def adopt(self, hierarchy: Hierarchy, image: Image, saved: Work | None) -> None:
         """The marks must be on the hierarchy's grains."""
         self._jobs.cancel(_PREPARING)
-        self._preparation, self._seen = Preparation(hierarchy), None
+        self._preparation, self._seen = Preparation(hierarchy, image), None
         self._follow_marks(saved)
 
     def complete(self) -> None:
@@ -61,22 +73,27 @@ class Predictor:
         else:
             self._marks.set_completed(True, is_typed)
 
-    def set_threshold(self, threshold: float) -> None:
-        self.threshold = threshold
-        if self.training and self.training is self._shown:
-            self._marks.infer(self.training.inferred(threshold, Progress()), self._marks.confidence)
-        self.threshold_changed.emit()
+    def configure(self, **changes: Any) -> None:
+        """Change the ``threshold`` or the ``min_patch``."""
+        was_shown = self._shown == (self.training, self.finish)
+        self.finish = finish = replace(self.finish, **changes)
+        if self.training and was_shown and not finish.sieves:
+            self._show(self.training, finish, self._marks.confidence)
+        elif self.training:
+            self._update()
+        self.finish_changed.emit()
 
     def whole_map(self) -> Callable[[Progress], PixelMap]:
         """A function for any thread: the classes as they are now, drawn over inferred."""
-        state, training, threshold = self._marks.state, self.training, self.threshold
+        state, (training, finish) = self._marks.state, self.delivered
         return lambda progress: drawn_over(
-            state, training.inferred(threshold, progress) if training else None
+            state, training.inferred(finish, progress) if training else None
         )
 
     def marked(self) -> Callable[[Progress], Marked]:
         """Likewise, with what else the cells' types follow from."""
-        drawn, training, whole_map = self._marks.state.class_map, self.training, self.whole_map()
+        drawn, whole_map = self._marks.state.class_map, self.whole_map()
+        training = self.delivered[0]
         return lambda progress: Marked(
             drawn, whole_map(progress), training.confidence(progress) if training else None
         )
@@ -143,7 +160,7 @@ class Predictor:
         )  # cells teach from anywhere
         self.can_complete = int(np.count_nonzero(taught[1:])) > 1
         self.is_all_drawn = not sizes[0]
-        self.training = self._shown = None
+        self.training = None
         if objects and self.can_complete:
             self.training = typing = CellTrainingSet(self._preparation, state.class_map, objects)
             typing.known_types = saved.cells.types if saved and saved.cells else None
@@ -157,25 +174,33 @@ class Predictor:
         else:
             self._jobs.cancel(_JOB)
             self._marks.infer(None, None)
-        preparation, is_large = self._preparation, self._marks.grains.count > _PREPARED_AHEAD
+        preparation = self._preparation
         is_due = self.can_complete and not objects and self._explorer.side != "cells"
-        if is_due and is_large and _PREPARING not in self._jobs.running:
+        # Ahead, so that no stroke waits for it. A failure is told once the map is completed.
+        if is_due and not preparation.is_ready and _PREPARING not in self._jobs.running:
             self._jobs.start(
-                _PREPARING, lambda job: preparation.trainer(job.progress), lambda _: None
+                _PREPARING, lambda job: preparation.trainer(job.progress), bool, failed=bool
             )
         self.changed.emit()
 
     def _update(self) -> None:
-        training = self.training
+        training, finish = self.training, self.finish
         assert training is not None
 
+        def work(job: Job) -> PixelMap:
+            confidence = training.confidence(job.progress.part(0, 0.5 if finish.sieves else 1))
+            if finish.sieves:
+                training.inferred(finish, job.progress.part(0.5, 1))
+            return confidence
+
         def show(confidence: PixelMap) -> None:
-            self._shown = training
-            self._marks.infer(training.inferred(self.threshold, Progress()), confidence)
+            self._show(training, finish, confidence)
             self.changed.emit()
             if isinstance(training, CellTrainingSet) and training.refusal:
                 self._jobs.failed.emit(training.refusal)
 
-        self._jobs.start(
-            _JOB, lambda job: training.confidence(job.progress), show, "Completing the map"
-        )
+        self._jobs.start(_JOB, work, show, "Completing the map")
+
+    def _show(self, training: TrainingSet, finish: Finish, confidence: PixelMap | None) -> None:
+        self._shown = training, finish
+        self._marks.infer(training.inferred(finish, Progress()), confidence)

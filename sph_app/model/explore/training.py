@@ -3,8 +3,6 @@
 import threading
 from dataclasses import replace
 
-import numpy as np
-
 from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.classification.cell_types import (
     TooFewTypes,
@@ -13,8 +11,8 @@ from sph_app.engine.classification.cell_types import (
     sure_types,
 )
 from sph_app.engine.classification.classifier import Classifier
-from sph_app.engine.classification.models import CERTAIN
-from sph_app.engine.classification.trainer import Prediction, Trainer
+from sph_app.engine.classification.patches import Finish
+from sph_app.engine.classification.trainer import Fit, Prediction, Trainer
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
@@ -22,18 +20,23 @@ from sph_app.engine.objects.objects import Objects
 from sph_app.engine.objects.types import Types, drawn_types
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
+from sph_app.model.explore.state import WholeMap
 
 
 class Preparation:
     """A hierarchy's trainer, made by the first thread that needs it."""
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
-        self.hierarchy, self._lock = hierarchy, threading.Lock()
+    def __init__(self, hierarchy: Hierarchy, image: Image) -> None:
+        self.hierarchy, self._image, self._lock = hierarchy, image, threading.Lock()
         self._trainer: Trainer | None = None
+
+    @property
+    def is_ready(self) -> bool:
+        return self._trainer is not None
 
     def trainer(self, progress: Progress) -> Trainer:
         with self._lock:
-            self._trainer = self._trainer or Trainer(self.hierarchy, progress)
+            self._trainer = self._trainer or Trainer(self.hierarchy, self._image, progress)
             return self._trainer
 
 
@@ -47,30 +50,38 @@ class TrainingSet:
         self._preparation, self.drawn = preparation, drawn
         self.known: Prediction | None = None
         self.known_classifier: Classifier | None = None
+        self._fitted: Fit | None = None
+        self._sieved: tuple[Finish, PixelMap] | None = None
 
     def prediction(self, progress: Progress) -> Prediction:
         if self.known is None:
-            self.known = self._trainer(progress).predict(self.drawn, progress.part(0.2, 1))
+            self.known = self._trainer(progress).predict(self._fit(progress), progress.part(0.5, 1))
         return self.known
 
-    def inferred(self, threshold: float, progress: Progress) -> PixelMap:
-        """0 where the confidence is under the threshold."""
-        return self.prediction(progress).on(self.drawn.grains).sure(threshold)
+    def inferred(self, finish: Finish, progress: Progress) -> PixelMap:
+        """0 where the confidence is under the threshold. Quick, unless the finish sieves."""
+        prediction = self.prediction(progress).on(self.drawn.grains)
+        if not finish.sieves:
+            return prediction.sure(finish.threshold)
+        if not (known := self._sieved) or known[0] != finish:
+            frames = self._preparation.hierarchy.frames
+            own = PixelMap.of(
+                self.drawn.grains, prediction.under(self.drawn, finish, frames, progress)
+            )
+            whole = WholeMap(own.grains, own.of_grain, own.places, own.values, self.drawn)
+            known = self._sieved = finish, whole
+        return known[1]
 
     def confidence(self, progress: Progress) -> PixelMap:
-        """What the user drew is not in doubt."""
-        return PixelMap.of(self.drawn.grains, self.prediction(progress).confidence).combine(
-            self.drawn, lambda trust, own: np.where(own > 0, np.uint8(CERTAIN), trust)
-        )
+        return self.prediction(progress).trust(self.drawn)
 
     def estimate(self, progress: Progress) -> Accuracy:
-        known = self.known and self.known.estimate
-        return known or self._trainer(progress).estimate(self.drawn, progress.part(0.2, 1))
+        return self._fit(progress).estimate
 
     def classifier(self, image: Image, progress: Progress) -> Classifier:
         if self.known_classifier is None:
-            trainer, rest = self._trainer(progress), progress.part(0.2, 1)
-            self.known_classifier = trainer.classifier(image, self.drawn, rest)
+            trainer, fit = self._trainer(progress), self._fit(progress)
+            self.known_classifier = trainer.classifier(image, fit, progress.part(0.5, 1))
         return replace(self.known_classifier, channels=image.channels)  # as they are named now
 
     def places_to_ask(self, progress: Progress) -> list[tuple[int, int]]:
@@ -78,6 +89,11 @@ class TrainingSet:
 
     def _trainer(self, progress: Progress) -> Trainer:
         return self._preparation.trainer(progress.part(0, 0.2))
+
+    def _fit(self, progress: Progress) -> Fit:
+        if self._fitted is None:
+            self._fitted = self._trainer(progress).fit(self.drawn, progress.part(0.2, 0.5))
+        return self._fitted
 
 
 class CellTrainingSet(TrainingSet):
@@ -104,10 +120,10 @@ class CellTrainingSet(TrainingSet):
             self.known = Prediction(paint(types.numbers), paint(types.confidence))
         return self.known
 
-    def inferred(self, threshold: float, progress: Progress) -> PixelMap:
-        if not threshold:
+    def inferred(self, finish: Finish, progress: Progress) -> PixelMap:
+        if not finish.threshold:
             return PixelMap.of(self.drawn.grains, self.prediction(progress).class_map)
-        return self.objects.paint(sure_types(self.types(progress), threshold))
+        return self.objects.paint(sure_types(self.types(progress), finish.threshold))
 
     def confidence(self, progress: Progress) -> PixelMap:
         return PixelMap.of(self.drawn.grains, self.prediction(progress).confidence)

@@ -65,8 +65,5 @@ def objects_of(project: Project) -> Objects:
 
 def marked_in(project: Project) -> Marked:
     work, grains = project.work, project.hierarchy.grains
-    confidence = PixelMap.of(grains, work.prediction.confidence) if work.prediction else None
-    if project.objects and work.cells and work.cells.types:
-        confidence = project.objects.paint(work.cells.types.confidence)
-    drawn, whole = (PixelMap.of(grains, each) for each in (work.class_map, project.whole_map()))
-    return Marked(drawn, whole, confidence)
+    drawn, whole = (PixelMap.of(grains, each) for each in (work.class_map, project.whole_map))
+    return Marked(drawn, whole, project.confidence_map())

@@ -12,7 +12,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.project.work import PixelClass
 from sph_app.model.explore.cells import Marked, type_counts
-from sph_app.model.explore.marks import analysed_pixels
+from sph_app.model.explore.state import analysed_pixels
 from sph_app.model.measure.heatmap import Heatmap
 from sph_app.model.measure.sampling import Sampler
 

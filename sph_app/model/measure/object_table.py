@@ -8,10 +8,11 @@ import numpy as np
 
 from sph_app.engine.classification.models import CERTAIN
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.measuring import Measures, measure
+from sph_app.engine.measuring import Measures, ground_areas, measure
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
+from sph_app.io.areas import pixel_areas
 from sph_app.io.errors import file_error
 from sph_app.io.export.h5ad import export_h5ad
 from sph_app.io.export.members import file_names
@@ -72,7 +73,9 @@ def object_table(
 ) -> ObjectTable:
     """Of all analysed objects. Those that are not in the ``layout`` have no position."""
     own, ids, positions = objects.segmentation, objects.ids, None
-    sums, types = objects.measures(progress, mended)[ids], marked.types(objects)
+    every, types = objects.measures(progress, mended), marked.types(objects)
+    areas = ground_areas(image, own.numbers, every, pixel_areas(image), progress.silent())[ids]
+    sums = every[ids]
     if layout is not None:
         positions = np.full((len(ids), 2), np.nan, np.float32)
         positions[np.searchsorted(ids, layout.scope.ids)] = layout.positions
@@ -82,7 +85,7 @@ def object_table(
         ("id", own.labels[ids]),
         ("image", np.array(images, object)[sums.images]),
         ("area", sums.sizes),
-        *tables.area_columns(image, sums.sizes, sums.images),
+        *tables.area_columns(image, areas),
         ("class", names[leading_classes(objects.map, len(own), marked.whole)[ids]]),
         *tables.place_columns(image, sums, positions),
         ("type", names[types.numbers[ids]]),
@@ -113,11 +116,11 @@ def type_table(
         ("objects", own),
         ("percent", 100 * own / np.where(totals, totals, np.nan)),
     ]
-    areas = np.array([each.image.geometry.pixel_area for each in image.members], float)
-    if np.isfinite(areas).any():
+    if any(each.image.geometry.pixel_area for each in image.members):
         everywhere = np.broadcast_to(np.int8(0), image.shape)
-        sizes = measure(image, everywhere, 1, progress, channels=(), by_image=True).sizes
-        areas = np.where(sizes, 1e6 * areas * sizes, np.nan)[images]
+        found = measure(image, everywhere, 1, progress, channels=(), by_image=True)
+        areas = ground_areas(image, everywhere, found, pixel_areas(image), progress.silent(), True)
+        areas = np.where(found.sizes, 1e6 * areas, np.nan)[images]
         columns += [("analysed_mm2", areas), ("per_mm2", own / areas)]
     return columns
 

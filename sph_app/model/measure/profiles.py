@@ -9,7 +9,8 @@ from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.measuring import Measures
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, drawn_over, pixels_with_data
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.state import drawn_over, pixels_with_data
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import is_spectral, separation

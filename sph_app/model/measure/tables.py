@@ -10,12 +10,13 @@ from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.scope import ADDED, CONTEXT, FOCUS, Scope
 from sph_app.engine.hierarchy.subject import Subject
-from sph_app.engine.measuring import Measures, measure
+from sph_app.engine.measuring import Measures, ground_areas, measure
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, Note, applied, few
+from sph_app.io.areas import pixel_areas
 from sph_app.io.export.tables import area_column
-from sph_app.io.project.work import PixelClass
+from sph_app.io.project.work import PixelClass, codes_of
 from sph_app.model.explore.scene import split_by_image
 
 Columns = list[tuple[str, Any]]
@@ -76,21 +77,26 @@ def class_table(
     classes: Sequence[PixelClass],
     progress: Progress,
     physical: bool = False,
+    by_code: bool = False,
 ) -> Columns:
     """A row for each class and image. The ``image`` of every table is ``Hierarchy.analysed``."""
     every = measure(image, class_map, len(classes) + 1, progress, by_image=True)
-    totals = every.sizes.reshape(len(classes) + 1, -1).sum(axis=0)
+    areas = ground_areas(image, class_map, every, pixel_areas(image), progress.silent(), True)
+    extents = np.where(np.isnan(areas), every.sizes, areas)
+    totals = extents.reshape(len(classes) + 1, -1).sum(axis=0)
     found = every[np.arange(len(totals), len(every.sizes))]
     rows, images, own = np.arange(len(found.sizes)) // len(totals), found.images, found.sizes
     columns: Columns = [
-        ("value", rows + 1),
+        ("value", np.array(codes_of(classes))[rows] if by_code else rows + 1),
         ("class", [classes[row].name for row in rows.tolist()]),
         *image_column(image, images),
         ("color", ["#{:02x}{:02x}{:02x}".format(*classes[row].color) for row in rows.tolist()]),
         ("pixels", own),
-        ("percent", 100 * own / totals.clip(1)[images]),
-        *area_columns(image, own, images),
+        ("percent", 100 * extents[len(totals) :] / np.where(totals, totals, 1)[images]),
+        *area_columns(image, areas[len(totals) :]),
     ]
+    if any(each.code is not None for each in classes):
+        columns.append(("code", np.array(codes_of(classes))[rows]))
     return with_means(columns, image, means_of(image, found, physical))
 
 
@@ -99,10 +105,10 @@ def image_column(image: Image, images: np.ndarray) -> Columns:
     return [("image", names[images])] if image.is_study else []
 
 
-def area_columns(image: Image, sizes: np.ndarray, images: np.ndarray) -> Columns:
+def area_columns(image: Image, areas: np.ndarray) -> Columns:
     """Nothing if no image has a pixel size."""
     pixels = [member.image.geometry.pixel_area for member in image.members]
-    return [area_column(sizes, pixels, images)] if any(pixels) else []
+    return [area_column(areas, pixels)] if any(pixels) else []
 
 
 def place_columns(image: Image, sums: Measures, positions: np.ndarray | None) -> Columns:

@@ -11,7 +11,8 @@ from sph_app.engine.progress import Progress
 from sph_app.model.events import Signal
 from sph_app.model.explore.cells import Marked, type_counts
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, drawn_over
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.state import drawn_over
 from sph_app.model.jobs import Job, Jobs
 
 _JOB = "census"

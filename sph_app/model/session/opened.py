@@ -15,9 +15,10 @@ from sph_app.image import Image
 from sph_app.io.project.records import Damage
 from sph_app.io.project.watch import SourceWatch
 from sph_app.io.project.work import Work
+from sph_app.io.reading.clouds import clear_sky
 from sph_app.model.display.choices import Display
 from sph_app.model.explore.layout_options import LayoutOptions
-from sph_app.model.explore.marks import State
+from sph_app.model.explore.state import State
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Opened:
     hierarchy: Hierarchy | None = None
     path: Path | None = None
     is_unsaved: bool = False
+    clouded: float = 0.0  # the share of a new image that its product marks, and its region lacks
 
     def __post_init__(self) -> None:
         if self.hierarchy:
@@ -50,24 +52,33 @@ class Opened:
 
     @classmethod
     def of(cls, image: Image, work: Work | None = None) -> "Opened":
+        clouded = 0.0
         if work is None:
             none = Grains.none(image.shape)
             work = Work(
                 PixelMap.full(none, np.False_), PixelMap.full(none, np.uint16(0)), Settings()
             )
+            if (clear := clear_sky(image)) is not None:
+                clouded = (clear.size - np.count_nonzero(clear)) / image.area
+                work.region = clear if clouded < 1 else None
         warnings = [str(note) for note in image.remarks if note.kind in ("moved", "resized")]
-        # Damaged preferences must not lock the user out of their classes.
-        try:
-            display = Display.restore(image, work.preferences.get("display"))
-        except Damage as damage:
-            display = Display.restore(image, None)
-            warnings.append(f"The saved display choices were reset: {damage.fault}.")
+        display = restored_display(image, work, warnings)
         try:
             layout = LayoutOptions.restore(work.preferences.get("layout", {}))
         except Damage as damage:
             layout = LayoutOptions()
             warnings.append(f"The saved layout choices were reset: {damage.fault}.")
-        return cls(image, work, display, layout, SourceWatch(image, Progress()), tuple(warnings))
+        watch = SourceWatch(image, Progress())
+        return cls(image, work, display, layout, watch, tuple(warnings), clouded=float(clouded))
+
+
+def restored_display(image: Image, work: Work, warnings: list[str]) -> Display:
+    """Damaged preferences must not lock the user out of their classes."""
+    try:
+        return Display.restore(image, work.preferences.get("display"))
+    except Damage as damage:
+        warnings.append(f"The saved display choices were reset: {damage.fault}.")
+        return Display.restore(image, None)
 
 
 def prepare_for_window(hierarchy: Hierarchy, cells: Segmentation | None) -> None:

@@ -12,7 +12,8 @@ from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.point_colors import Colors
 from sph_app.model.events import Signal
 from sph_app.model.explore.explorer import Explorer
-from sph_app.model.explore.marks import Marks, pixels_with_data
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.state import pixels_with_data
 from sph_app.model.jobs import Jobs
 
 _QUICK_PIXELS = 500_000  # are gone through on the window's thread

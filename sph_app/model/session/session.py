@@ -1,5 +1,6 @@
 """One open image: the parts that work on it, joined up."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +27,7 @@ from sph_app.model.measure.naming import cluster_names
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import is_spectral
+from sph_app.model.measure.truth import Mapped, Verdict
 from sph_app.model.session.building import Builder
 from sph_app.model.session.census import Census
 from sph_app.model.session.opened import Opened
@@ -38,14 +40,14 @@ class Session:
         self.source_image = opened.image
         self.image = opened.image  # as ``Hierarchy.analysed`` gives it, once there is one
         self.warnings, self.watch, self._saved = opened.warnings, opened.watch, opened.hierarchy
-        self.image_changed = Signal()
+        self.clouded, self.image_changed = opened.clouded, Signal()
         self.jobs = jobs = Jobs(post)
         self.marks = marks = Marks(opened.marked())
         self.explorer = explorer = Explorer(jobs, marks, opened.image, opened.layout, confirm)
         explorer.segmentation = opened.work.segmentation
         self.builder = builder = Builder(jobs, marks, explorer, opened, confirm)
         self.saver = saver = Saver(jobs, opened, self._writer)
-        self.predictor = Predictor(jobs, marks, explorer, opened.work.threshold)
+        self.predictor = Predictor(jobs, marks, explorer, opened.work.finish)
         self.census = Census(jobs, marks, explorer)
         self.sampler = sampler = Sampler(self.image)
         self.appearance = looks = Appearance(jobs, sampler, marks, explorer, opened.display)
@@ -62,7 +64,7 @@ class Session:
         looks.picture.changed.connect(self.profiles.measure_whole)
         looks.picture.changed.connect(builder.may_read.set)
         builder.adopted.connect(self._follow_hierarchy)
-        edits = marks.committed, self.predictor.threshold_changed, explorer.options_changed
+        edits = marks.committed, self.predictor.finish_changed, explorer.options_changed
         for signal in (*edits, builder.edited, explorer.cells_changed):
             signal.connect(saver.touch)
         explorer.laid_out.connect(self._follow_layout)
@@ -86,10 +88,22 @@ class Session:
         self._announce_image()
         self.saver.touch()
 
+    def mapped(self) -> Callable[[Progress], Mapped]:
+        """A function for any thread: the map as it is now."""
+        image, state, marked = self.image, self.marks.state, self.predictor.marked()
+        cells = self.explorer.objects
+        return lambda part: Mapped(image, state.classes, marked(part), cells, state.is_typed)
+
+    def verdict(self, truth: Path | None) -> Callable[[Progress], Verdict | None]:
+        """Likewise, how right it is."""
+        mapped, check, training = self.mapped(), self.marks.state.check, self.predictor.delivered[0]
+        estimate = training.estimate if training else None
+        return lambda part: mapped(part.silent()).verdict(truth, None, check, estimate, part)
+
     def _follow_hierarchy(self, opened_with: Work | None) -> None:
         assert self.hierarchy is not None
         saved = opened_with if self._saved else None
-        self.predictor.adopt(self.hierarchy, saved)
+        self.predictor.adopt(self.hierarchy, self.source_image, saved)
         self._announce_image()
         if not opened_with or self.saver.was_saved:
             self.saver.touch()
@@ -120,7 +134,7 @@ class Session:
     def _writer(self, with_hierarchy: bool) -> Write:
         image, work, watch = self.source_image, self._snapshot(), self.watch
         hierarchy = self.hierarchy if with_hierarchy else None
-        training, analysed = self.predictor.training if hierarchy else None, self.image
+        training, analysed = self.predictor.delivered[0] if hierarchy else None, self.image
         if self.saver.path and not with_hierarchy:  # recovered work goes back to its own file
             work.preferences["project"] = str(self.saver.path.absolute())
 
@@ -128,9 +142,9 @@ class Session:
             if isinstance(training, CellTrainingSet) and work.cells:
                 work.cells = replace(work.cells, types=training.types(job.progress.silent()))
             elif training:
-                work.prediction = training.prediction(job.progress.silent())
                 # The classes must be saved even if the source cannot be read any more.
                 with suppress(ImageError, AnalysisError):
+                    work.prediction = training.prediction(job.progress.silent())
                     if training.known_classifier or not watch.files_have_changed(job.progress):
                         work.classifier = training.classifier(analysed, job.progress.silent())
             save_project(path, hierarchy, watch.identified(image), work, job.progress)
@@ -140,8 +154,8 @@ class Session:
     def _snapshot(self) -> Work:
         state, explorer, builder = self.marks.state, self.explorer, self.builder
         work = Work(state.selection, state.class_map, builder.settings, state.classes)
-        work.region = builder.region
-        work.built_with, work.threshold = builder.built_with, self.predictor.threshold
+        work.region, work.check = builder.region, state.check
+        work.built_with, work.finish = builder.built_with, self.predictor.delivered[1]
         work.preferences = {
             "display": self.appearance.display.to_json(),
             "layout": asdict(explorer.options),

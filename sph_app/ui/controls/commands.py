@@ -23,6 +23,7 @@ _CONDITIONS: dict[str, Callable[[Session], object]] = {
     "classes": lambda session: session.marks.classes,
     "examples": lambda session: session.predictor.can_complete,
     "completed": lambda session: session.predictor.training,
+    "map": lambda session: session.predictor.training or session.predictor.is_all_drawn,
     "classifier": lambda session: session.predictor.training and not session.marks.state.is_typed,
     "cells": lambda session: session.explorer.objects,
     "comparable": lambda session: session.hierarchy and session.marks.classes,
@@ -56,12 +57,14 @@ COMMANDS = {
     "save_as": _C("Save as…", "Save the project under another name", "Ctrl+Shift+S"),
     "import_selection": _C("Mask or outlines as selection…", "Select the pixels inside a mask, or outlines from QuPath or a GIS"),
     "import_region": _C("Mask or outlines as region to analyse…", "Analyse only the pixels inside a mask or outlines"),
-    "import_classes": _C("Classes…", "Add the classes of a label image, of outlines from QuPath or a GIS, or of a table of cell types"),
+    "import_classes": _C("Classes…", "Add the classes of a label image, of shapes from QuPath, a GIS, Google Earth or ENVI, or of a table of points or cells"),
     "import_cells": _C("Cells from a mask…", "Show a segmenter's cells as points, to give them types and count them"),
     "import_names": _C("Channel names…", "Name the channels from a markers.csv or panel.csv"),
     "export_mask": _C("Selection as mask…", "Export the selected pixels", "Ctrl+E", "", "selection"),
     "export_classes": _C("Classes…", "Export the classes as a label map, polygons or a table", "Ctrl+Shift+E", "export-variant", "classes"),
     "export_class_table": _C("Table of classes…", "Export each class's area, share and mean spectrum, for each image", needs="classes"),
+    "export_confidence": _C("Confidence…", "Export how sure the completed map is of each pixel, from 0 to 1", needs="completed"),
+    "export_report": _C("Report…", "Write the map, legend, areas, accuracy and method as one HTML file", needs="map"),
     "export_types": _C("Counts of cell types…", "Export each type's count, share and density, for each image", needs="cells"),
     "export_labels": _C("Map of superpixels or groups…", "Export the ids of the points on show", needs="scene"),
     "export_table": _C("Table of superpixels, groups or cells…", "Export sizes, positions and mean spectra", needs="scene"),
@@ -86,7 +89,7 @@ COMMANDS = {
     "complete": _C("Complete the map", "Infer the rest of the map from the classes, and keep it up to date", "C", needs="examples"),
     "uncomplete": _C("Keep only the drawn classes", "Remove what was inferred", needs="completed"),
     "doubt": _C("Go to the most doubtful place", "Select the superpixel where an example would help most; again for the next", "D", needs="completed"),
-    "accuracy": _C("Accuracy…", "How right the map is: an estimate, or against a ground truth", needs="completed"),
+    "accuracy": _C("Accuracy…", "How right the map is: check random points, or give a ground truth", needs="map"),
     "apply": _C("Apply to other images…", "Write a class map for each of other images, and a table of areas", needs="classifier"),
     "heatmap": _C("Compare classes", "Show the classes' means side by side", "H", needs="scene"),
     "export_heatmap": _C("Class heatmap…", "Export the classes' means as a figure or a table", needs="comparable"),
@@ -122,7 +125,7 @@ COMMANDS = {
 }
 
 # None is a separator; a pair is a submenu.
-EXPORTS = ["export_mask", "export_classes", "export_class_table", "export_types", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
+EXPORTS = ["export_mask", "export_classes", "export_class_table", "export_confidence", "export_report", "export_types", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
 MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),

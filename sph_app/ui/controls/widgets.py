@@ -4,8 +4,9 @@ import html
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
-from PySide6.QtGui import QAction, QColor, QIcon, QPixmap
+from PySide6.QtGui import QAction, QColor, QIcon, QImage, QPixmap
 from PySide6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
@@ -153,6 +154,12 @@ def swatch(color: Color) -> QIcon:
     icon = QIcon(pixmap)
     icon.addPixmap(pixmap, QIcon.Mode.Selected)
     return icon
+
+
+def pixmap(rgba: np.ndarray) -> QPixmap:
+    own = np.ascontiguousarray(rgba)
+    picture = QImage(own.data, own.shape[1], own.shape[0], QImage.Format.Format_RGBA8888)
+    return QPixmap.fromImage(picture.copy())
 
 
 def row(*items: Item, margin: int = 0, spacing: int = 6) -> QBoxLayout:

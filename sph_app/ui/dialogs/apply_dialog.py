@@ -9,12 +9,15 @@ from shiboken6 import isValid
 
 from sph_app.batch.applying import TABLE_NAME, apply_to_images
 from sph_app.batch.recipe import Outcome, Recipe
+from sph_app.batch.viewing import Written, maps_in
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import ImageError
+from sph_app.image.clouds import marked_clouds
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.dialogs import prompts
+from sph_app.ui.dialogs.maps_dialog import MapsDialog
 from sph_app.ui.dialogs.notices import Notice
 
 
@@ -32,6 +35,10 @@ class ApplyDialog(Notice):
             bool,
         )
         self.match.setChecked(bool(session.hierarchy and session.hierarchy.settings.match_images))
+        tip = "Classify what the product's own layer marks as cloud or shadow too"
+        self.clouds = w.check_box("Keep clouds", tip, bool)
+        if not marked_clouds(session.source_image):
+            self.clouds.hide()
         self.bar, self.log = QProgressBar(maximum=100, textVisible=False), QPlainTextEdit()
         self.log.setReadOnly(True)
         self.summary = w.label("Each image gets a class map, and all get one table.", wrap=True)
@@ -41,11 +48,13 @@ class ApplyDialog(Notice):
         )
         for row in rows:
             row.setStretch(1, 1)
-        content = (*rows, self.match, self.log, self.bar, self.summary)
+        content = (*rows, w.row(self.match, self.clouds, None), self.log, self.bar, self.summary)
         super().__init__(parent, "Apply to other images", *content)
         self.start = w.button("Start", "Finished images are skipped", self._start, primary=True)
         self.cancel = w.button("Stop", "What is finished stays", self._stop)
-        for button in (self.start, self.cancel):
+        self.look = w.button("Look at the maps…", "Those in the chosen folder", self._look)
+        self._maps: list[Written] = []
+        for button in (self.start, self.cancel, self.look):
             self.buttons.addButton(button, QDialogButtonBox.ButtonRole.ActionRole)
         session.predictor.changed.connect(self._follow_classes)
         self._session, self._jobs, self._name = session, jobs, f"export to other images {id(self)}"
@@ -73,17 +82,37 @@ class ApplyDialog(Notice):
         if paths := prompts.folder_to_open(self, "Where to write the class maps"):
             self._output = paths[0]
             self.target.setText(str(paths[0]))
-            self._refresh()
+            self._find_maps()
+
+    def _find_maps(self) -> None:
+        def found(maps: list[Written]) -> None:
+            self._maps = maps
+            self._follow_classes()
+
+        found([])
+        if folder := self._output:
+            self._jobs.start(f"maps {id(self)}", lambda _: maps_in(folder), found)
+
+    def _look(self) -> None:
+        MapsDialog(self, self._maps, self._jobs).show()
 
     def _start(self) -> None:
         session, paths, folder = self._session, self._paths, self._output
-        training, image, classes = session.predictor.training, session.image, session.marks.classes
-        choices = session.predictor.threshold, self.match.isChecked()
+        (training, finish), image = session.predictor.delivered, session.image
+        classes, choices = session.marks.classes, (finish, self.match.isChecked())
+        keeps = self.clouds.isChecked()
         assert training is not None and folder is not None
 
         def work(job: Job) -> list[Outcome]:
             classifier = training.classifier(image, job.progress.part(0, 0.05))
-            recipe = Recipe(classifier, classes, image.members[0].image.source, *choices)
+            recipe = Recipe(
+                classifier,
+                classes,
+                image.members[0].image.source,
+                *choices,
+                by_code=True,
+                keep_clouds=keeps,
+            )
             return apply_to_images(
                 recipe, paths, folder, None, job.progress.part(0.05, 1),
                 lambda outcome: job.post(partial(self.log.appendPlainText, str(outcome))),
@@ -92,6 +121,8 @@ class ApplyDialog(Notice):
         def done(outcomes: list[Outcome]) -> None:
             good = sum(bool(each.tally) for each in outcomes)
             text = f"Classified {good} of {good + sum(bool(each.error) for each in outcomes)}."
+            if shifted := sum(bool(each.tally and each.tally.warning) for each in outcomes):
+                text += f" {shifted} shifted as a whole: tick Match intensities, and start again."
             self._end(f"{text} The areas are in {folder / TABLE_NAME}" if good else text)
 
         def failed(error: Exception) -> None:
@@ -115,16 +146,17 @@ class ApplyDialog(Notice):
     def _end(self, summary: str) -> None:
         self._timer.stop()
         self.summary.setText(summary)
-        self._refresh()
+        self._find_maps()
 
     def _refresh(self) -> None:
         job = self._jobs.running.get(self._name)
         if not job and self._timer.isActive():  # cancelled, here or in the status bar
             self._end("Stopped. The finished maps stay, and Start goes on with the rest.")
-        for widget in (self.files, self.folder, self.output, self.match):
+        for widget in (self.files, self.folder, self.output, self.match, self.clouds):
             widget.setEnabled(not job)
-        has_map = self._session.predictor.training
+        has_map = self._session.predictor.delivered[0]
         self.start.setEnabled(bool(self._paths and self._output and has_map and not job))
+        self.look.setEnabled(bool(self._maps and not job))
         self.cancel.setVisible(bool(job))
         self.bar.setVisible(bool(job))
         if job:

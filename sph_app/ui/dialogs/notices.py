@@ -7,16 +7,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QGuiApplication, QIcon, QKeySequence
 from PySide6.QtWidgets import QDialog, QDialogButtonBox, QPlainTextEdit, QTextBrowser, QWidget
 
-from sph_app import __version__
+from sph_app import CITATION, __version__
 from sph_app.io.assets import asset
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, COMMANDS
 
-CITATION = (
-    "A. Vieth, B. Lelieveldt, E. Eisemann, A. Vilanova and T. Höllt: Manifold-Preserving "
-    "Superpixel Hierarchies and Embeddings for the Exploration of High-Dimensional Images. "
-    "EuroVis 2026."
-)
 _MOUSE = {
     "Drag": "Select with the chosen tool, in either view",
     "Shift + drag": "Add to the selection",

@@ -1,13 +1,14 @@
 """Questions to the user."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QInputDialog, QMessageBox, QWidget
 
 from sph_app.io.errors import file_error
+from sph_app.io.reading.annotations.vectors import OTHER_SUFFIXES
 from sph_app.io.reading.masks import MASK_SUFFIXES
 from sph_app.ui.controls.preferences import Preferences
 
@@ -45,9 +46,14 @@ def folder_to_open(parent: QWidget, title: str) -> list[Path]:
     return [Path(name)] if name else []
 
 
-def masks_to_open(parent: QWidget, title: str, also: tuple[str, ...] = ()) -> list[Path]:
-    suffixes = tuple(dict.fromkeys((*MASK_SUFFIXES, *also)))
+def masks_to_open(parent: QWidget, title: str) -> list[Path]:
+    suffixes = tuple(dict.fromkeys((*MASK_SUFFIXES, *OTHER_SUFFIXES)))
     return files_to_open(parent, title, "Masks and outlines, one for each image", suffixes)
+
+
+def choose(parent: QWidget, title: str, question: str, options: Sequence[str]) -> str | None:
+    chosen, is_given = QInputDialog.getItem(parent, title, question, options, 0, False)
+    return chosen if is_given else None
 
 
 def file_to_write(

@@ -18,7 +18,9 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from sph_app.model.explore.marks import MOST_CLASSES, analysed_pixels
+from sph_app.engine.errors import AnalysisError
+from sph_app.io.project.work import codes_of
+from sph_app.model.explore.state import MOST_CLASSES, analysed_pixels
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS
@@ -131,6 +133,7 @@ class ClassesPanel(w.Part):
 
     def _fill(self) -> None:
         marks, (sizes, drawn, total) = self.session.marks, self._sizes()
+        codes = codes_of(marks.classes)
         are_cells = self.session.census.objects is not None
         what, own = ("cells", "examples") if are_cells else ("analysed pixels", "drawn")
         self.list.setHeaderLabels(
@@ -144,7 +147,9 @@ class ClassesPanel(w.Part):
                     item.setFlags(item.flags() | Qt.ItemFlag.ItemIsEditable)
             for row, (item, each) in enumerate(zip(self._items(), marks.classes, strict=True)):
                 item.setText(_NAME, each.name)
-                item.setData(_NAME, Qt.ItemDataRole.StatusTipRole, each.name)
+                item.setData(
+                    _NAME, Qt.ItemDataRole.StatusTipRole, f"{each.name}: code {codes[row]}"
+                )
                 # A new icon would reset a name that is being typed while the map is updated.
                 if item.data(_NAME, Qt.ItemDataRole.UserRole) != str(each.color):
                     item.setData(_NAME, Qt.ItemDataRole.UserRole, str(each.color))
@@ -217,6 +222,7 @@ class ClassesPanel(w.Part):
         self.menu.addSeparator()
         add("Rename", self._rename, is_one)
         add("Change colour…", partial(self._recolor, first), is_one)
+        add("Set code…", partial(self._recode, first), is_one)
         self.menu.addSeparator()
         if is_one:
             self.menu.addMenu(into := QMenu("Merge into", self.menu))
@@ -241,6 +247,16 @@ class ClassesPanel(w.Part):
     def _rename(self) -> None:
         if chosen := self._chosen():
             self.list.editItem(self._items()[chosen[0]], _NAME)
+
+    def _recode(self, index: int) -> None:
+        marks, text = self.session.marks, "Its value in exported maps, and in a ground truth"
+        now = codes_of(marks.classes)[index]
+        code, is_given = QInputDialog.getInt(self, "Set code", text, now, 0, 2**31 - 1)
+        try:
+            if is_given:
+                marks.edit_class(index, code=code)
+        except AnalysisError as error:
+            self.session.jobs.failed.emit(error)
 
     def _recolor(self, index: int) -> None:
         marks = self.session.marks

@@ -30,6 +30,8 @@ class Advice:
         elif (notes := _worth_saying(image)) and not image.source.sample and not self._is_saved:
             left = len(image.remarks) - len(notes)
             banner.say(" ".join(notes) + f" ({left} more under Info)" * bool(left))
+        if session.clouded:
+            self._tell_clouds(session.clouded)
         session.builder.built.connect(self._tell_treatments)
         session.builder.region_changed.connect(self._tell_region)
         session.builder.background_marked.connect(self._tell_background)
@@ -43,6 +45,16 @@ class Advice:
 
     def load_cells(self, paths: list[Path]) -> None:
         self._session.census.load(partial(read_objects, paths, self._session.source_image))
+
+    def _tell_clouds(self, share: float) -> None:
+        text = f"The product marks {share:.1%} of the image as cloud or shadow"
+        if share < 1:
+            keep = partial(self._session.builder.set_region, None)
+            self._banner.propose(
+                f"{text}, which is left out.", "Keep the clouds", keep, "Analyse all of it"
+            )
+        else:
+            self._banner.add(f"{text}.")
 
     def _tell_spare(self, found: Redundancy) -> None:
         session, image = self._session, self._session.image

@@ -5,6 +5,7 @@ from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup
 from PySide6.QtWidgets import QMenu, QMenuBar, QSizePolicy, QToolBar, QToolButton, QWidget
 
+from sph_app.io.areas import pixel_areas
 from sph_app.model.measure.units import area_text, count_text
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
@@ -87,6 +88,7 @@ class StatusLine(w.Part):
     def bind(self, session: Session) -> None:
         super().bind(session)
         explorer = session.explorer
+        self._is_stretched = not pixel_areas(session.image.members[0].image)[0].is_even
         for signal in (explorer.scene_changed, explorer.shares_changed, explorer.hover_changed):
             signal.connect(self._refresh)
         self._refresh()
@@ -99,7 +101,7 @@ class StatusLine(w.Part):
             points = count_text(int(np.count_nonzero(explorer.shares)), noun)
             text = f"Selected: {points}, {count_text(pixels, 'pixel')}"
             if area := session.image.geometry.pixel_area:
-                text += f", {area_text(pixels * area)}"
+                text += f", {'about ' * self._is_stretched}{area_text(pixels * area)}"
             hint = "Shift adds, Ctrl removes, Esc clears, N makes a class, 1 to 9 add to one."
         else:
             text = "Drag in either view to select." if scene else ""

@@ -9,6 +9,7 @@ from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 
+from sph_app.io.reading.annotations.vectors import holds_shapes
 from sph_app.io.reading.objects.type_lists import is_type_list
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
@@ -20,9 +21,10 @@ from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
 from sph_app.ui.shell.documents import Documents
+from sph_app.ui.shell.exports import Exports
 from sph_app.ui.shell.failures import report
 from sph_app.ui.shell.guidance import NextStep
-from sph_app.ui.shell.transfers import Transfers
+from sph_app.ui.shell.imports import Imports
 from sph_app.ui.shell.welcome import Welcome
 from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
 from sph_app.ui.shell.workbench import Workbench
@@ -41,8 +43,9 @@ class MainWindow(QMainWindow):
         self._may_close = False
         self._advice: Advice | None = None
         self.commands, tools = make_actions(self), Tools()
-        self.documents = documents = Documents(self, lambda: self.transfers.is_exporting)
-        self.transfers: Transfers = Transfers(self, documents.jobs)
+        self.documents = documents = Documents(self, lambda: self.exports.is_exporting)
+        self.exports: Exports = Exports(self, documents.jobs)
+        self.imports = Imports(self)
         self.banner, self.status = Banner(), StatusLine()
         self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
         self.workbench = Workbench(tools, self.commands)
@@ -92,9 +95,11 @@ class MainWindow(QMainWindow):
             self.session,
         )
         if session and len(paths) == 1 and is_type_list(paths[0]):
-            self.transfers.import_classes(session, paths[0])
+            self.imports.import_classes(session, paths)
         elif session and paths and self._advice and self._advice.beside.holds(paths):
             self._advice.load_cells(paths)
+        elif session and paths and all(map(holds_shapes, paths)):
+            self.imports.import_classes(session, paths)
         else:
             self.documents.open(paths)
 
@@ -113,8 +118,9 @@ class MainWindow(QMainWindow):
     def _connect(self) -> None:
         documents, bench = self.documents, self.workbench
         shell = Shell(
-            self, self.commands, documents, self.transfers, bench, self.toolbar, self.banner,
-            self.reveal, self.set_theme,
+            self, self.commands, documents, self.exports, self.imports, bench, self.toolbar,
+            self.banner, self.reveal, self.set_theme,
+            lambda act, *given: self._run(partial(act, *given)),
         )  # fmt: skip
         for name, act in window_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run, act))
@@ -131,7 +137,7 @@ class MainWindow(QMainWindow):
         documents.recent_changed.connect(self._show_recent)
         documents.jobs.failed.connect(self.report)
         documents.jobs.changed.connect(self._follow_jobs)
-        self.transfers.exported.connect(
+        self.exports.exported.connect(
             lambda path: self.statusBar().showMessage(f"Saved {path}", 6000)
         )
         self._show_recent()

@@ -18,7 +18,8 @@ from sph_app.ui.dialogs.scores_dialog import ScoresDialog
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import Toolbar
 from sph_app.ui.shell.documents import Documents
-from sph_app.ui.shell.transfers import Transfers
+from sph_app.ui.shell.exports import Exports
+from sph_app.ui.shell.imports import Imports
 from sph_app.ui.shell.workbench import Workbench
 
 
@@ -29,12 +30,14 @@ class Shell:
     window: QWidget
     commands: dict[str, QAction]
     documents: Documents
-    transfers: Transfers
+    exports: Exports
+    imports: Imports
     workbench: Workbench
     toolbar: Toolbar
     banner: Banner
     reveal: Callable[[QWidget], None]
     set_theme: Callable[[str], None]
+    run: Callable[..., None]  # calls a function with its arguments, and reports a refusal
 
 
 def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
@@ -81,10 +84,25 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
 
 
 def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
-    transfers, bench = shell.transfers, shell.workbench
+    exports, imports, bench = shell.exports, shell.imports, shell.workbench
     bench.trail.cells_wanted.connect(lambda: shell.commands["import_cells"].trigger())
-    transfers.noted.connect(shell.banner.say)
-    transfers.classes_imported.connect(partial(shell.reveal, bench.classes))
+    exports.noted.connect(shell.banner.say)
+    imports.noted.connect(shell.banner.say)
+
+    def tell_import(text: str, choose_column: Callable[[], object] | None) -> None:
+        shell.reveal(bench.classes)
+        shell.banner.say(text)
+        if choose_column:
+            shell.banner.offer("Other attribute…", choose_column, "Take the classes from another")
+
+    def show_accuracy(session: Session) -> None:
+        points, report = (
+            partial(shell.run, each, session)
+            for each in (exports.export_points, exports.export_report)
+        )
+        AccuracyDialog(shell.window, session, points, report).show()
+
+    imports.classes_imported.connect(tell_import)
 
     def clear(session: Session) -> None:
         if not any(view.surface.abandon() for view in bench.views):
@@ -103,32 +121,32 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         session.appearance.color_by_class()
 
     return {
-        "import_selection": transfers.import_selection,
-        "import_region": transfers.import_region,
-        "import_classes": transfers.import_classes,
-        "import_cells": transfers.import_cells,
-        "import_names": transfers.import_channel_names,
-        "export_mask": transfers.export_mask,
-        "export_classes": transfers.export_classes,
-        "export_class_table": lambda s: transfers.export_classes(s, {}),
-        "export_types": transfers.export_types,
-        "export_labels": transfers.export_labels,
-        "export_table": transfers.export_table,
-        "export_image": lambda s: transfers.export_figure(
-            s, "image", bench.image_view.camera.bounds
-        ),
-        "export_embedding": lambda s: transfers.export_figure(
+        "import_selection": imports.import_selection,
+        "import_region": imports.import_region,
+        "import_classes": imports.import_classes,
+        "import_cells": imports.import_cells,
+        "import_names": imports.import_channel_names,
+        "export_mask": exports.export_mask,
+        "export_classes": exports.export_classes,
+        "export_class_table": lambda s: exports.export_classes(s, {}),
+        "export_confidence": exports.export_confidence,
+        "export_report": exports.export_report,
+        "export_types": exports.export_types,
+        "export_labels": exports.export_labels,
+        "export_table": exports.export_table,
+        "export_image": lambda s: exports.export_figure(s, "image", bench.image_view.camera.bounds),
+        "export_embedding": lambda s: exports.export_figure(
             s, "embedding", bench.embedding_view.camera.bounds
         ),
         "undo": lambda s: s.marks.undo(),
         "redo": lambda s: s.marks.redo(),
-        "export_heatmap": transfers.export_heatmap,
+        "export_heatmap": exports.export_heatmap,
         "similar": select_similar,
         **{name: partial(put_in_class, at) for at, name in enumerate(CLASS_KEYS)},
         "complete": complete,
         "uncomplete": lambda s: s.marks.set_completed(False),
         "doubt": lambda s: s.predictor.go_to_doubt(),
-        "accuracy": lambda s: AccuracyDialog(shell.window, s).show(),
+        "accuracy": show_accuracy,
         "apply": lambda s: ApplyDialog(shell.window, s, shell.documents.jobs).show(),
         "select_all": lambda s: s.selector.select_all(),
         "clear": clear,

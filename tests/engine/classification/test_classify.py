@@ -11,6 +11,7 @@ import sph_app as sph
 from sph_app.engine.classification import models
 from sph_app.engine.classification.accuracy import against_truth
 from sph_app.engine.classification.examples import Examples
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.classification.trainer import Prediction, Trainer
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
@@ -133,17 +134,17 @@ def test_bad_examples_are_refused(fields, strokes, hierarchy):
             sph.classify(hierarchy, fields[0], drawn)
 
 
-def test_the_trainer_asks_where_nothing_is_like_the_examples(strokes, hierarchy):
-    trainer, drawn = Trainer(hierarchy), np.where(strokes == 700, 0, strokes)
+def test_the_trainer_asks_where_nothing_is_like_the_examples(fields, strokes, hierarchy):
+    trainer, drawn = Trainer(hierarchy, as_image(fields[0])), np.where(strokes == 700, 0, strokes)
     drawn[30:40, 40:50] = 3
-    prediction = trainer.predict(drawn)
+    prediction = trainer.predict(fit := trainer.fit(drawn))
     row, column = trainer.places_to_ask(prediction, drawn)[0]
     assert row >= 24 and column < 32
-    assert prediction.estimate.is_estimate and prediction.estimate.untested == (40,)
-    assert prediction.estimate.confusion.sum(axis=1).tolist() == [20 * 28 + 100, 0]
+    assert fit.estimate.is_estimate and fit.estimate.untested == (40,)
+    assert fit.estimate.confusion.sum(axis=1).tolist() == [20 * 28 + 100, 0]
     progress = Progress(lambda _, fraction: fraction > 0.3 and progress.cancel())
     with pytest.raises(Cancelled):
-        trainer.predict(drawn, progress)
+        trainer.fit(drawn, progress)
 
 
 @given(arrays(np.uint16, (7, 9), elements=st.integers(0, 2)))
@@ -186,5 +187,33 @@ def test_the_whole_map_has_the_drawn_over_the_confident(by_grain):
     if by_grain:
         drawn = PixelMap.of(Grains.of_pixels(np.ones((1, 4), bool)), drawn)
     prediction = Prediction(inferred, np.array([[255, 128, 127, 0]], np.uint8))
-    work = Work(inferred > 1, drawn, sph.Settings(), prediction=prediction, threshold=0.5)
-    assert np.asarray(work.whole_map()).tolist() == [[2, 1, 0, 2]]
+    work = Work(inferred > 1, drawn, sph.Settings(), prediction=prediction, finish=Finish(0.5))
+    assert np.asarray(work.whole_map(())).tolist() == [[2, 1, 0, 2]]
+
+
+@pytest.mark.parametrize("grain_level", [0, 2])
+def test_on_its_own_image_the_classifier_repeats_the_map(monkeypatch, grain_level):
+    """In noise that only the surroundings overcome, and across the seams of tiles."""
+    random = np.random.default_rng(0)
+    truth = ndimage.gaussian_filter(random.normal(size=(3, 150, 170)), (0, 7, 7)).argmax(axis=0)
+    cube = 20 + np.eye(3, 4)[truth] + random.normal(0, 0.9, (150, 170, 4))
+    drawn = (truth + 1) * (random.random(truth.shape) < 0.004)
+    built = sph.build_hierarchy(cube, sph.Settings(grain_level=grain_level))
+    found = sph.classify(built, cube, drawn)
+    monkeypatch.setattr("sph_app.engine.classification.classifier._TILE_VALUES", 1)
+    assert np.mean(found.classifier.apply(cube).class_map == found.class_map) >= 0.95
+
+
+def test_mixed_ground_is_mapped_as_well_as_discriminants_map_it():
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+    random = np.random.default_rng(0)
+    shares = random.dirichlet([0.6] * 4, (60, 60))
+    cube = shares @ random.uniform(1, 2, (4, 30)) * random.lognormal(0, 0.15, (60, 60, 1))
+    cube, truth = cube + random.normal(0, 0.01, cube.shape), shares.argmax(axis=2) + 1
+    drawn = truth * (random.random(truth.shape) < 0.015)
+    peer = LinearDiscriminantAnalysis("lsqr", "auto").fit(cube[drawn > 0], drawn[drawn > 0])
+    own = sph.classify(sph.build_hierarchy(cube), cube, drawn).class_map
+    assert (
+        np.mean((own == truth)[drawn == 0]) > peer.score(cube[drawn == 0], truth[drawn == 0]) - 0.03
+    )

@@ -7,14 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy import ndimage
+from scipy.spatial.distance import cdist
+from sklearn.covariance import ledoit_wolf
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score
 from sklearn.preprocessing import scale
-from sklearn.tree import DecisionTreeClassifier
+from sklearn.tree import DecisionTreeRegressor
 
 import sph_app as sph
-from sph_app.engine.classification.plain_models import Forest, Linear
+from sph_app.engine.classification.plain_models import Forest, Linear, softmax
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.objects.segmentation import Segmentation
@@ -70,16 +72,21 @@ def test_plain_arrays_answer_as_scikit_learn_does(count, monkeypatch):
     rng, trees = np.random.default_rng(0), []
     classes = np.arange(600) % count
     rows = (rng.normal(size=(600, 5)) + np.eye(5)[classes]).astype(np.float32)
-    fit = DecisionTreeClassifier.fit
+    fit = DecisionTreeRegressor.fit
     monkeypatch.setattr(
-        DecisionTreeClassifier, "fit", lambda *a, **k: trees.append(a[0]) or fit(*a, **k)
+        DecisionTreeRegressor, "fit", lambda *a, **k: trees.append(a[0]) or fit(*a, **k)
     )
-    forest, _ = Forest.fit(rows[:80], classes[:80], 7, 0.4, Progress())
-    votes = np.mean([np.eye(count)[tree.predict(rows)] for tree in trees], axis=0)
-    assert forest.shares(rows, count) == pytest.approx(votes)
-    expected = LogisticRegression().fit(2 * rows, classes).predict_proba(2 * rows)
-    found = Linear.logistic(rows, classes, np.full(5, 2.0)).shares(rows)
+    forest, _ = Forest.fit(rows[:80], classes[:80], rng.integers(3, size=(7, 80)), 0.4, Progress())
+    votes = np.mean([np.eye(count)[tree.predict(rows).argmax(axis=1)] for tree in trees], axis=0)
+    assert forest.scores(rows, count) == pytest.approx(votes)
+    expected = LogisticRegression(tol=1e-3).fit(2 * rows, classes).predict_proba(2 * rows)
+    found = softmax(Linear.logistic(rows, classes, 2.0).scores(rows, count), np.float32(1))
     assert found == pytest.approx(expected, abs=1e-3)
+    means = np.array([rows[classes == each].mean(axis=0) for each in range(count)])
+    inverse = np.linalg.inv(ledoit_wolf(rows - means[classes], assume_centered=True)[0])
+    expected = -0.5 * cdist(rows, means, "mahalanobis", VI=inverse) ** 2
+    found = Linear.discriminants(rows, classes).scores(rows, count)
+    assert found - found[:, :1] == pytest.approx(expected - expected[:, :1], abs=1e-3)
 
 
 @pytest.mark.parametrize("name", ["pancreas_imc", "spleen_imc"])

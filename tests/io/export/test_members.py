@@ -123,7 +123,7 @@ def test_one_colour_is_one_class_in_all_images(study, tmp_path):
     Picture.fromarray(second).save(tmp_path / "roi 10.png")
     found = read_classes(tmp_path, study)
     assert found.values[0, 0] == found.values[4, 56] != found.values[15, 0]
-    assert found.classes[found.values[4, 56] - 1][1] == (255, 0, 0)
+    assert found.legend[found.values[4, 56] - 1][1] == (255, 0, 0)
 
 
 def test_what_a_file_masks_is_outside(tmp_path):

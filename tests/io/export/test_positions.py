@@ -19,6 +19,7 @@ from rasterio.warp import transform
 from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError
+from sph_app.io.areas import pixel_areas
 from sph_app.io.export import envi, tiff
 from sph_app.io.export.maps import export_classes, export_mask
 from sph_app.io.formats.envi_header import read_header
@@ -137,7 +138,12 @@ def test_a_marked_pixel_lands_where_it_is_on_the_ground(system, sides, turn, par
     assert list(map(float, shown)) == pytest.approx(grid @ centre, abs=2.0 * max(across, abs(down)))
     if metres:
         area = abs(across * down) * (metres * part[1]) ** 2
-        assert tables.area_columns(image, np.ones(1), [0])[0][1] == pytest.approx([area], 1e-9)
+        ring = np.add(centre, part[1] / 2 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])).tolist()
+        equal_area = transform(crs, "EPSG:6933", *zip(*(grid @ each for each in ring), strict=True))
+        real, own = shapely.Polygon(np.column_stack(equal_area)).area, pixel_areas(image)[0]
+        (found,) = own.over(np.s_[part[2][0] : part[2][0] + 1, part[2][1] : part[2][1] + 1])[0]
+        is_as_stated = found == pytest.approx(area, 1e-9)
+        assert found == pytest.approx(real, 3.1e-3 if is_as_stated else 2e-4)
 
 
 @settings(max_examples=25, deadline=None)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import sph_app as sph
 from sph_app.cli import main
+from sph_app.engine.classification.patches import Finish
 from sph_app.engine.progress import Progress
 from sph_app.image.windows import sample_grid
 from sph_app.io.project.file import read_project, save_project
@@ -122,5 +123,7 @@ def test_work_is_saved_although_the_files_are_gone(project):
     saved = sph.load_project(project)
     image = saved.read_image()
     shutil.rmtree(project.parent / "images")
-    save_project(project, saved.hierarchy, image, replace(saved.work, threshold=0.5), Progress())
-    assert sph.load_project(project).work.threshold == 0.5
+    save_project(
+        project, saved.hierarchy, image, replace(saved.work, finish=Finish(0.5)), Progress()
+    )
+    assert sph.load_project(project).work.finish.threshold == 0.5

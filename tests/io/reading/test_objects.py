@@ -240,7 +240,7 @@ def listing(tissue_study, tmp_path):
     def read(text, encoding="utf-8"):
         (path := tmp_path / "t.csv").write_text(text, encoding)
         found = read_examples([path], study, cells, 3)
-        names, typed = [name for name, _ in found.classes], {}
+        names, typed = [each.name for each in found.legend], {}
         for number, (member, own) in enumerate(
             zip(study.members, tissue_study.values(), strict=True)
         ):
@@ -303,4 +303,4 @@ def test_any_list_is_read_or_refused(tmp_path_factory, text):
     except sph.ImageError as error:
         assert "damaged" not in str(error)
     else:
-        assert found.values[0, 0] == 0 and found.values.max() == len(found.classes)
+        assert found.values[0, 0] == 0 and found.values.max() == len(found.legend)

@@ -4,7 +4,8 @@ from hypothesis import strategies as st
 
 from sph_app.engine.settings import Settings
 from sph_app.io.project.work import Work
-from sph_app.model.explore.marks import Marks, State
+from sph_app.model.explore.marks import Marks
+from sph_app.model.explore.state import State
 
 
 def blank():

@@ -5,7 +5,7 @@ import pytest
 
 import sph_app as sph
 from sph_app.engine.progress import Progress
-from sph_app.model.explore import prediction
+from sph_app.io.reading.annotations.layers import Meaning
 from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
@@ -52,12 +52,12 @@ def test_the_map_follows_corrections_deletions_undo_and_a_rebuild(desk, complete
 
 def test_a_save_right_after_a_stroke_holds_its_map_and_opens_the_same(desk, completed, tmp_path):
     draw(completed, 2, 32, 6)
-    completed.predictor.set_threshold(0.9)
+    completed.predictor.configure(threshold=0.9)
     completed.saver.save(tmp_path / "p.sph")
     desk.wait()
     whole, work = np.asarray(completed.marks.whole_map), sph.load_project(tmp_path / "p.sph").work
     assert np.count_nonzero(work.class_map) == 108 and len(work.classifier.numbers) == 3
-    assert np.array_equal(work.whole_map(), whole)
+    assert np.array_equal(work.whole_map(()), whole)
     assert np.array_equal(whole == 0, np.asarray(completed.marks.confidence) < 0.9 * 255)
     completed.saver.writer(False)(tmp_path / "r.sph", Job("", None, print))
     for name in ("p.sph", "r.sph"):
@@ -76,14 +76,13 @@ def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
     numbers = np.zeros(study.shape, np.uint16)
     for member, own in zip(study.members, (fields[1][:24], fields[1][24:, 16:]), strict=True):
         numbers[member.frame] = own
-    session.marks.import_classes(numbers, [("one", None), ("two", None)])
+    session.marks.import_classes(numbers, [Meaning("one"), Meaning("two")])
     marks = session.marks
     found = Comparison.of(study, session.sampler, marks.whole_map, marks.classes, Progress())
     assert found.shares == pytest.approx(np.array([[1 / 2, 0], [0, 1 / 3]]))
 
 
-def test_a_large_image_s_trainer_is_ready_before_it_is_asked(desk, session, monkeypatch):
-    monkeypatch.setattr(prediction, "_PREPARED_AHEAD", 0)
+def test_the_trainer_is_ready_before_it_is_asked(desk, session, monkeypatch):
     draw(session, 0, 6, 6)
     draw(session, 1, 6, 44)
     desk.wait()
@@ -93,3 +92,17 @@ def test_a_large_image_s_trainer_is_ready_before_it_is_asked(desk, session, monk
     session.appearance.color_by_class()
     desk.wait()
     assert np.asarray(session.marks.whole_map).all()
+
+
+def test_after_a_cancelled_update_what_leaves_is_what_is_shown(desk, completed, tmp_path):
+    marks, predictor = completed.marks, completed.predictor
+    before = np.asarray(marks.whole_map)
+    draw(completed, 2, 32, 6)
+    completed.jobs.cancel("prediction")
+    desk.wait()
+    shown = np.asarray(marks.whole_map)
+    assert np.count_nonzero(shown != before) == 36 and not predictor.is_complete
+    assert np.array_equal(predictor.whole_map()(Progress()), shown)
+    completed.saver.save(tmp_path / "p.sph")
+    desk.wait()
+    assert np.array_equal(sph.load_project(tmp_path / "p.sph").class_map, shown)

@@ -2,13 +2,15 @@ import numpy as np
 import tifffile
 from PySide6.QtCore import Qt
 
+from sph_app.io.reading.annotations.layers import Meaning
+
 
 def test_a_classified_image_is_revealed_explained_and_read_out(analyst):
     session, view = analyst.session, analyst.image
     session.appearance.configure(overlay=False)
     bare = analyst.color_at(view, (5.5, 5.5))
     stripes = np.broadcast_to(np.arange(64) // 4 + 1, (48, 64))
-    session.marks.import_classes(stripes, [(f"<b>kind {n}", None) for n in range(16)])
+    session.marks.import_classes(stripes, [Meaning(f"<b>kind {n}") for n in range(16)])
     session.appearance.configure(coloring="class", overlay=True)
     analyst.wait()
     assert np.abs(analyst.color_at(view, (5.5, 5.5)) - bare).max() > 20

@@ -1,62 +1,71 @@
 """Turning the layers of a vector file into labels on an image's grid."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal
-from sph_app.io.georeferencing import parse_crs, quiet_rasterio
-from sph_app.io.reading.annotations.layers import Layer, Legend, classify, number_objects
-from sph_app.io.reading.annotations.placing import footprint, no_overlap, to_grid
+from sph_app.io.georeferencing import quiet_rasterio
+from sph_app.io.reading.annotations.attributes import classify, grouping_columns
+from sph_app.io.reading.annotations.layers import Layer, Legend, Wanted, number_objects
+from sph_app.io.reading.annotations.placing import NoOverlap
+from sph_app.io.reading.annotations.positions import place_layer, require_shapes
 
-_LONGITUDE_LATITUDE = "EPSG:4326"
-_EDGE_STEPS = 100  # across the image: a straight edge bends in another projection
-_FAR = 2.0**30  # pixels; GDAL draws with 32-bit integers
-_ABSURD = 1e30  # as a coordinate; a polar projection puts the other pole at 4e23
-_FEWEST_PIXELS = 2  # shapes that together span less than this are in degrees, not pixels
+_NO_CENTRE = "its shapes do not overlap the centre of any pixel of the image"
 
 
 def draw_layers(
-    layers: list[Layer], image: Image, join: bool, notes: Notes
-) -> tuple[np.ndarray, Legend]:
-    """The labels and their meaning. Several layers on the image are refused, or joined."""
-    placed, labels, legend = _placed(layers, image, join, notes), [], Legend()
+    layers: list[Layer], images: Sequence[Image], wanted: Wanted, notes: Notes
+) -> tuple[list[np.ndarray], Legend]:
+    """The labels on each image, and their meaning. Only classes may come in several layers."""
+    placed, legend, parts = _placed(layers, images, wanted.classes, notes), Legend(), []
     for layer, _ in placed:
-        own, meanings, attribute = classify(layer)
-        offset = max(legend, default=0)
-        legend |= {label + offset: meaning for label, meaning in meanings.items()}
-        labels.append(np.where(own > 0, own + offset, 0))
-        if attribute:
-            notes.add(f"Names are from the attribute “{attribute}”.")
-    shapes = np.concatenate([shapes for _, shapes in placed])
-    return _draw(shapes, np.concatenate(labels), image.shape), legend
+        own, meanings = classify(layer, wanted, notes)
+        wanted.columns.update(dict.fromkeys(grouping_columns(layer) if wanted.classes else ()))
+        joined = _joined(legend, meanings)
+        parts.append(np.array([joined.get(label, 0) for label in own.tolist()], np.int32))
+    labels, drawn = np.concatenate(parts), []
+    fates = np.zeros(len(labels), np.int8)
+    for number, image in enumerate(images):
+        shapes = np.concatenate([each[number] for _, each in placed])
+        owners = _owners(shapes, labels, image.shape)
+        if wanted.classes:
+            fates = np.maximum(fates, _give_each_a_pixel(owners, shapes, labels))
+        drawn.append(_labelled(owners, labels))
+    for fate, text in _FATES.items():
+        if wanted.classes and (count := np.count_nonzero(fates[labels > 0] == fate)):
+            notes.add(f"{text}: {count:,} of {np.count_nonzero(labels):,}.", "doubt")
+    if not any(each.any() for each in drawn):
+        raise NoOverlap(_NO_CENTRE) if labels.any() else Refusal("none of its shapes has a class")
+    return drawn, legend
 
 
 def draw_objects(layers: list[Layer], image: Image, notes: Notes) -> tuple[np.ndarray, int]:
     """A label for each shape, and how many labels the file has."""
-    ((layer, shapes),) = _placed(layers, image, False, notes)
+    ((layer, (shapes,)),) = _placed(layers, [image], False, notes)
     labels = number_objects(layer, notes)
-    return _draw(shapes, labels, image.shape), len(np.unique(labels[labels > 0]))
+    if not (drawn := _labelled(_owners(shapes, labels, image.shape), labels)).any():
+        raise Refusal(_NO_CENTRE)
+    return drawn, len(np.unique(labels[labels > 0]))
 
 
 def _placed(
-    layers: list[Layer], image: Image, join: bool, notes: Notes
-) -> list[tuple[Layer, np.ndarray]]:
-    """Those on the image, each with its shapes in the image's pixels."""
-    import shapely
-
-    layers = [layer for layer in layers if (shapely.get_num_coordinates(layer.shapes) > 0).any()]
-    if not layers:
-        raise Refusal("it holds no shapes")
-    if not all((np.abs(shapely.get_coordinates(each.shapes)) < _ABSURD).all() for each in layers):
-        raise Refusal("a shape has a coordinate that is infinite, NaN or absurdly large")
-    placed, refusals = [], []
+    layers: list[Layer], images: Sequence[Image], join: bool, notes: Notes
+) -> list[tuple[Layer, list[np.ndarray]]]:
+    """Those on some image, each with its shapes in each image's pixels."""
+    layers, placed, refusals = require_shapes(layers), [], list[Refusal]()
     for layer in layers:
-        try:
-            placed.append((layer, _place(layer, image)))
-        except Refusal as refusal:
-            refusals.append(refusal)
+        own, before = [], len(refusals)
+        for image in images:
+            try:
+                own.append(place_layer(layer, image, len(images) > 1))
+            except Refusal as refusal:
+                refusals.append(refusal)
+                own.append(np.full(len(layer.shapes), None))
+        if len(refusals) - before < len(images):
+            placed.append((layer, own))
     if not placed:
         raise refusals[0]
     names = ", ".join(layer.name for layer, _ in placed)
@@ -68,91 +77,26 @@ def _placed(
     return placed
 
 
-def _place(layer: Layer, image: Image) -> np.ndarray:
-    """The shapes in the image's columns and rows, with None for those that miss it."""
-    import shapely
-
-    place, (height, width) = image.geometry.georeference, image.shape
-    points = shapely.get_coordinates(layer.shapes)
-    span = float(np.ptp(points, axis=0).max())
-    could_be_degrees = bool((np.abs(points) <= (360, 90)).all())
-    lost = 0  # shapes that may be on the image but cannot be drawn, in the placing tried last
-
-    def moved(shapes: np.ndarray, move: Callable[[np.ndarray], np.ndarray]) -> np.ndarray | None:
-        nonlocal lost
-        moved_points = np.nan_to_num(move(shapely.get_coordinates(shapes)), nan=np.inf)
-        shapes = shapely.set_coordinates(shapes.copy(), moved_points.clip(-_FAR, _FAR))
-        left, top, right, bottom = bounds = shapely.bounds(shapes).T
-        near = (right >= 0) & (bottom >= 0) & (left < width) & (top < height)
-        lost = int(near.sum())
-        near &= (np.abs(bounds) < _FAR).all(axis=0)
-        lost -= int(near.sum())
-        return np.where(near, shapes, np.array(None)) if near.any() else None
-
-    def as_pixels(down: int = 1) -> np.ndarray | None:
-        return moved(layer.shapes, lambda xy: image.geometry.from_file(xy * (1, down)))
-
-    def as_map(name: str | None) -> np.ndarray | None:
-        assert place
-        crs, shapes = parse_crs(name), layer.shapes
-        if crs and (own := parse_crs(place.crs_wkt)) and crs != own:
-            shapes = _prepared(shapes, footprint(place, image.shape, crs))
-        return moved(shapes, lambda xy: to_grid(xy, crs, place))
-
-    how = "by its map coordinates"
-    if layer.space == "pixels":
-        found, how = as_pixels(), "in pixels from the top left"
-    elif not place:
-        is_tiny = could_be_degrees and span < _FEWEST_PIXELS and (points % 0.5).any()
-        if parse_crs(layer.crs) or is_tiny:
-            raise Refusal("it is in map coordinates, and the image has none")
-        # QGIS hangs an image without coordinates below the origin.
-        found, how = as_pixels(-1 if points[:, 1].mean() < 0 else 1), "in pixels"
-    elif layer.space == "map":
-        found = as_map(layer.crs)
-    else:
-        found = as_map(_LONGITUDE_LATITUDE) if could_be_degrees and place.crs_wkt else None
-        if found is None and (found := as_map(None)) is not None:
-            layer.notes.add("The file names no CRS, so it was taken to have the image's.")
-        if found is None and layer.space == "unstated GeoJSON":
-            if could_be_degrees and parse_crs(place.crs_wkt):  # as the standard has it
-                how = 'as longitude and latitude (pixels need QuPath\'s "objectType")'
-            else:
-                found, how = as_pixels(), "in map coordinates or in pixels"
-                layer.notes.add("Its coordinates were taken for pixels.")
-    cause = "shapes that reach absurdly far from the image, or beyond its projection"
-    if found is None:
-        raise Refusal(f"on the image it has only {cause}") if lost else no_overlap(how)
-    if lost:
-        layer.notes.add(f"{layer.name} has {cause}: {lost:,} left out.")
-    return found
+def _joined(legend: Legend, more: Legend) -> dict[int, int]:
+    """Adds a layer's classes to those of the layers before, and gives their labels there."""
+    offset, earlier, labels = max(legend, default=0), dict(legend), {}
+    for label, meaning in more.items():
+        same = next((at for at, other in earlier.items() if other.is_same(meaning)), None)
+        labels[label] = same or label + offset
+        legend[labels[label]] = legend[same].completed(meaning) if same else meaning
+    return labels
 
 
-def _prepared(shapes: np.ndarray, around: np.ndarray) -> np.ndarray:
-    """For another projection: with short edges, and cut to the surroundings of these points."""
-    import shapely
-
-    if not len(around):
-        return np.full(len(shapes), None)
-    size = np.ptp(around, axis=0).max()
-    box = shapely.box(*(around.min(axis=0) - size), *(around.max(axis=0) + size))
-    shapes = np.where(shapely.intersects(box, shapely.envelope(shapes)), shapes, np.array(None))
-    large = shapely.overlaps(box, shapely.envelope(shapes)) | (shapely.length(shapes) > size)
-    shapes[large] = shapely.intersection(shapely.make_valid(shapes[large]), box)
-    return shapely.segmentize(shapes, size / _EDGE_STEPS)
-
-
-def _draw(shapes: np.ndarray, labels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Polygons take the pixels whose centres they hold; points and lines, those that they touch.
-
-    Smaller shapes are drawn later, so that one inside another is not lost.
+def _owners(shapes: np.ndarray, labels: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+    """Each pixel's shape, from 1. Polygons take the pixels whose centres they hold; points and
+    lines, those that they touch. Smaller shapes are drawn later, so that none is lost in another.
     """
     import shapely
 
-    shapes, labels = shapes[labels > 0], labels[labels > 0]
+    shapes, owners = shapes[labels > 0], np.flatnonzero(labels > 0) + 1
     while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
-        shapes, owners = shapely.get_parts(shapes, return_index=True)
-        labels = labels[owners]
+        shapes, wholes = shapely.get_parts(shapes, return_index=True)
+        owners = owners[wholes]
     order = np.argsort(-shapely.area(shapes), kind="stable")
     order = order[shapely.get_num_coordinates(shapes[order]) > 0]
     drawn = np.zeros(shape, np.int32)
@@ -161,8 +105,52 @@ def _draw(shapes: np.ndarray, labels: np.ndarray, shape: tuple[int, int]) -> np.
 
         for dimensions in (2, 1, 0):
             if len(chosen := order[shapely.get_dimensions(shapes[order]) == dimensions]):
-                pairs = zip(shapes[chosen], labels[chosen].tolist(), strict=True)
+                pairs = zip(shapes[chosen], owners[chosen].tolist(), strict=True)
                 rasterize(pairs, out=drawn, all_touched=dimensions < 2)
-    if not drawn.any():
-        raise Refusal("its shapes do not overlap the centre of any pixel of the image")
     return drawn
+
+
+def _labelled(owners: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """In place."""
+    table = np.append(0, labels).astype(np.int32)
+    for rows in _bands(owners):
+        rows[:] = table[rows]
+    return owners
+
+
+def _bands(values: np.ndarray) -> list[np.ndarray]:
+    """So that a whole scene needs no 64-bit copy."""
+    return np.array_split(values, len(values) // 256 + 1)
+
+
+_OFF, _HIDDEN, _SHARED, _DRAWN = range(4)
+_FATES = {
+    _OFF: "Shapes that lie off the image",
+    _HIDDEN: "Shapes that lie under one of another class, and were left out",
+    _SHARED: "Shapes that add no pixel to others of their class",
+}
+
+
+def _give_each_a_pixel(owners: np.ndarray, shapes: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """A plot that holds no pixel's centre takes the one that it lies in. Says what each became."""
+    import shapely
+
+    sizes: Any = sum(
+        np.bincount(rows[rows > 0], minlength=len(shapes) + 1) for rows in _bands(owners)
+    )
+    fates, frame = np.where(sizes[1:], _DRAWN, _OFF), shapely.box(0, 0, *owners.shape[::-1])
+    for at in np.flatnonzero((sizes[1:] == 0) & (labels > 0) & ~shapely.is_missing(shapes)):
+        inside = shapely.intersection(shapely.make_valid(shapes[at]), frame)
+        if inside.is_empty or (shapes[at].area and not inside.area):
+            continue
+        x, y = map(int, shapely.get_coordinates(shapely.point_on_surface(inside))[0])
+        if y == len(owners) or x == owners.shape[1]:
+            continue
+        if not (other := owners[y, x]) or (
+            sizes[other] > 1 and shapes[at].area < 4 and labels[other - 1] != labels[at]
+        ):
+            owners[y, x], fates[at], sizes[at + 1] = at + 1, _DRAWN, 1
+            sizes[other] -= 1
+        else:
+            fates[at] = _SHARED if labels[other - 1] == labels[at] else _HIDDEN
+    return fates

@@ -13,7 +13,7 @@ from sph_app.io.errors import Refusal
 from sph_app.io.formats.envi_header import find_files, parse_header, split_list, split_numbers
 from sph_app.io.formats.pictures import PNG_SIGNATURE, open_with_pillow
 from sph_app.io.formats.readers import TIFF
-from sph_app.io.reading.annotations.layers import Legend, parse_color
+from sph_app.io.reading.annotations.layers import Legend, Meaning, parse_color
 from sph_app.io.text import decode_text, guess_notes, read_text
 
 Names = dict[int, str]
@@ -34,7 +34,7 @@ def read_legend(files: Sequence[Path], notes: Notes) -> Legend:
                 names |= {value: name for value, name in more_names.items() if name.strip()}
                 colors |= more_colors
     return {
-        value: (" ".join(names.get(value, "").split()), parse_color(colors.get(value)))
+        value: Meaning(" ".join(names.get(value, "").split()), parse_color(colors.get(value)))
         for value in {*names, *colors}
     }
 

@@ -83,5 +83,9 @@ def regrid(
     return np.maximum(placed, 0, out=placed)
 
 
-def no_overlap(how: str = "by its map coordinates") -> Refusal:
-    return Refusal(f"{how}, it does not overlap the image")
+class NoOverlap(Refusal):
+    """Of a mosaic's tiles, some may well lie outside."""
+
+
+def no_overlap(how: str = "by its map coordinates") -> NoOverlap:
+    return NoOverlap(f"{how}, it does not overlap the image")

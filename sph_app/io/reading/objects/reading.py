@@ -13,7 +13,8 @@ from sph_app.io.formats.readers import open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.reading import label_rasters as rasters
 from sph_app.io.reading.annotations.drawing import draw_objects
-from sph_app.io.reading.masks import Paths, common_name, listed, read_layers
+from sph_app.io.reading.annotations.vectors import read_layers
+from sph_app.io.reading.masks import Paths, common_name, listed
 from sph_app.io.reading.objects.finding import mask_files
 from sph_app.io.reading.objects.repairs import Damage, follows_image, repaired
 

@@ -2,17 +2,20 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.image import Image, Notes, few
 from sph_app.io.errors import Refusal, errors_naming, file_error
+from sph_app.io.reading.annotations.layers import Meaning
 from sph_app.io.reading.annotations.matching import image_numbers, words_of
+from sph_app.io.reading.annotations.points import TABLE_SUFFIXES
+from sph_app.io.reading.annotations.vectors import holds_shapes
 from sph_app.io.reading.masks import MASK_SUFFIXES, ClassMap, read_classes
-from sph_app.io.text import plain, read_rows
+from sph_app.io.text import first_row, plain, read_rows
 
-LIST_SUFFIXES = (".csv", ".tsv", ".txt")
 _LARGEST = 2**30  # bytes: a table of a million cells with their means
 
 # Without case, spaces or punctuation. Of several in one file, the earliest here is used.
@@ -27,33 +30,31 @@ _NO_TYPE = ("", "NA", "NaN", "nan", "#N/A")
 
 
 def read_examples(
-    paths: list[Path], image: Image, cells: Segmentation | None, most: int
+    paths: list[Path], image: Image, cells: Segmentation | None, most: int, **choices: Any
 ) -> ClassMap:
     """As ``read_classes``; or where there are cells, from a list of their types."""
-    if cells and len(paths) == 1 and paths[0].suffix.lower() in LIST_SUFFIXES:
-        return _read_types(paths[0], image, cells, most)
-    if len(paths) == 1 and is_type_list(paths[0]):
-        raise file_error(paths[0], "it lists the types of cells; load their mask first")
-    return read_classes(paths, image, most)
+    if len(paths) == 1 and paths[0].suffix.lower() in TABLE_SUFFIXES:
+        is_list, has_shapes = is_type_list(paths[0]), holds_shapes(paths[0])
+        if cells and (is_list or not has_shapes):
+            return _read_types(paths[0], image, cells, most, choices.get("class_column"))
+        if is_list and not has_shapes:
+            raise file_error(paths[0], "it lists the types of cells; load their mask first")
+    return read_classes(paths, image, most, **choices)
 
 
 def is_type_list(path: Path) -> bool:
     """By its first line alone."""
-    try:
-        with path.open("rb") as file:
-            line = file.readline(100_000).replace(b"\0", b"").decode("ascii", "ignore")
-    except OSError:
-        return False
-    headings = set(map(plain, re.split(r"[,;\t|]", line)))
-    has_both = all(headings & {*_HEADINGS[key]} for key in ("id", "type"))
-    return has_both and path.suffix.lower() in LIST_SUFFIXES
+    headings = set(first_row(path)) if path.suffix.lower() in TABLE_SUFFIXES else set()
+    return all(headings & {*_HEADINGS[key]} for key in ("id", "type"))
 
 
-def _read_types(path: Path, image: Image, cells: Segmentation, most: int) -> ClassMap:
+def _read_types(
+    path: Path, image: Image, cells: Segmentation, most: int, column: str | None
+) -> ClassMap:
     """Every row counts, or is counted in a note."""
     with errors_naming(path):
         headings, *rows = read_rows(path, notes := Notes(), _LARGEST)
-        image_at, id_at, type_at = _columns([plain(each) for each in headings], image)
+        image_at, id_at, type_at = _columns([plain(each) for each in headings], image, column)
         rows = [row + [""] * (len(headings) - len(row)) for row in rows]
         if blank := sum(row[type_at] in _NO_TYPE for row in rows):
             notes.add(f"{blank:,} rows have no type.")
@@ -82,16 +83,16 @@ def _read_types(path: Path, image: Image, cells: Segmentation, most: int) -> Cla
             raise Refusal(f"it has {len(names):,} types, and the limit is {most:,}")
     drawn = np.zeros(len(cells), np.uint16)
     drawn[list(types)] = [names[name] for name in types.values()]
-    return ClassMap(cells.paint(drawn), [(name, None) for name in names], notes.tell([]))
+    return ClassMap(cells.paint(drawn), [Meaning(name) for name in names], notes.tell([]))
 
 
-def _columns(headings: list[str], image: Image) -> tuple[int | None, int, int]:
+def _columns(headings: list[str], image: Image, column: str | None) -> tuple[int | None, int, int]:
     image_at, id_at, type_at = (
         next((headings.index(each) for each in wanted if each in headings), None)
-        for wanted in _HEADINGS.values()
+        for wanted in (_HEADINGS | ({"type": (plain(column),)} if column else {})).values()
     )
     if id_at is None or type_at is None:
-        lacking = "id" if id_at is None else "type"
+        lacking = "id" if id_at is None else column or "type"
         raise Refusal(f"it has no column “{lacking}”; its first row must be image,id,type")
     if image_at is None and len(image.members) > 1:
         names = few([each.image.name for each in image.members])

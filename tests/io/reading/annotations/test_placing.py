@@ -90,7 +90,7 @@ def test_exported_classes_come_back_named_and_coloured(tmp_path, request, suffix
     for _ in range(2):  # a TIFF also without its sidecar
         found = read_classes(path, image)
         assert_array_equal(found.values, LABELS)
-        assert found.classes == classes
+        assert [each[:2] for each in found.legend] == classes
         path.with_name("map.tif.aux.xml").unlink(missing_ok=True)
 
 
@@ -105,7 +105,7 @@ def test_names_from_gdal_s_sidecar_and_colours_from_a_picture(tmp_path, mapped):
         f"</CategoryNames><GDALRasterAttributeTable>{fields}<Row><F>30</F><F>Grass</F></Row>"
         "</GDALRasterAttributeTable></PAMRasterBand></PAMDataset>"
     )
-    assert [name for name, _ in read_classes(path, mapped).classes] == [
+    assert [each.name for each in read_classes(path, mapped).legend] == [
         "Trees",
         "cover 20",
         "Grass",
@@ -114,4 +114,6 @@ def test_names_from_gdal_s_sidecar_and_colours_from_a_picture(tmp_path, mapped):
         read_classes(path, mapped, most=2)
     colors = [(0, 0, 0), (0, 0, 255), (0, 7, 0), (9, 0, 0)]
     Picture.fromarray(np.uint8(colors)[LABELS]).save(tmp_path / "painted.png")
-    assert [c for _, c in read_classes(tmp_path / "painted.png", mapped).classes] == colors[1:]
+    assert [each.color for each in read_classes(tmp_path / "painted.png", mapped).legend] == colors[
+        1:
+    ]

@@ -111,7 +111,7 @@ def test_qupath_s_pixels_follow_crop_and_binning(tmp_path, plain):
     found, expected = read_classes(tmp_path / "list.json", image), INSIDE * 2
     expected[3:5, 6:8] = 1
     assert_array_equal(found.values, expected)
-    assert found.classes == [("CD3: CD8", (1, 2, 3)), ("Tumor", (200, 0, 0))]
+    assert [each[:2] for each in found.legend] == [("CD3: CD8", (1, 2, 3)), ("Tumor", (200, 0, 0))]
 
 
 def test_points_and_lines_take_the_pixels_that_they_touch(geojson, plain):
@@ -138,7 +138,7 @@ def test_attributes_name_the_classes(tmp_path, mapped, fields, labels, names):
     boxes = [on_map(shapely.box(x, 0, x + 1, 1)) for x in range(3)]
     path = save_layer(tmp_path / "plots.shp", boxes, **fields)
     assert read_labels(path, mapped)[0, :3].tolist() == labels
-    assert [name for name, _ in read_classes(path, mapped).classes] == names
+    assert [each.name for each in read_classes(path, mapped).legend] == names
 
 
 def test_several_layers_are_classes_but_not_one_region(tmp_path, mapped):
@@ -146,7 +146,10 @@ def test_several_layers_are_classes_but_not_one_region(tmp_path, mapped):
     save_layer(path, [on_map(shapely.box(90, 0, 99, 9))], layer="elsewhere")
     assert_array_equal(read_labels(path, mapped), INSIDE)
     save_layer(path, [on_map(shapely.box(0, 0, 2, 2))], layer="lake")
-    assert read_classes(path, mapped).classes == [("wood", None), ("lake", None)]
+    assert [each[:2] for each in read_classes(path, mapped).legend] == [
+        ("wood", None),
+        ("lake", None),
+    ]
     with pytest.raises(ImageError, match=r"several layers on the image \(wood, lake\)"):
         read_labels(path, mapped)
 
@@ -231,8 +234,9 @@ def test_another_program_s_proj_data_does_not_lose_the_crs(tmp_path):
     path = save_layer(tmp_path / "a.shp", [BOX], "EPSG:27700")
     script = (
         "import sys, pathlib; from sph_app.io.reading import masks\n"
+        "from sph_app.io.reading.annotations.gis import read_gis\n"
         "assert 'pyogrio' not in sys.modules\n"
-        "print(masks.read_gis(pathlib.Path(sys.argv[1]))[0].crs)"
+        "print(read_gis(pathlib.Path(sys.argv[1]))[0].crs)"
     )
     environment = os.environ | dict.fromkeys(("PROJ_LIB", "PROJ_DATA"), str(tmp_path))
     said = subprocess.check_output([sys.executable, "-c", script, path], env=environment, text=True)
@@ -259,7 +263,7 @@ def test_the_encoding_of_a_shapefile(tmp_path, mapped, encoding, page, driver, i
     if page is not None:
         path.with_suffix(".cpg").write_text(page)
     found = read_classes(path, mapped)
-    assert found.classes == [("침엽수림", None)]
+    assert [each[:2] for each in found.legend] == [("침엽수림", None)]
     assert any("a.dbf" in note and "Korean" in note for note in found.notes) == is_guess
 
 
@@ -267,7 +271,7 @@ def test_the_encoding_of_geojson_is_noted(tmp_path, plain):
     text = json.dumps(feature(BOX, name="침엽수림"), ensure_ascii=False)
     (tmp_path / "a.geojson").write_text(text, "cp949")
     found = read_classes(tmp_path / "a.geojson", plain)
-    assert found.classes == [("침엽수림", None)]
+    assert [each[:2] for each in found.legend] == [("침엽수림", None)]
     assert any("a.geojson" in note and "Korean" in note for note in found.notes)
 
 

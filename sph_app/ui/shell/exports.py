@@ -1,30 +1,34 @@
-"""Exports and imports. Each takes what it needs at once and does the rest in the background."""
+"""Exports. Each takes what it needs at once and does the rest in the background."""
 
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 from PySide6.QtWidgets import QWidget
 
-from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.errors import AnalysisError
 from sph_app.engine.measuring import measure
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.preprocessing.preprocessing import MENDED
 from sph_app.engine.progress import Progress
-from sph_app.image import Image, few, tiles_of, whole
+from sph_app.image import Image, few
 from sph_app.io.export import tables as csv_tables
-from sph_app.io.export.maps import EXPORT_FORMATS, export_classes, export_labels, export_mask
+from sph_app.io.export.check_points import POINT_FORMATS, export_points
+from sph_app.io.export.maps import (
+    CONFIDENCE_FORMATS,
+    EXPORT_FORMATS,
+    export_classes,
+    export_confidence,
+    export_labels,
+    export_mask,
+)
 from sph_app.io.export.members import member_paths
-from sph_app.io.reading.channel_names import read_channel_names
-from sph_app.io.reading.masks import ClassMap, read_labels
-from sph_app.io.reading.objects.reading import read_objects
-from sph_app.io.reading.objects.type_lists import LIST_SUFFIXES, read_examples
+from sph_app.io.project.work import codes_of
+from sph_app.model.display.report import REPORT_FORMATS, save_report
 from sph_app.model.events import Signal
-from sph_app.model.explore.marks import MOST_CLASSES
 from sph_app.model.explore.shapes import Bounds
-from sph_app.model.jobs import Jobs, Result
+from sph_app.model.jobs import Jobs
 from sph_app.model.measure import tables
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
 from sph_app.model.measure.object_table import (
@@ -43,12 +47,11 @@ _FIGURE = {".png": "PNG image"}
 Write = Callable[[Path, Progress], list[str] | None]  # returns what the user should be told
 
 
-class Transfers:
+class Exports:
     def __init__(self, window: QWidget, jobs: Jobs) -> None:
         self._window, self._jobs = window, jobs
         self.exported = Signal()  # (path)
         self.noted = Signal()  # (text)
-        self.classes_imported = Signal()
 
     @property
     def is_exporting(self) -> bool:
@@ -68,15 +71,53 @@ class Transfers:
 
         def table(progress: Progress, physical: bool) -> tables.Columns:
             class_map = whole_map(progress.silent())
-            return tables.class_table(image, class_map, state.classes, progress, physical)
+            return tables.class_table(image, class_map, state.classes, progress, physical, True)
 
         def write(path: Path, progress: Progress) -> list[str]:
-            return export_classes(path, whole_map(progress.silent()), named, image, progress)
+            return export_classes(
+                path, whole_map(progress.silent()), named, image, progress, codes_of(state.classes)
+            )
 
         if path and path.suffix.lower() in _CSV:
             self._write_table(session, path, table)
         elif path:
             self._write_map(path, image, partial(write, path))
+
+    def export_confidence(self, session: Session) -> None:
+        training, image = session.predictor.delivered[0], session.image
+        if not training:
+            raise AnalysisError("the map is not completed; press C")
+        if path := self._choose(session, "confidence", CONFIDENCE_FORMATS):
+            own = training.confidence
+            self._write_map(
+                path, image, lambda p: export_confidence(path, own(p.silent()), image, p)
+            )
+
+    def export_points(self, session: Session) -> None:
+        mapped, check, seed = (
+            session.mapped(),
+            session.marks.state.check,
+            session.builder.settings.seed,
+        )
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            own = mapped(progress.silent())
+            export_points(path, check or own.draw_check(None, seed, progress), own.image)
+            return ["Fill in each point's class, and give the file as the ground truth."]
+
+        self._export(session, "check points", POINT_FORMATS, write)
+
+    def export_report(self, session: Session, truth: Path | None = None) -> None:
+        mapped, verdict, hierarchy = session.mapped(), session.verdict(truth), session.hierarchy
+        finish, layers = session.predictor.delivered[1], session.appearance.display.layers
+
+        def write(path: Path, progress: Progress) -> None:
+            assert hierarchy is not None
+            (own := mapped(progress.silent())).require_pixels("a report")
+            found = verdict(progress.part(0, 0.5))
+            save_report(path, own, found, hierarchy, finish, layers, progress.part(0.5, 1))
+
+        self._export(session, "report", REPORT_FORMATS, write)
 
     def export_labels(self, session: Session) -> None:
         scene, image = session.explorer.scene, session.image
@@ -167,77 +208,6 @@ class Transfers:
 
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
-    def import_selection(self, session: Session) -> None:
-        image, grains = session.image, session.marks.grains
-        self._import_mask(
-            session,
-            lambda mask: session.marks.select(mask, "Import mask"),
-            lambda mask: PixelMap.of(grains, _cleared_outside(mask, image)),
-        )
-
-    def import_region(self, session: Session) -> None:
-        self._import_mask(session, session.builder.set_region, np.asarray)
-
-    def import_classes(self, session: Session, given: Path | None = None) -> None:
-        image = session.source_image  # classes may reach beyond the region, as drawn ones do
-        grains, cells = session.marks.grains, session.explorer.segmentation
-
-        def read(paths: list[Path]) -> tuple[ClassMap, PixelMap]:
-            found = read_examples(paths, image, cells, MOST_CLASSES)
-            return found, PixelMap.of(grains, _cleared_outside(found.values, image))
-
-        def adopt(result: tuple[ClassMap, PixelMap]) -> None:
-            found, numbers = result
-            session.marks.import_classes(numbers, found.classes)
-            self.classes_imported.emit()
-            count = f"{len(found.classes)} class{'es' * (len(found.classes) > 1)}"
-            source = paths[0].name if len(paths) == 1 else f"{len(paths)} files"
-            self.noted.emit(" ".join([f"Imported {count} from {source}.", *found.notes]))
-
-        lists = LIST_SUFFIXES if cells else ()
-        if (
-            paths := [given]
-            if given
-            else prompts.masks_to_open(self._window, "Import classes", lists)
-        ):
-            session.jobs.start("import", lambda _: read(paths), adopt, "Importing")
-
-    def import_cells(self, session: Session) -> None:
-        image = session.source_image
-        if paths := prompts.masks_to_open(self._window, "A segmenter's mask of cells"):
-            session.census.load(partial(read_objects, paths, image))
-
-    def import_channel_names(self, session: Session) -> None:
-        if paths := prompts.files_to_open(
-            self._window, "Channel names", "Lists", (".csv", ".tsv", ".txt")
-        ):
-            read = partial(read_channel_names, paths[0], session.image)
-            image = session.source_image
-            self._import(session, read, lambda names: session.revise_image(image.labelled(names)))
-
-    def _import_mask(
-        self,
-        session: Session,
-        use: Callable[[Result], object],
-        prepare: Callable[[np.ndarray], Result],
-    ) -> None:
-        image = session.image
-        if paths := prompts.masks_to_open(self._window, "Import a mask"):
-            self._import(session, lambda notes: prepare(read_labels(paths, image, notes) > 0), use)
-
-    def _import(
-        self, session: Session, read: Callable[[list[str]], Result], use: Callable[[Result], object]
-    ) -> None:
-        """``read`` adds what the user should be told to the list that it is given."""
-        notes: list[str] = []
-
-        def done(result: Result) -> None:
-            use(result)
-            if notes:
-                self.noted.emit(" ".join(notes))
-
-        session.jobs.start("import", lambda _: read(notes), done, "Importing")
-
     def _export(
         self, session: Session, what: str, formats: Mapping[str, str], write: Write
     ) -> None:
@@ -296,10 +266,3 @@ class Transfers:
                 self.noted.emit(" ".join(notes))
 
         self._jobs.start(f"export {path}", lambda job: write(path, job.progress), done, "Exporting")
-
-
-def _cleared_outside(values: np.ndarray, image: Image) -> np.ndarray:
-    """In place: 0 where the image has no data."""
-    for window in tiles_of(whole(image.shape), 2048):
-        values[window] *= image.present(window)
-    return values
