@@ -17,7 +17,7 @@ from sph_app.engine.kernels.parallel import map_chunks, thread_count
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError
 
-_JOB_TILES = 4  # about a second's work, which is what a lost worker costs
+_JOB_TILES = 1  # a second or two of work, which is what a lost worker costs
 _AHEAD = 8  # jobs for each thread of the cluster that are under way or waiting to be fetched
 _CONNECT_SECONDS, _POLL_SECONDS = 10, 0.02
 _SILENT_SECONDS = 60  # workers report every second or so, also while they compute

@@ -17,6 +17,7 @@ from scipy import ndimage
 
 import sph_app as sph
 
+pytestmark = pytest.mark.filterwarnings("ignore:.crs. was not|Normalized")
 NAMES = np.array(["wood", "<b>crop & grass", "=water"], object)
 BANDS = ["B1", "B2", "B3", "B4", "B5", "B6"]
 

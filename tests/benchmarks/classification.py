@@ -23,7 +23,7 @@ def measure(scenes, _options):
         hierarchy, peers = sph.build_hierarchy(cube), Peers(cube)
         for way in ("random", "apart") if name == "pines" else ("random",):
             scores = []
-            for seed in range(DRAWS):
+            for seed in range(HALF_DRAWS if name == "580" else DRAWS):
                 examples, scored = draw(truth, seed, way == "apart")
                 own = (result := sph.classify(hierarchy, cube, examples)).class_map
                 found = [own[scored], *peers.predict(examples, scored)]

@@ -226,7 +226,7 @@ def _surveyed(image: Image, fitted: Preprocessing, progress: Progress) -> np.nda
 def tiles_for(shape: tuple[int, ...]) -> list[Window]:
     """Row by row, with a side that is a power of two as those of files are."""
     height, width, channels = shape
-    side = 1 << int(np.clip(np.log2(_TILE_VALUES / channels) / 2, 6, 9))
+    side = 1 << int(np.clip(np.log2(_TILE_VALUES / channels) / 2, 6, 10))
     return [
         (slice(top, min(top + side, height)), slice(left, min(left + side, width)))
         for top in range(0, height, side)

@@ -14,7 +14,7 @@ from sph_app.engine.progress import Progress
 from sph_app.engine.settings import SHRINK
 from sph_app.image import Image, Window, overlap, widened, within
 
-_MARGIN = 3.0  # times the side of the largest superpixels, and the root of their smoothing steps
+_MARGIN = 2.0  # times the side of the largest superpixels, and the root of their smoothing steps
 
 
 class Tile(NamedTuple):
