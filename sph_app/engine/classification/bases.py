@@ -68,9 +68,10 @@ def _whitened(
     spectra: np.ndarray, some: np.ndarray, pairs: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The covariance, and the axes."""
-    centred = spectra[some] - spectra[some].mean(axis=0, dtype=float)
-    differences = (spectra[pairs[:, 0]] - spectra[pairs[:, 1]]).astype(float)
-    spread = centred.T @ centred / len(centred)
-    noise = differences.T @ differences / max(len(differences), 1)
-    floor = _LEAST_NOISE * np.trace(noise) / len(noise) or 1.0
-    return spread, eigh(spread, noise + floor * np.eye(len(noise)))[1][:, ::-1][:, :_WHITENED]
+    centred, differences = (spectra.take(each, axis=0) for each in (some, pairs[:, 0]))
+    centred -= centred.mean(axis=0)
+    differences -= spectra.take(pairs[:, 1], axis=0)
+    spread, noise = ((x.T @ x).astype(float) / max(len(x), 1) for x in (centred, differences))
+    values, vectors = eigh(noise)  # single precision can leave an empty direction below zero
+    evening = vectors / np.sqrt(values.clip(0) + (_LEAST_NOISE * values.mean() or 1.0))
+    return spread, evening @ eigh(evening.T @ spread @ evening)[1][:, ::-1][:, :_WHITENED]

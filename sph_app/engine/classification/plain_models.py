@@ -88,15 +88,15 @@ class Linear:
         from sklearn.exceptions import ConvergenceWarning
         from sklearn.linear_model import LogisticRegression
 
+        counts = np.bincount(classes)  # class_weight="balanced" would add a sixth to the time
+        evenly = counts.mean() / counts[classes]
         quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
         with (
             serial_blas(),
             quiet,
             config_context(assume_finite=True, skip_parameter_validation=True),
         ):
-            model = LogisticRegression(class_weight="balanced", tol=tolerance).fit(
-                rows * scales, classes
-            )
+            model = LogisticRegression(tol=tolerance).fit(rows * scales, classes, evenly)
         weights, offsets = model.coef_ * scales, model.intercept_
         if len(weights) == 1:  # of two classes, only the second has a row
             weights, offsets = np.vstack([0 * weights, weights]), np.append(0, offsets)

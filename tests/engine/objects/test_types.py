@@ -70,7 +70,7 @@ def test_an_example_is_a_majority_or_a_mark_within_the_cell(mask, drawn):
 @pytest.mark.parametrize("count", [2, 4])
 def test_plain_arrays_answer_as_scikit_learn_does(count, monkeypatch):
     rng, trees = np.random.default_rng(0), []
-    classes = np.arange(600) % count
+    classes = (np.arange(600) % 7).clip(max=count - 1)  # the last is the commonest
     rows = (rng.normal(size=(600, 5)) + np.eye(5)[classes]).astype(np.float32)
     fit = DecisionTreeRegressor.fit
     monkeypatch.setattr(
@@ -79,7 +79,8 @@ def test_plain_arrays_answer_as_scikit_learn_does(count, monkeypatch):
     forest, _ = Forest.fit(rows[:80], classes[:80], rng.integers(3, size=(7, 80)), 0.4, Progress())
     votes = np.mean([np.eye(count)[tree.predict(rows).argmax(axis=1)] for tree in trees], axis=0)
     assert forest.scores(rows, count) == pytest.approx(votes)
-    expected = LogisticRegression(tol=1e-3).fit(2 * rows, classes).predict_proba(2 * rows)
+    peer = LogisticRegression(class_weight="balanced", tol=1e-3).fit(2 * rows, classes)
+    expected = peer.predict_proba(2 * rows)
     found = softmax(Linear.logistic(rows, classes, 2.0).scores(rows, count), np.float32(1))
     assert found == pytest.approx(expected, abs=1e-3)
     means = np.array([rows[classes == each].mean(axis=0) for each in range(count)])
