@@ -7,7 +7,8 @@ from report import row, table
 import sph_app as sph
 
 DRAWS, HALF_DRAWS = 20, 6
-SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", *MADE, "580")
+UNSEEN = (*MADE, "patchwork", "spleen")  # they chose no constant
+SCENES = ("pines", "salinas", "samson", "nc", "chiapas", "tissue", *UNSEEN, "580")
 SIDES = {
     "left": lambda a: a,
     "right": lambda a: a[:, ::-1],

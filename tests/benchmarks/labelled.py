@@ -1,6 +1,9 @@
 """Scenes with a truth, draws of examples from them, and the four peers of classification."""
 
+import csv
+
 import numpy as np
+import tifffile
 from scipy import ndimage
 
 import sph_app as sph
@@ -42,10 +45,38 @@ def city(random):
 MADE = {"mixed ground": mixed_ground, "city": city}
 
 
+def patchwork(cube, truth, side=12):
+    """Shuffled squares that are mostly of one class, as collections of labelled tiles are."""
+    squares = {}
+    for y, x in side * np.argwhere(np.ones((np.array(truth.shape) - 1) // side)):
+        counts = np.bincount(truth[part := np.s_[y : y + side, x : x + side]].ravel())
+        if counts.max() > 0.55 * side**2 and counts.argmax():
+            squares.setdefault(counts.argmax(), []).append(cube[part])
+    kept = [(each, n) for n, own in squares.items() if len(own) >= 10 for each in own[:90]]
+    across = int(len(kept) ** 0.5) // 2 * 2
+    order = np.random.default_rng(0).permutation(len(kept))[: across**2].reshape(across, across)
+    values, classes = (np.array(each)[order] for each in zip(*kept, strict=True))
+    return np.hstack(np.hstack(values)), classes.repeat(side, axis=0).repeat(side, axis=1)
+
+
+def typed_pixels(folder):
+    """Each pixel of a cell has the cell's type."""
+    (file,) = (folder / "images").iterdir()
+    mask = tifffile.imread(folder / "masks" / file.name)
+    with (folder / "types.csv").open() as table:
+        known = {int(each["id"]): each["type"] for each in csv.DictReader(table)}
+    names = [known.get(label, "") for label in range(int(mask.max()) + 1)]
+    return np.moveaxis(tifffile.imread(file), 0, 2), np.unique(names, return_inverse=True)[1][mask]
+
+
 def labelled_scene(scenes, name):
     """A (height, width, channels) array, and its truth with 0 for unknown."""
     if name in MADE:
         return MADE[name](np.random.default_rng(22))
+    if name == "patchwork":
+        return patchwork(*labelled_scene(scenes, "nc"))
+    if name == "spleen":
+        return typed_pixels(scenes.path(name))
     if name == "samson":
         return scenes.image(name), scenes.truth(name) + 1
     if name == "nc":

@@ -33,6 +33,7 @@ _LABELLED = {
     "salinas": "salinas_a/SalinasA_corrected.mat",
     "samson": "samson/Samson.mat",
     "nc": "landsat_nc",
+    "patchwork": "landsat_nc",
     "pancreas": "pancreas_imc",
     "spleen": "spleen_imc",
     "chiapas": "landsat_chiapas",
