@@ -16,14 +16,16 @@ from sph_app.io.formats.readers import OPEN_SUFFIXES, is_store, open_file
 from sph_app.io.formats.series import Series
 from sph_app.io.georeferencing import is_mapped
 from sph_app.io.reading import label_rasters
+from sph_app.io.reading.annotations.attributes import CLASS_COLUMNS
 from sph_app.io.reading.annotations.drawing import draw_layers
 from sph_app.io.reading.annotations.layers import Legend, Meaning, Wanted
 from sph_app.io.reading.annotations.legends import read_legend
 from sph_app.io.reading.annotations.matching import match_files
 from sph_app.io.reading.annotations.placing import NoOverlap
+from sph_app.io.reading.annotations.points import NO_POSITIONS, TABLE_SUFFIXES
 from sph_app.io.reading.annotations.positions import ONE_FOR_EACH
 from sph_app.io.reading.annotations.vectors import VECTOR_SUFFIXES, read_layers
-from sph_app.io.text import plain
+from sph_app.io.text import first_row, plain
 
 _ROWS = 256  # at a time, so that a whole scene needs no 64-bit copy
 _ZERO = 2**31 - 1  # the label of a class whose code is 0
@@ -208,6 +210,9 @@ def _read_one(
 ) -> tuple[list[np.ndarray], Legend]:
     if (layers := read_layers(path, images[0])) is not None:
         return draw_layers(layers, images, wanted, notes)
+    headings = first_row(path) if path.suffix.lower() in TABLE_SUFFIXES else []
+    if {*headings} & {*CLASS_COLUMNS, plain(wanted.column or "class")}:
+        raise Refusal(NO_POSITIONS)
     if wanted.column is not None:
         raise Refusal(f"it is a raster, and has no attribute “{wanted.column}”")
     found, parts, legend, misses = open_file(path, palette_indices=True), [], Legend(), 0

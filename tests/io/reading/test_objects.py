@@ -269,6 +269,33 @@ def test_a_list_of_types_as_spreadsheets_write_it(listing, text, encoding):
     assert listing(text, encoding) == ({(0, 3): "T é", (1, 3): "=B"}, "")
 
 
+@pytest.mark.parametrize(
+    ("headings", "others"),
+    [("id,label", "1 2 3"), ("label,id", "7 7 7"), ("cell_id,ObjectNumber", "a_9 a_4 a_20")],
+)
+def test_of_several_columns_that_of_the_labels_is_taken(listing, headings, others):
+    rows = map("roi_1,{},{},{}".format, others.split(), (9, 4, 20), "abb")
+    typed, notes = listing("\n".join([f"image,{headings},type", *rows]))
+    assert typed == {(0, 9): "a", (0, 4): "b", (0, 20): "b"}
+    assert f"from the column “{headings.split(',')[1]}”" in notes
+
+
+def test_spellings_of_a_type_are_one_and_gaps_are_none(listing):
+    rows = map("roi_1,{},{}".format, range(1, 6), ("Alpha", "alpha", "N/A", "?", "Na"))
+    typed, notes = listing("\n".join(["image,id,type", *rows]))
+    assert typed == {(0, 1): "Alpha", (0, 2): "Alpha", (0, 5): "Na"}
+    assert "alpha is Alpha" in notes and "2 rows have no type" in notes
+
+
+def test_a_spreadsheet_may_drop_the_zeros_of_a_name(tissue, tmp_path):
+    study = sph.read_study([tissue().write(tmp_path / f"{name}.tif") for name in ("a", "007")])
+    cells = Segmentation.of([tissue().mask] * 2, study.frames, Progress())
+    (path := tmp_path / "t.csv").write_text("image,id,type\n7,3,x")
+    own = next(each for each in study.members if each.image.name == "007")
+    found = read_examples([path], study, cells, 3).values
+    assert np.array_equal(found[own.frame], tissue().mask == 3)
+
+
 def test_rows_that_name_no_cell_are_counted(listing):
     typed, notes = listing(
         "image,id,type\nroi_1,3,a\nroi_10,41,b\nroi_2,1,b\nroi_2,2,b\nroi_1,4,\n"
@@ -282,6 +309,7 @@ def test_rows_that_name_no_cell_are_counted(listing):
     [
         ("id,type\n1,a", "no column “image”"),
         ("image,id\nroi_1,1", "no column “type”"),
+        ("image,id,label,type\nroi_1,5,8,a\nroi_1,2,4,b", "“id” and “label” could both"),
         ("image,id,type\nroi_1,x,a", "not “x”"),
         ("image,id,type\nroi_1,1,a\nroi_1,1,b", "both a and b"),
         ("image,id,type\nroi_3,1,a", "none of its rows .* roi_3"),

@@ -1,5 +1,6 @@
 """Which attribute of a layer's shapes is their class, and what the classes are."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,8 +15,11 @@ from sph_app.io.reading.annotations.layers import (
     Legend,
     Meaning,
     Wanted,
+    is_no_value,
+    one_spelling,
     parse_color,
     tidy,
+    typed,
 )
 from sph_app.io.text import plain
 
@@ -39,6 +43,9 @@ def classify(layer: Layer, wanted: Wanted, notes: Notes) -> tuple[np.ndarray, Le
     (name_key, names), (code_key, codes) = _class_columns(layer, wanted.column)
     if key := name_key or code_key:
         notes.add(f"Names are from the attribute “{key}”.")
+    colors = _first(layer, _COLORS, (str, list))[1]
+    if name_key and wanted.classes:
+        names = one_spelling(names, notes, list(zip(codes, colors, strict=True)))
     if not name_key:
         names = [None if code is None else f"Class {code}" for code in codes]
     elif _decides(codes, names):
@@ -51,15 +58,16 @@ def classify(layer: Layer, wanted: Wanted, notes: Notes) -> tuple[np.ndarray, Le
     if not name_key and plain(code_key or "") in PIXEL_VALUES:
         names = [name if (code or 0) > 0 else None for name, code in zip(names, codes, strict=True)]
     own = {n: c for n, c in zip(names, codes, strict=True) if n and c is not None}
-    is_coded = (
-        _decides(names, codes) and _decides(codes, names) and len(own) == len({*names} - {None})
-    )
+    is_coded = _is_one_to_one(names, codes) and len(own) == len({*names} - {None})
     own = own if is_coded and all(0 <= code < 2**31 for code in own.values()) else {}
+    if wanted.classes and name_key and code_key not in (None, name_key):
+        unused = f"The numbers of “{code_key}” are not one for each class, and so are no codes."
+        notes.add(f"Codes are from the attribute “{code_key}”." if own else unused)
     numbers = {name: at for at, name in enumerate(dict.fromkeys(filter(None, names)), 1)}
-    if own and min(own.values()) > 0 and plain(code_key or "") != "id":
+    if own and min(own.values()) > 0 and (not name_key or _is_usual(layer, code_key, wanted)):
         numbers = own
     legend: Legend = {}
-    for name, color in zip(names, _first(layer, _COLORS, (str, list))[1], strict=True):
+    for name, color in zip(names, colors, strict=True):
         if name and not legend.get(numbers[name], Meaning()).color:
             is_named = bool(name_key or not code_key)
             legend[numbers[name]] = Meaning(name, parse_color(color), own.get(name), is_named)
@@ -85,20 +93,44 @@ def _class_columns(layer: Layer, chosen: str | None) -> tuple[_Column, _Column]:
         if any(texts := _column(layer, keys[0], str)):
             names = keys[0], texts
         elif {*(numbers := _column(layer, keys[0], int))} - {None}:
-            alike = (
-                n for n in (names, maybe) if _decides(n[1], numbers) and _decides(numbers, n[1])
-            )
+            grouping = (each for each in _texts(layer) if _repeats(each[1]))
+            alike = (n for n in (names, maybe, *grouping) if _is_one_to_one(n[1], numbers))
             return next((each for each in alike if each[0]), none), (keys[0], numbers)
         else:
             raise Refusal(f"the attribute “{keys[0]}” holds neither text nor whole numbers")
     elif not names[0] and _decides(codes[1], maybe[1]):
         names = maybe
     if not names[0] and not codes[0]:  # in whichever language: the first text that groups shapes
-        texts_of = {key: _column(layer, key, str) for key in grouping_columns(layer)}
-        names = next((each for each in texts_of.items() if _repeats(each[1])), none)
-    if not codes[0] and _repeats((ids := _first(layer, ("id",), int))[1]) and names[0]:
-        codes = ids  # not one for each shape, so one for each class
+        names = next((each for each in _texts(layer) if _repeats(each[1])), none)
+    if names[0] and not codes[0]:
+        codes = _other_codes(layer, names) or none
     return names, codes
+
+
+def _texts(layer: Layer) -> list[_Column]:
+    return [(key, _column(layer, key, str)) for key in grouping_columns(layer)]
+
+
+def _other_codes(layer: Layer, names: _Column) -> _Column | None:
+    """Such as lc_code or cls_id, also as text. An id that never repeats numbers the shapes."""
+    folded = [name and name.casefold() for name in names[1]]
+    for pattern in ("code", r"(id|no|nr|num|number|value)$"):
+        keys = [key for key in layer.attributes if re.search(pattern, plain(key))]
+        for key in sorted(keys, key=lambda key: plain(key) == "id"):
+            own = typed(
+                [None if each is None else str(each) for each in _column(layer, key, object)]
+            )
+            is_whole = {type(each) for each in own} - {type(None)} == {int}
+            is_even = _is_one_to_one(folded, own) or _is_one_to_one(names[1], own)
+            if is_whole and is_even and key != names[0] and (pattern == "code" or _repeats(own)):
+                return key, own
+    return None
+
+
+def _is_usual(layer: Layer, code_key: str | None, wanted: Wanted) -> bool:
+    """Only such codes are the labels too, and so put the classes in order."""
+    is_chosen = wanted.column is not None and plain(code_key or "") == plain(wanted.column)
+    return is_chosen or code_key == _first(layer, _CLASS_NUMBERS, int)[0]
 
 
 def _first(layer: Layer, keys: Sequence[str], kind: type | tuple[type, ...]) -> _Column:
@@ -111,7 +143,17 @@ def _first(layer: Layer, keys: Sequence[str], kind: type | tuple[type, ...]) -> 
 
 
 def _column(layer: Layer, key: str, kind: type | tuple[type, ...]) -> list[Any]:
-    return [own if isinstance(own, kind) else None for own in map(tidy, layer.attributes[key])]
+    """One NA among whole numbers does not make text of them."""
+    values = list(map(tidy, layer.attributes[key]))
+    known = [None if isinstance(each, str) and is_no_value(each) else each for each in values]
+    if known != values and any(known) and {type(each) for each in known} <= {str, type(None)}:
+        numbers = typed(known)
+        values = values if any(isinstance(each, str) for each in numbers) else numbers
+    return [own if isinstance(own, kind) else None for own in values]
+
+
+def _is_one_to_one(first: list[Any], second: list[Any]) -> bool:
+    return _decides(first, second) and _decides(second, first)
 
 
 def _decides(first: list[Any], second: list[Any]) -> bool:

@@ -35,6 +35,9 @@ def read_kml(path: Path) -> list[Layer]:
     attributes = {key: typed([row.get(key) for row in rows]) for key in keys}
     if rows and _is_by_folder(attributes):
         attributes["category"] = attributes.pop("folder")
+    elif rows and (stems := _numbered_kinds(attributes)):
+        attributes["category"] = stems
+        notes.add("Placemarks whose names differ only by a number were taken as one class.")
     outlines = [s[0] if len(s) == 1 else shapely.GeometryCollection(s) for _, _, s in found if s]
     shapes = np.array(outlines, object)
     return [Layer(path.stem, shapes, attributes, "map", LONGITUDE_LATITUDE, notes)]
@@ -71,9 +74,16 @@ def _is_by_folder(attributes: dict[str, list[Any]]) -> bool:
     if len(set(attributes["folder"])) < 2 or {*map(plain, attributes)} & {*CLASS_COLUMNS}:
         return False
     names = [str(name or "") for name in attributes["name"]]
-    return len(set(names)) in (1, len(names)) or all(
-        re.search(r"\d$|^Untitled|^$", n) for n in names
-    )
+    untitled = sum(bool(re.search(r"\d$|^Untitled|^$", each)) for each in names)
+    return len(set(names)) in (1, len(names)) or 2 * untitled > len(names)
+
+
+def _numbered_kinds(attributes: dict[str, list[Any]]) -> list[str] | None:
+    """Of Forest 1, Forest 2, Water 1 and so on, where nothing else could be the class."""
+    names = [str(name or "") for name in attributes["name"]]
+    stems = [re.sub(r"[ _-]\d+$", "", name) for name in names]
+    is_numbered = len(set(names)) == len(names) and 1 < len(set(stems)) <= len(names) / 2
+    return stems if is_numbered and {*attributes} == {"name", "folder"} else None
 
 
 def _shapes(mark: Element) -> Iterator[Any]:

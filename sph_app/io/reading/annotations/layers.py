@@ -16,6 +16,7 @@ LONGITUDE_LATITUDE = "EPSG:4326"
 CODES = ("classvalue", "classid", "cid", "classcode", "class", "label", "category", "code")
 PIXEL_VALUES = ("value", "dn", "gridcode")  # of a traced raster, in which 0 is outside
 _LABELS = ("cellid", "objectid", "objectnumber", "label", "id")  # of single objects
+_NO_VALUES = ("", "n/a", "#n/a", "#nv", "<na>", "nan", "null", "?", "-", "–", "cannot tell")
 
 
 class Meaning(NamedTuple):
@@ -101,6 +102,32 @@ def typed(cells: Sequence[str | None]) -> list[Any]:
     if all(number or not text for number, text in zip(numbers, texts, strict=True)):
         return [int(number[1]) if number else None for number in numbers]
     return list(texts)
+
+
+def decimal(cell: str | None) -> float:
+    """With a point or a comma; NaN if it is anything else."""
+    number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell or "")
+    return float(number[0].replace(",", ".")) if number else math.nan
+
+
+def is_no_value(cell: str) -> bool:
+    """What people and programs write for one that they do not know."""
+    return cell == "NA" or cell.casefold() in _NO_VALUES
+
+
+def one_spelling(
+    names: Sequence[str | None], notes: Notes, marks: Sequence[object] = ()
+) -> list[str | None]:
+    """The first spelling of each stands for those in another letter case, unless their ``marks``,
+    such as codes, differ: in geology Qa is not QA."""
+    first: dict[tuple[str, str], str] = {}
+    own = [
+        name and first.setdefault((name.casefold(), repr(mark)), name)
+        for name, mark in zip(names, marks or [None] * len(names), strict=True)
+    ]
+    if joined := {f"{old} is {new}": 0 for old, new in zip(names, own, strict=True) if old != new}:
+        notes.add("Names that differ only in letter case were joined", "doubt", list(joined))
+    return own
 
 
 def parse_color(value: Any) -> Color | None:

@@ -1,7 +1,5 @@
 """Reading a table with a point in each row."""
 
-import math
-import re
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +8,19 @@ import numpy as np
 from sph_app.image import Image, Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.georeferencing import is_mapped
-from sph_app.io.reading.annotations.layers import LONGITUDE_LATITUDE, Layer, typed
+from sph_app.io.reading.annotations.layers import LONGITUDE_LATITUDE, Layer, decimal, typed
 from sph_app.io.text import first_row, plain, read_rows
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+NO_POSITIONS = "a table of points needs the columns x and y, or longitude and latitude"
 _LARGEST = 2**28  # bytes
-_DEGREES = ("longitude", "lon", "long", "lng"), ("latitude", "lat")
+_DEGREES = tuple(
+    tuple(form.format(name) for form in ("{}", "decimal{}", "{}deg", "{}dd") for name in names)
+    for names in (("longitude", "lon", "long", "lng"), ("latitude", "lat"))
+)
 _MAP = (
-    ("easting", "east", "mapx", "pointx", "xcoord"),
-    ("northing", "north", "mapy", "pointy", "ycoord"),
+    ("easting", "east", "mapx", "pointx", "xcoord", "eastingm", "utme", "utmx"),
+    ("northing", "north", "mapy", "pointy", "ycoord", "northingm", "utmn", "utmy"),
 )
 _EITHER = ("x",), ("y",)
 _PIXELS = ("column", "col"), ("row",)
@@ -37,10 +39,10 @@ def read_points(path: Path, image: Image) -> list[Layer]:
     headings, *rows = read_rows(path, notes := Notes(), _LARGEST)
     has_map = any(is_mapped(each.image.geometry.georeference) for each in image.members)
     if not (axes := _axes(list(map(plain, headings)), has_map)):
-        raise Refusal("its first row must name the columns x and y, or longitude and latitude")
+        raise Refusal(NO_POSITIONS)
     kind, at = axes
     rows = [row + [""] * (len(headings) - len(row)) for row in rows]
-    points = np.array([[_number(row[each]) for each in at] for row in rows]).reshape(-1, 2)
+    points = np.array([[decimal(row[each]) for each in at] for row in rows]).reshape(-1, 2)
     if lacking := int((is_blank := np.isnan(points).any(axis=1)).sum()):
         notes.doubt(f"Rows without a position in decimal numbers were left out: {lacking:,}.")
     rows = [row for row, blank in zip(rows, is_blank, strict=True) if not blank]
@@ -65,8 +67,3 @@ def _axes(headings: list[str], has_map: bool) -> tuple[Any, list[int]] | None:
         if all(found):
             return kind, [each[0] for each in found]
     return None
-
-
-def _number(cell: str) -> float:
-    is_number = re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", cell)
-    return float(cell.replace(",", ".")) if is_number else math.nan

@@ -1,6 +1,7 @@
 """Importing the types of some cells from a table with the columns image, id and type."""
 
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.image import Image, Notes, few
 from sph_app.io.errors import Refusal, errors_naming, file_error
-from sph_app.io.reading.annotations.layers import Meaning
+from sph_app.io.reading.annotations.layers import Meaning, is_no_value, one_spelling
 from sph_app.io.reading.annotations.matching import image_numbers, words_of
 from sph_app.io.reading.annotations.points import TABLE_SUFFIXES
 from sph_app.io.reading.annotations.vectors import holds_shapes
@@ -18,7 +19,7 @@ from sph_app.io.text import first_row, plain, read_rows
 
 _LARGEST = 2**30  # bytes: a table of a million cells with their means
 
-# Without case, spaces or punctuation. Of several in one file, the earliest here is used.
+# Without case, spaces or punctuation. Of several images or types, the earliest here is used.
 _HEADINGS = {
     "image": ("image", "imagename", "imageid", "filename", "file", "fov", "roi", "sampleid"),
     "id": ("id", "cellid", "object", "objectid", "objectnumber", "celllabel", "label", "cell"),
@@ -26,7 +27,6 @@ _HEADINGS = {
         "type", "celltype", "phenotype", "cellmetacluster", "class", "classification", "cluster",
     ),
 }  # fmt: skip
-_NO_TYPE = ("", "NA", "NaN", "nan", "#N/A")
 
 
 def read_examples(
@@ -54,14 +54,16 @@ def _read_types(
     """Every row counts, or is counted in a note."""
     with errors_naming(path):
         headings, *rows = read_rows(path, notes := Notes(), _LARGEST)
-        image_at, id_at, type_at = _columns([plain(each) for each in headings], image, column)
+        image_at, ids_at, type_at = _columns(headings, image, column, notes)
         rows = [row + [""] * (len(headings) - len(row)) for row in rows]
-        if blank := sum(row[type_at] in _NO_TYPE for row in rows):
+        if blank := sum(is_no_value(row[type_at]) for row in rows):
             notes.add(f"{blank:,} rows have no type.")
-        rows = [row for row in rows if row[type_at] not in _NO_TYPE]
+        rows = [row for row in rows if not is_no_value(row[type_at])]
         given = ["" if image_at is None else row[image_at] for row in rows]
         numbers = {"": 0} if image_at is None else _numbers_of(given, image)
-        pairs = [(numbers[name], _label(row[id_at])) for name, row in zip(given, rows, strict=True)]
+        images = [numbers[name] for name in given]
+        ids = {headings[at]: [row[at] for row in rows] for at in ids_at}
+        pairs = list(zip(images, _labels(ids, images, cells, notes), strict=True))
         found = cells.find(pairs)
         if strangers := [name for name, number in numbers.items() if number < 0]:
             count = sum(number < 0 for number, _ in pairs)
@@ -70,14 +72,16 @@ def _read_types(
             str(label) for (at, label), own in zip(pairs, found, strict=True) if own < 0 <= at
         ]
         if lacking:
-            notes.add(f"{len(lacking):,} rows have an id that the mask lacks", "doubt", lacking)
+            where = " in the crop or at the binning" * bool(cells.lost)
+            text = f"{len(lacking):,} rows have an id that the mask lacks{where}"
+            notes.add(text, "doubt", lacking)
         if not (found >= 0).any():
             raise Refusal(f"none of its rows names a cell. {' '.join(notes.tell([]))}".strip(". "))
         types: dict[int, str] = {}
-        for number, row in zip(found.tolist(), rows, strict=True):
-            name = _text(row[type_at])
-            if number >= 0 and types.setdefault(number, name) != name:
-                raise Refusal(f"cell {row[id_at]} is given as both {types[number]} and {name}")
+        spelt = one_spelling([_text(row[type_at]) for row in rows], notes)
+        for number, (_, label), name in zip(found.tolist(), pairs, spelt, strict=True):
+            if number >= 0 and name and types.setdefault(number, name) != name:
+                raise Refusal(f"cell {label} is given as both {types[number]} and {name}")
         names = {name: at for at, name in enumerate(dict.fromkeys(types.values()), 1)}
         if len(names) > most:
             raise Refusal(f"it has {len(names):,} types, and the limit is {most:,}")
@@ -86,23 +90,57 @@ def _read_types(
     return ClassMap(cells.paint(drawn), [Meaning(name) for name in names], notes.tell([]))
 
 
-def _columns(headings: list[str], image: Image, column: str | None) -> tuple[int | None, int, int]:
-    image_at, id_at, type_at = (
-        next((headings.index(each) for each in wanted if each in headings), None)
+def _columns(
+    headings: list[str], image: Image, column: str | None, notes: Notes
+) -> tuple[int | None, list[int], int]:
+    """The image's, those that could be the id, and the type's."""
+    keys = list(map(plain, headings))
+    images, ids, types = (
+        [keys.index(each) for each in wanted if each in keys]
         for wanted in (_HEADINGS | ({"type": (plain(column),)} if column else {})).values()
     )
-    if id_at is None or type_at is None:
-        lacking = "id" if id_at is None else column or "type"
-        raise Refusal(f"it has no column “{lacking}”; its first row must be image,id,type")
-    if image_at is None and len(image.members) > 1:
+    if not (ids := [at for at in ids if at not in types[:1]]):
+        raise Refusal("it has no column “id”; its first row must be image,id,type")
+    if not types:
+        remedy = "its first row must be image,id,type, or --class-column name the types' column"
+        raise Refusal(f"it has no column “{column or 'type'}”; {remedy}")
+    if not images and len(image.members) > 1:
         names = few([each.image.name for each in image.members])
         raise Refusal(f"it has no column “image”, to say which of {names} each cell is in")
-    return image_at, id_at, type_at
+    if types[1:] and keys[types[0]] != "type":
+        notes.add(f"Types are from the column “{headings[types[0]]}”.")
+    return next(iter(images), None), ids, types[0]
+
+
+def _labels(
+    columns: dict[str, list[str]], images: list[int], cells: Segmentation, notes: Notes
+) -> list[int]:
+    """Of several columns, the one that names the most cells, and is no mere count of the rows."""
+    usable: dict[str, list[int]] = {}
+    for heading, texts in columns.items():
+        with suppress(Refusal):
+            usable[heading] = list(map(_label, texts))
+    if len(columns) == 1 or not usable:
+        return list(map(_label, next(iter(columns.values()))))
+
+    def merit(labels: list[int]) -> tuple[int, bool]:
+        found = cells.find(zip(images, labels, strict=True))
+        return len(np.unique(found[found >= 0])), bool((np.diff(labels) != 1).any())
+
+    merits = {heading: merit(labels) for heading, labels in usable.items()}
+    best, *others = [heading for heading in usable if merits[heading] == max(merits.values())]
+    for other in (each for each in others if usable[each] != usable[best]):
+        raise Refusal(f"“{best}” and “{other}” could both be the mask's labels; delete one")
+    notes.add(f"The mask's labels are from the column “{best}”.")
+    return usable[best]
 
 
 def _numbers_of(given: list[str], image: Image) -> dict[str, int]:
     """-1 for a name that is no image's. A name may have its file's folder and extension."""
     known, numbers = image_numbers([each.image for each in image.members]), {}
+    for name in (each.image.name for each in image.members if each.image.name.isdecimal()):
+        if words_of(name) in known:  # a spreadsheet makes 7 of 007
+            known.setdefault(words_of(name.lstrip("0")), known[words_of(name)])
     for name in dict.fromkeys(given):
         file = re.split(r"[\\/]", _text(name))[-1]
         stem = file.rpartition(".")[0] if Path(file).suffix.lower() in MASK_SUFFIXES else file

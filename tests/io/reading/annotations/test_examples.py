@@ -71,6 +71,17 @@ def named(found):
         ({"class": [*"baba"], "code": [1, 2, 3, 2]}, None, [("b", None), ("a", None)]),
         ({"landcover": [0, 4, 0, 4], "source": [*"xxyy"]}, None, [("Class 0", 0), ("Class 4", 4)]),
         ({"class": [1, 2, 1, 2], "name": [*"pqrs"]}, None, [("Class 1", 1), ("Class 2", 2)]),
+        ({"class": [*"baba"], "code": [*"7373"]}, None, [("b", 7), ("a", 3)]),
+        ({"class": [*"baba"], "id": [1, 2] * 2, "lc_code": [7, 3] * 2}, None, [("b", 7), ("a", 3)]),
+        ({"class": [*"baba"], "cls_id": [7, 3] * 2}, None, [("b", 7), ("a", 3)]),
+        ({"LC_name": [*"baba"], "Code_18": [7, 3] * 2}, None, [("b", 7), ("a", 3)]),
+        ({"LC_name": [*"baba"], "k": [7, 3] * 2}, "k", [("a", 3), ("b", 7)]),
+        ({"class": [*"baba"], "year": [7, 3] * 2}, None, [("b", None), ("a", None)]),
+        ({"class": [*"baBa"], "code": [7, 3] * 2}, None, [("a", 3), ("b", 7)]),
+        ({"class": [*"bBbB"], "code": [7, 3] * 2}, None, [("B", 3), ("b", 7)]),
+        ({"class": [*"baBA"]}, None, [("b", None), ("a", None)]),
+        ({"class": ["10", "NA", "20", "10"]}, None, [("Class 10", 10), ("Class 20", 20)]),
+        ({"class": ["EU", "NA", "EU", "NA"]}, None, [("EU", None), ("NA", None)]),
         ({"class": [*"abab"], "Zone": [*"xxyy"]}, "zone", [("x", None), ("y", None)]),
         ({"class": [*"abab"], "klasse": [9, 5, 9, 5]}, "klasse", [("b", 5), ("a", 9)]),
         ({"class": [*"abab"], "year": [1, 1, 2, 2]}, "year", [("Class 1", 1), ("Class 2", 2)]),
@@ -242,3 +253,34 @@ def test_envi_s_regions_as_xml(tmp_path, image):
     (tmp_path / "old.roi").write_bytes(b"\0\1binary")
     with pytest.raises(sph.ImageError, match="export the regions from ENVI"):
         sph.read_classes(tmp_path / "old.roi", image)
+
+
+@pytest.mark.parametrize(
+    ("titles", "folders"),
+    [
+        (["Untitled", "by the church", "Untitled", "Untitled"], "aabb"),
+        (["a 1", "a 2", "b 1", "b 2"], "xxxx"),
+    ],
+)
+def test_placemarks_as_people_name_them(tmp_path, image, titles, folders):
+    marks = (
+        f"<Folder><name>{folder}</name><Placemark><name>{title}</name><Point><coordinates>"
+        "{},{}</coordinates></Point></Placemark></Folder>".format(*degrees(at + 0.5, 0.5))
+        for at, (title, folder) in enumerate(zip(titles, folders, strict=True))
+    )
+    (path := tmp_path / "a.kml").write_text(f"<kml>{''.join(marks)}</kml>")
+    assert named(sph.read_classes(path, image)) == {(x, 0): n for x, n in enumerate("aabb")}
+
+
+def test_positions_under_other_headings(tmp_path, image):
+    path, (east, north) = tmp_path / "a.csv", GRID @ (3.5, 2.5)
+    for headings, place in (
+        ("decimalLongitude,decimalLatitude", degrees(3.5, 2.5)),
+        ("Longitude (deg),Latitude (deg)", degrees(3.5, 2.5)),
+        ("UTM_E,UTM_N", (east, north)),
+    ):
+        path.write_text("{},class\n{},{},a".format(headings, *place))
+        assert named(sph.read_classes(path, image)) == {(3, 2): "a"}
+    path.write_text("here,there,class\n1,2,a")
+    with pytest.raises(sph.ImageError, match="needs the columns x and y"):
+        sph.read_classes(path, image)
