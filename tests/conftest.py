@@ -130,6 +130,11 @@ class Tissue:
         tifffile.imwrite(path, cube, ome=True, photometric="minisblack", metadata=metadata)
         return path
 
+    def with_faint_half(self):
+        """The lower cells are as dark as the glass."""
+        self.cube[40:] = np.random.default_rng(0).poisson(0.5, self.cube[40:].shape)
+        return self
+
     def some(self, kind, count=3):
         return np.flatnonzero(self.kinds == kind)[:count]
 

@@ -9,6 +9,7 @@ import numpy as np
 from sph_app.cli.flags.analysis import AUTOMATIC
 from sph_app.engine.classification.patches import Finish
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import DESCRIPTIONS, Settings
 from sph_app.image import Image
@@ -64,7 +65,9 @@ def _channels(text: str, names: list[str]) -> list[int]:
     return numbered
 
 
-def region_from(options: Namespace, image: Image) -> np.ndarray | None:
+def region_from(
+    options: Namespace, image: Image, cells: Segmentation | None = None
+) -> np.ndarray | None:
     region = read_labels(options.region, image) > 0 if options.region else None
     if options.background:
         from sph_app.model.measure.statistics import same_spectrum
@@ -82,6 +85,7 @@ def region_from(options: Namespace, image: Image) -> np.ndarray | None:
             raise AnalysisError(f"--skip-empty must be from 0 to 1, not {options.skip_empty}")
         threshold = None if options.skip_empty == AUTOMATIC else options.skip_empty
         rest = find_background(image, Progress()).region(threshold)
+        rest = cells.added_to(rest) if cells else rest
         region = rest if region is None else region & rest
     return region
 

@@ -41,10 +41,11 @@ def build(
     """Whatever can be refused, also by ``prepare``, is refused before the long part."""
     image = image_from(options, progress.part(0, 0.03))
     watch = SourceWatch(image, progress.silent())
-    settings, region = settings_from(options, image), region_from(options, image)
-    require_room(options.output, image, settings, region)
-    work = replace(Work.blank(image.shape, settings), region=region)
-    work = prepare(with_objects(options, notes, work, image, progress.silent()), image)
+    work = Work.blank(image.shape, settings := settings_from(options, image))
+    work = with_objects(options, notes, work, image, progress.silent())
+    work.region = region_from(options, image, work.segmentation)
+    require_room(options.output, image, settings, work.region)
+    work = prepare(work, image)
     building = progress.part(0.03, 0.93)
     hierarchy = build_hierarchy(
         watch.followed(image), settings, region=work.region, progress=building

@@ -140,3 +140,23 @@ def test_mended_means_lack_only_the_hot_value(tissue_study, tmp_path, monkeypatc
     for flag, means in (("", own.cube[own.mask == 1].mean(axis=0)), ("--mended", clean)):
         run(f"export p.sph --object-table o.csv --method none {flag}")
         assert [float(rows_of("o.csv")[64][name]) for name in own.markers] == pytest.approx(means)
+
+
+def test_leaving_out_glass_keeps_every_cell_whole(tissue, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (own := tissue().with_faint_half()).write(Path("a.tif"))
+    np.save("mask.npy", own.mask)
+    run("build a.tif --objects mask.npy --skip-empty -o p.sph")
+    project = sph.load_project("p.sph")
+    assert project.hierarchy.counts[0] < 0.85 * 80 * 80
+    assert np.array_equal(sph.object_table(project)["area"], np.bincount(own.mask.ravel())[1:])
+
+
+def test_an_image_beyond_the_region_has_no_counts(tissue_study, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("region").mkdir()
+    for name in tissue_study:
+        np.save(f"region/{name}.npy", np.full((80, 80), name == "roi_1", np.uint8))
+    run("classify images --study --objects masks --types types.csv --region region -o p.sph")
+    table = sph.type_table(sph.load_project("p.sph"))
+    assert {*table["image"]} == {"roi_1"} and sum(table["objects"]) == 64

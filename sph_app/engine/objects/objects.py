@@ -55,10 +55,16 @@ class Objects:
         return np.flatnonzero(self.sizes)
 
     @property
-    def note(self) -> str:
-        left_out = len(self.segmentation) - len(self.ids) + self.segmentation.lost
+    def shortfall(self) -> str:
+        """Empty if all are analysed whole."""
+        own, ids = self.segmentation, self.ids
+        left_out, cut = len(own) - len(ids) + own.lost, (self.sizes < own.sizes)[ids].sum()
         outside = f"; {left_out:,} more lie outside the analysed pixels" * bool(left_out)
-        return f"Objects: {len(self.ids):,}{outside}"
+        return outside + f"; {cut:,} are measured only where they are analysed" * bool(cut)
+
+    @property
+    def note(self) -> str:
+        return f"Objects: {len(self.ids):,}{self.shortfall}"
 
     def paint(self, values: np.ndarray) -> PixelMap:
         """Each analysed pixel has its object's value, or zero."""

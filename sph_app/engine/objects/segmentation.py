@@ -81,6 +81,10 @@ class Segmentation:
         known = {pair: number for number, pair in enumerate(pairs)}
         return np.array([known.get(pair, -1) for pair in wanted], np.int64)
 
+    def added_to(self, tissue: np.ndarray, window: Window = np.s_[:, :]) -> np.ndarray:
+        """A mask of what is no glass, with the objects in it however faint they are."""
+        return tissue | (self.numbers[window] >= 0)
+
     def paint(self, values: np.ndarray) -> np.ndarray:
         """Each pixel has its object's value, or zero, whether it is analysed or not."""
         return np.append(values, np.zeros(1, values.dtype))[self.numbers]

@@ -104,9 +104,11 @@ def type_table(
     classes: Sequence[PixelClass],
     progress: Progress,
 ) -> tables.Columns:
-    """A row for each image that has a mask and each type; and for no type, if any cell has none."""
+    """A row for each analysed image with a mask and each type; also for no type, if it occurs."""
     counts = type_counts(objects, marked.types(objects).numbers, len(classes))
     masked = np.setdiff1d(np.arange(len(counts)), objects.segmentation.unmasked).astype(int)
+    slots, frames = objects.tree.grains.map, image.frames
+    masked = masked[[counts[at].any() or slots[frames[at]].max() >= 0 for at in masked]]
     kinds = np.append(np.arange(1, len(classes) + 1), [0] * bool(counts[:, 0].any())).astype(int)
     images, kinds = np.repeat(masked, len(kinds)), np.tile(kinds, len(masked))
     own, totals = counts[images, kinds], counts.sum(axis=1)[images]

@@ -1,12 +1,13 @@
 """Leaving out glass or other empty background, with a threshold to adjust."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
+from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.preprocessing.background import Background, find_background
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, Window
@@ -29,6 +30,7 @@ class BackgroundRemover:
         self._own: tuple[np.ndarray, float] | None = None  # the last region, and its threshold
         self._made: list[weakref.ref[np.ndarray]] = []
         self.changed = Signal()
+        session.explorer.cells_changed.connect(self._follow_cells)
 
     @property
     def is_applied(self) -> bool:
@@ -55,19 +57,33 @@ class BackgroundRemover:
     def set_threshold(self, threshold: float) -> None:
         if found := self.found:
             self.threshold, session = threshold, self._session
-            paint = partial(_tinted, session.source_image, found, threshold)
+            cells = session.explorer.segmentation
+            paint = partial(_tinted, session.source_image, found, threshold, cells)
             session.appearance.set_preview(paint)
             self.changed.emit()
 
     def apply(self) -> None:
-        if not (found := self.found):
-            return
-        threshold, before = self.threshold, self._region_before()
+        if found := self.found:
+            self._keep_only(partial(found.region, self.threshold), self.threshold)
 
-        def work(_: object) -> np.ndarray:
-            return found.region(threshold) if before is None else found.region(threshold) & before
+    def _follow_cells(self) -> None:
+        """Cells that come after the glass was left out are no glass either."""
+        if (own := self._own) and own[0] is self._builder.wanted_region:
+            self._keep_only(lambda: own[0], own[1], unless=own[0])
 
-        def use(region: np.ndarray) -> None:
+    def _keep_only(
+        self, find: Callable[[], np.ndarray], threshold: float, unless: np.ndarray | None = None
+    ) -> None:
+        before, cells = self._region_before(), self._session.explorer.segmentation
+
+        def work(_: object) -> np.ndarray | None:
+            tissue = cells.added_to(find()) if cells else find()
+            region = tissue if before is None else tissue & before
+            return None if unless is not None and np.array_equal(region, unless) else region
+
+        def use(region: np.ndarray | None) -> None:
+            if region is None:
+                return
             if not region.any():
                 self._session.jobs.failed.emit(
                     AnalysisError("that would leave no pixels to analyse")
@@ -103,10 +119,12 @@ def _tinted(
     image: Image,
     found: Background,
     threshold: float,
+    cells: Segmentation | None,
     layers: Sequence[Layer],
     grid: Window,
     progress: Progress,
 ) -> np.ndarray:
-    picture, empty = render(image, layers, grid, progress), ~found.kept(grid, threshold)
+    picture, tissue = render(image, layers, grid, progress), found.kept(grid, threshold)
+    empty = ~(cells.added_to(tissue, grid) if cells else tissue)
     picture[empty, :3] = picture[empty, :3] * (1 - _TINT) + np.multiply(LEFT_OUT_COLOR, _TINT)
     return picture

@@ -47,7 +47,7 @@ class Census:
         def work(job: Job) -> Segmentation:
             segmentation = read(job.progress)
             if hierarchy := self._explorer.hierarchy:  # or the window's thread would have to
-                segmentation.on(hierarchy.grains)
+                _ = segmentation.on(hierarchy.grains), segmentation.sizes
             return segmentation
 
         self._jobs.start("cells", work, self._explorer.set_cells, "Taking in the cells")

@@ -108,10 +108,9 @@ class Advice:
 
     def _tell_cells(self) -> None:
         objects, cells = self._session.explorer.objects, self._session.explorer.segmentation
-        is_short = objects and cells and (cells.lost or len(objects.ids) < len(cells))
         notes = [
             *(cells.notes if cells else ()),
-            *([f"{objects.note}."] if objects and is_short else ()),
+            *([f"{objects.note}."] if objects and objects.shortfall else ()),
         ]
         if notes:
             self._banner.add(" ".join(notes))

@@ -8,6 +8,7 @@ from sph_app.engine.progress import Progress
 from sph_app.image import windows
 from sph_app.model.measure.comparison import Comparison
 from sph_app.model.measure.object_table import object_table
+from sph_app.model.session.background import BackgroundRemover
 
 
 def load(desk, session, mask):
@@ -121,7 +122,10 @@ def test_cells_are_refined_saved_and_outlast_a_region(desk, typed, tmp_path):
     again.builder.set_region(np.indices((80, 80))[0] >= 44)  # without any example
     desk.wait()
     assert again.explorer.layout.ids.tolist() == list(range(33, 65))
-    assert again.explorer.objects.note == "Objects: 32; 32 more lie outside the analysed pixels"
+    assert again.explorer.objects.note == (
+        "Objects: 32; 32 more lie outside the analysed pixels; "
+        "8 are measured only where they are analysed"
+    )
     assert np.array_equal(dict(table_of(again).columns)["type"], types[32:])
     again.saver.save(path)
     desk.wait()
@@ -137,3 +141,21 @@ def test_suggested_clusters_are_whole_cells_of_one_kind(desk, tissue, tmp_path):
     desk.wait()
     pairs = zip(np.asarray(session.marks.whole_map).flat, own.kinds[own.mask].flat, strict=True)
     assert len(set(pairs)) == 4
+
+
+@pytest.mark.parametrize("cells_first", [True, False])
+def test_faint_cells_are_no_glass(desk, tissue, tmp_path, cells_first):
+    own = tissue().with_faint_half()
+    session = desk.open_image(own.write(tmp_path / "a.tif"))
+    desk.wait()
+    remover = BackgroundRemover(session)
+    steps = lambda: load(desk, session, own.mask), remover.start
+    for step in steps if cells_first else steps[::-1]:
+        step()
+        desk.wait()
+    analysed = session.hierarchy.grains.map >= 0
+    assert analysed[own.mask > 0].all() and not analysed[60:][own.mask[60:] == 0].any()
+    assert session.explorer.objects.note == "Objects: 64" and remover.is_applied
+    remover.undo()
+    desk.wait()
+    assert session.hierarchy.counts[0] == 80 * 80
