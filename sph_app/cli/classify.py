@@ -33,7 +33,7 @@ from sph_app.io.reading.objects.type_lists import read_examples
 from sph_app.model.explore.cells import type_counts
 from sph_app.model.explore.state import analysed_pixels, distinct_color, lost_examples
 from sph_app.model.measure.reports import verdict_lines
-from sph_app.model.measure.truth import Verdict
+from sph_app.model.measure.sampled import Verdict
 
 _AS_BUILT = "a project is classified as it was built; give its image to change that"
 
@@ -57,6 +57,8 @@ def run(options: Namespace) -> None:
         work.finish = finish_from(options, work.finish)
         cells = work.cells
         wants_types = cells and (options.types or (cells.is_typed and not options.examples))
+        if wants_types and options.min_patch:
+            notes.append("--min-patch is for maps of pixels, and changes no cell's type.")
         complete = _type_cells if wants_types else _complete_map
         lines, estimate = complete(image, hierarchy, work, progress.part(0.8, 0.95))
         save_project(options.output, hierarchy, image, work, progress.part(0.95, 1))

@@ -26,7 +26,7 @@ from sph_app.model.measure.reports import (
     verdict_lines,
     verdict_record,
 )
-from sph_app.model.measure.truth import Verdict
+from sph_app.model.measure.sampled import Verdict
 from sph_app.model.session.calls import verdict_on
 
 

@@ -81,7 +81,7 @@ _GOES_WITH = {
 def run(options: Namespace) -> None:
     paths = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
     _require_sense(paths, options)
-    _require_distinct({name: [path] for name, path in paths.items()}, options.select)
+    _require_distinct({name: [path] for name, path in paths.items()}, options)
     with progress_bar() as progress:
         project = load_project(options.project, progress=progress.part(0, 0.1))
         # Asked for once, so that every file of this run has the same coordinates.
@@ -90,11 +90,9 @@ def run(options: Namespace) -> None:
             name: member_paths(path, outline) if name in _MAPS else [path]
             for name, path in paths.items()
         }
-        _require_distinct(files, options.select)
+        _require_distinct(files, options)
         written = [path for each in files.values() for path in each]
-        require_writable(
-            written, (*project.origin.files, options.project, *filter(None, [options.truth]))
-        )
+        require_writable(written, (*project.origin.files, options.project))
         notes = _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
@@ -123,10 +121,11 @@ def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
             raise file_error(paths[name], f"the name must end in one of {', '.join(formats)}")
 
 
-def _require_distinct(paths: dict[str, list[Path]], select: Path | None) -> None:
+def _require_distinct(paths: dict[str, list[Path]], options: Namespace) -> None:
     """Also through links, the two names of an ENVI pair, and letter case where it is ignored."""
-
+    select, truth = options.select, options.truth
     uses = {file_identity(select): "the mask given to --select"} if select else {}
+    uses |= {file_identity(truth): "the file given to --truth"} if truth else {}
     if select and os.path.isdir(select):  # noqa: PTH112 (Path.is_dir raises for a long name)
         uses |= {file_identity(file): "a mask given to --select" for file in select.glob("*")}
     for name, own in paths.items():

@@ -33,16 +33,17 @@ class Check:
     places: tuple[int, ...]  # in random order, so that any first few are a sample too
     strata: tuple[int, ...]  # for each point, as are the answers
     answers: tuple[str | None, ...]  # the name of the true class; None until it is judged
+    pixels: int | None = None  # of all, at full resolution, which no pixel size changes
 
     @property
     def judged(self) -> int:
         return len(self.answers) - self.answers.count(None)
 
-    @property
-    def is_usable(self) -> bool:
-        """Whether each stratum has a judged point."""
-        told = {at for at, answer in zip(self.strata, self.answers, strict=True) if answer}
-        return len(told) == len(self.names)
+    def answers_beyond(self, other: "Check") -> int:
+        """How many of its answers the other lacks."""
+        theirs = set(zip(other.places, other.answers, strict=True))
+        own = zip(self.places, self.answers, strict=True)
+        return sum(each[1] is not None and each not in theirs for each in own)
 
     def answered(self, point: int, answer: str | None) -> "Check":
         return replace(self, answers=(*self.answers[:point], answer, *self.answers[point + 1 :]))
@@ -110,7 +111,12 @@ def draw_check(
         tuple(at[chosen].tolist()),
         tuple(np.searchsorted(present, numbers[chosen]).tolist()),
         (None,) * len(chosen),
+        full_pixels(image, sizes),
     )
+
+
+def full_pixels(image: Image, sizes: np.ndarray) -> int:
+    return int(sizes.sum() * np.prod(image.geometry.step))
 
 
 def has_ground(areas: Sequence[PixelAreas]) -> bool:
@@ -168,13 +174,29 @@ class Checked(Accuracy):
         return self.matrix.sum(axis=1)
 
 
-def assess(check: Check, true: np.ndarray, mapped: np.ndarray) -> Checked:
-    """For each point, the number of its true class, or 0 to leave it out; and the map's."""
-    strata, weights = np.array(check.strata, int)[true > 0], np.array(check.shares)
-    true, mapped = true[true > 0], mapped[true > 0]
+def shares_within(check: Check, inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of all that was sampled, the share of each stratum that lies in a part; and its variance."""
+    sizes, weights = np.bincount(check.strata, minlength=len(check.names)), np.array(check.shares)
+    kept = np.bincount(check.strata, inside, len(sizes)) / sizes.clip(1)
+    return weights * kept, weights**2 * kept * (1 - kept) / (sizes - 1).clip(1)
+
+
+def assess(
+    check: Check, true: np.ndarray, mapped: np.ndarray, inside: np.ndarray | None = None
+) -> Checked:
+    """For each point, the number of its true class, or 0 to leave it out; and the map's.
+
+    For a part of what was sampled, ``inside`` says which points lie in it. The strata's weights
+    are then estimates too, which widens the margins.
+    """
+    inside = np.ones(len(true), bool) if inside is None else inside
+    (weights, doubts), counts = shares_within(check, inside), inside & (true > 0)
+    weights, doubts = weights / weights.sum(), doubts / weights.sum() ** 2
+    strata, true, mapped = np.array(check.strata, int)[counts], true[counts], mapped[counts]
     sizes = np.bincount(strata, minlength=len(weights))
-    if lacking := [name for name, size in zip(check.names, sizes, strict=True) if not size]:
+    if lacking := [check.names[at] for at in np.flatnonzero((sizes == 0) & (weights > 0))]:
         raise AnalysisError(f"no point is judged yet in what was mapped as {few(lacking)}")
+    sizes = sizes.clip(1)
     numbers = np.setdiff1d(np.union1d(true, mapped), [0])
     of_point = (weights / sizes)[strata]
 
@@ -183,10 +205,13 @@ def assess(check: Check, true: np.ndarray, mapped: np.ndarray) -> Checked:
         if not (total := of_point @ of):
             return np.nan
         residuals = part - of_point @ part / total * of
-        residuals -= (np.bincount(strata, residuals) / sizes)[strata]
-        variances = np.bincount(strata, residuals**2) / (sizes - 1).clip(1)
+        means = np.bincount(strata, residuals, len(sizes)) / sizes
+        squares = np.bincount(strata, (residuals - means[strata]) ** 2, len(sizes))
+        variances = squares / (sizes - 1).clip(1)
         variances[sizes == 1] = 0.25  # one point cannot tell, so the most that it can be
-        return float(_NORMAL_95 * np.sqrt(weights**2 @ (variances / sizes)) / total)
+        return float(
+            _NORMAL_95 * np.sqrt(weights**2 @ (variances / sizes) + doubts @ means**2) / total
+        )
 
     cells = np.searchsorted(numbers, true), np.where(mapped, np.searchsorted(numbers, mapped), -1)
     confusion = np.zeros((len(numbers), len(numbers) + 1), np.int64)

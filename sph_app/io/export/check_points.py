@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from sph_app.engine.classification.check import Check
-from sph_app.image import Image, applied, frame_at
+from sph_app.engine.classification.check import UNSURE, Check
+from sph_app.image import Image, ImageError, applied, frame_at
 from sph_app.io.atomic import atomic_paths
 from sph_app.io.errors import file_error
 from sph_app.io.export.geopackage import package
 from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.export.tables import export_table
+from sph_app.io.reading.check_points import answers_in
 from sph_app.io.text import writable
 
 POINT_FORMATS = {".gpkg": "GeoPackage points for QGIS and ArcGIS", ".csv": "Table of points"}
@@ -22,6 +23,10 @@ def export_points(path: Path, check: Check, image: Image) -> None:
 
     if path.suffix.lower() not in POINT_FORMATS:
         raise file_error(path, f"the name must end in one of {', '.join(POINT_FORMATS)}")
+    if lost := _answers_lost(path, check, image):
+        raise file_error(
+            path, f"it has {lost:,} judged points, which would be lost; choose another name"
+        )
     (y, x), strata = np.divmod(check.places, image.shape[1]), np.array(check.strata)
     members, at = image.members, frame_at(image.frames, y, x)
     top, left = np.array([[span.start for span in each.frame] for each in members])[at].T
@@ -31,10 +36,11 @@ def export_points(path: Path, check: Check, image: Image) -> None:
     fields = {
         "point": np.arange(1, len(strata) + 1),
         "image": np.array([writable(each.image.name) for each in members], object)[at],
-        "class": np.array([writable(each or "") for each in check.answers], object),
+        "class": np.array([_written(each) for each in check.answers], object),
         "stratum": np.array(list(map(writable, check.names)), object)[strata],
         "stratum_share": shares,
         **({"stratum_m2": check.area * shares} if check.area else {}),
+        **({"map_pixels": np.full(len(strata), check.pixels)} if check.pixels else {}),
     }
     if path.suffix.lower() == ".csv":
         export_table(path, [*fields.items(), ("map_x", east), ("map_y", north)], image.source.files)
@@ -47,3 +53,15 @@ def export_points(path: Path, check: Check, image: Image) -> None:
             own = {key: column[systems == crs] for key, column in fields.items()}
             layer = f"check_{number + 1}" if number else "check"
             package(temporary, layer, outlines[systems == crs], own, "Point", crs or None)
+
+
+def _written(answer: str | None) -> str:
+    return "?" if answer == UNSURE else writable(answer or "")
+
+
+def _answers_lost(path: Path, check: Check, image: Image) -> int:
+    try:
+        earlier = answers_in(path, image)
+    except ImageError:
+        return 0
+    return len(earlier - {(str(at), _written(own)) for at, own in enumerate(check.answers, 1)})

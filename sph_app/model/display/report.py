@@ -22,7 +22,8 @@ from sph_app.model.display.composite import Layer
 from sph_app.model.display.map_picture import map_pictures
 from sph_app.model.explore.state import analysed_pixels
 from sph_app.model.measure.reports import accuracy_tables, verdict_lines
-from sph_app.model.measure.truth import Mapped, Verdict
+from sph_app.model.measure.sampled import Verdict
+from sph_app.model.measure.truth import Mapped
 from sph_app.model.measure.units import area_unit, length_text, round_length
 
 REPORT_FORMATS = {".html": "Report for a browser"}

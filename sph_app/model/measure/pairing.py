@@ -1,13 +1,12 @@
 """Which of a truth's classes is which of the map's."""
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from sph_app.image import distinct_names, few
-from sph_app.io.errors import file_error
+from sph_app.io.errors import Refusal
 from sph_app.io.project.work import PixelClass, codes_of
 from sph_app.io.reading.annotations.layers import Meaning
 from sph_app.io.text import writable
@@ -25,9 +24,7 @@ def name_key(name: str) -> str:
     return " ".join(writable(name).split()).casefold()
 
 
-def pair(
-    path: Path, theirs: Sequence[Meaning], ours: Sequence[PixelClass], overlap: Overlap
-) -> Pairing:
+def pair(theirs: Sequence[Meaning], ours: Sequence[PixelClass], overlap: Overlap) -> Pairing:
     """By name, and then by code, unless the names show that the codes are of another legend."""
     exact = {each.name: at for at, each in enumerate(ours, 1)}
     by_name = {name_key(name): at for name, at in reversed(exact.items())}
@@ -53,15 +50,15 @@ def pair(
         )
     if not any(numbers):
         own = few([_title(each) for each in theirs], 6)
-        raise file_error(
-            path,
+        raise Refusal(
             f"its classes ({own}) cannot be paired with the map's ({few(list(exact), 6)}) by name "
-            "or code; give the classes its names, or its codes (Edit, Set code in the window)",
+            "or code; give the classes its names, or its codes (Edit, Set code in the window)"
         )
-    names = list(exact)
+    names, foreign = list(exact), dict[tuple[str, int | None], int]()
     for at in [at for at, number in enumerate(numbers) if not number]:
-        names = distinct_names([*names, theirs[at].name])
-        numbers[at] = len(names)
+        if (key := (name_key(theirs[at].name), theirs[at].code)) not in foreign:
+            foreign[key] = len(names := distinct_names([*names, theirs[at].name]))
+        numbers[at] = foreign[key]
     notes = [f"{how}: {', '.join(each)}." for how, each in told.items() if each]
     if others := names[len(ours) :]:
         notes.append(f"The truth has classes that the map lacks: {few(others, 9)}.")

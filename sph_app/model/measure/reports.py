@@ -9,7 +9,7 @@ import numpy as np
 from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.classification.check import Checked
 from sph_app.engine.scoring.metrics import Scores
-from sph_app.model.measure.truth import Verdict
+from sph_app.model.measure.sampled import Verdict
 from sph_app.model.measure.units import area_unit
 
 _ACCURACIES = "Found % (producer's)", "Right % (user's)"
@@ -48,7 +48,8 @@ def verdict_lines(verdict: Verdict | None) -> list[str]:
     if not accuracy.is_estimate:
         return [f"Overall accuracy {figures}, on {counted} that are not examples.", *verdict.notes]
     if not accuracy.pixels:
-        return [f"No estimate of accuracy: each class has a single {one}. Draw a second elsewhere."]
+        none = f"No estimate of accuracy: each class has a single {one}. Draw a second elsewhere."
+        return [none, *verdict.notes]
     whole = "all cells" if accuracy.unit == "cell" else "the map"
     lines = [
         f"Estimated overall accuracy {figures}, on {one}s that were held out in turn.",
@@ -58,7 +59,7 @@ def verdict_lines(verdict: Verdict | None) -> list[str]:
     if accuracy.untested:
         listed = ", ".join(names[number - 1] for number in accuracy.untested)
         lines.append(f"Not tested, having a single {one}: {listed}.")
-    return lines
+    return lines + verdict.notes
 
 
 def accuracy_tables(verdict: Verdict | None) -> dict[str, list[list[str]]]:

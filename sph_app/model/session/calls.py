@@ -17,7 +17,8 @@ from sph_app.io.project.file import Project
 from sph_app.model.display.report import save_report
 from sph_app.model.measure.calls import marked_in
 from sph_app.model.measure.reports import verdict_record
-from sph_app.model.measure.truth import Mapped, Verdict
+from sph_app.model.measure.sampled import Verdict
+from sph_app.model.measure.truth import Mapped
 from sph_app.model.session.opened import restored_display
 
 PathLike = str | os.PathLike[str]
@@ -29,7 +30,7 @@ def write_check_points(
     """Write a stratified random sample of a project's map, as .gpkg or .csv.
 
     Fill in each point's ``class`` without looking at its ``stratum``, and give the file to
-    ``check_map``.
+    ``check_map``. A file with answers that would be lost is not replaced.
 
     Parameters
     ----------
@@ -42,12 +43,9 @@ def write_check_points(
     >>> sph.write_check_points(sph.load_project("map.sph"), "check.gpkg", 300)
     """
     progress = progress or Progress()
-    mapped, check = (
-        mapped_in(project, project.origin.for_export(progress.silent())),
-        project.work.check,
-    )
-    if count is not None or not check:
-        check = mapped.draw_check(count, project.hierarchy.settings.seed, progress)
+    mapped = mapped_in(project, project.origin.for_export(progress.silent()))
+    seed = project.hierarchy.settings.seed
+    check = mapped.sampled(progress).to_export(project.work.check, count, seed)
     export_points(Path(path), check, mapped.image)
 
 

@@ -63,7 +63,7 @@ class Judge:
         self.picture = None
         session.jobs.start(
             _JOB,
-            lambda job: mapped(job.progress.silent()).draw_check(count, seed, job.progress),
+            lambda job: mapped(job.progress.silent()).sampled(job.progress).draw(count, seed),
             begin,
             "Drawing the points",
             fail,

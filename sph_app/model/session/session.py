@@ -25,9 +25,10 @@ from sph_app.model.explore.unusual import UnusualFinder
 from sph_app.model.jobs import Job, Jobs, Post
 from sph_app.model.measure.naming import cluster_names
 from sph_app.model.measure.profiles import Profiles
+from sph_app.model.measure.sampled import Verdict
 from sph_app.model.measure.sampling import Sampler
 from sph_app.model.measure.statistics import is_spectral
-from sph_app.model.measure.truth import Mapped, Verdict
+from sph_app.model.measure.truth import Mapped
 from sph_app.model.session.building import Builder
 from sph_app.model.session.census import Census
 from sph_app.model.session.opened import Opened

@@ -6,8 +6,9 @@ from pathlib import Path
 from PySide6.QtGui import QGuiApplication
 from PySide6.QtWidgets import QDialogButtonBox, QTextBrowser, QWidget
 
+from sph_app.engine.classification.check import Check
 from sph_app.model.measure.reports import accuracy_tables, verdict_lines
-from sph_app.model.measure.truth import Verdict
+from sph_app.model.measure.sampled import Verdict
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.dialogs import prompts
@@ -26,6 +27,7 @@ class AccuracyDialog(Notice):
         session: Session,
         export_points: Callable[[], object],
         export_report: Callable[[Path | None], object],
+        truth: Path | None = None,
     ) -> None:
         self.summary, self.tables = w.label(wrap=True), QTextBrowser()
         self._session, self._text = session, ""
@@ -47,7 +49,7 @@ class AccuracyDialog(Notice):
             button.hide()
         self.finished.connect(self._end)
         self.resize(760, 600)
-        self._score(None)
+        self._score(truth)
 
     def _end(self) -> None:
         for dialog in self.findChildren(CheckDialog):
@@ -65,15 +67,31 @@ class AccuracyDialog(Notice):
         if paths := prompts.masks_to_open(self, "Ground truth"):
             self._score(paths[0])
 
+    def _keep(self, check: Check) -> bool:
+        """A file's points become the project's check, unless the user would rather keep theirs."""
+        marks = self._session.marks
+        if (own := marks.state.check) and (lost := own.answers_beyond(check)):
+            question = f"Replace the project's check, and drop {lost:,} of its answers?"
+            detail = "Otherwise the file counts only until this window is closed."
+            if prompts.ask(self, question, detail, "Replace", "Keep mine") != "Replace":
+                return False
+        if check != own:
+            marks.set_check(check)
+        self._name_the_check()
+        return True
+
+    def _name_the_check(self) -> None:
+        check = self._session.marks.state.check
+        begun = check and f"Check points: {check.judged:,} of {len(check.places):,} judged…"
+        self.check.setText(begun or "Check random points…")
+
     def _score(self, path: Path | None) -> None:
-        jobs, check, score = (
-            self._session.jobs,
-            self._session.marks.state.check,
-            self._session.verdict(path),
-        )
+        jobs, score = self._session.jobs, self._session.verdict(path)
 
         def show(verdict: Verdict | None) -> None:
             lines = [f"Against {path.name}."] if path else []
+            if path and verdict and verdict.check and self._keep(verdict.check):
+                lines = [f"The points of {path.name} are now the project's check."]
             lines += verdict_lines(verdict)
             tables, self._path = accuracy_tables(verdict), path
             self.summary.setText("\n".join(lines))
@@ -88,8 +106,7 @@ class AccuracyDialog(Notice):
             self.summary.setText(f"Not scored: {error}")
             jobs.failed.emit(error)
 
-        begun = check and f"Check points: {check.judged:,} of {len(check.places):,} judged…"
-        self.check.setText(begun or "Check random points…")
+        self._name_the_check()
         self._path, self._text = None, ""
         self.summary.setText("Scoring…")
         self.tables.clear()

@@ -68,7 +68,7 @@ class CheckDialog(Notice):
             short = self.fontMetrics().elidedText(text, Qt.TextElideMode.ElideRight, 140)
             act = partial(self.judge.answer, answer)
             button = self.answers[answer] = w.button(
-                f"{key}   {short}".replace("&", "&&"), text, act
+                f" {key}   {short}".replace("&", "&&"), text, act
             )
             button.setCheckable(True)
             button.clicked.connect(self._refresh)

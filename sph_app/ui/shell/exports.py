@@ -102,7 +102,7 @@ class Exports:
 
         def write(path: Path, progress: Progress) -> list[str]:
             own = mapped(progress.silent())
-            export_points(path, check or own.draw_check(None, seed, progress), own.image)
+            export_points(path, own.sampled(progress).to_export(check, None, seed), own.image)
             return ["Fill in each point's class, and give the file as the ground truth."]
 
         self._export(session, "check points", POINT_FORMATS, write)

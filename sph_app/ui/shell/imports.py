@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QWidget
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.image import Image, tiles_of, whole
 from sph_app.io.reading.channel_names import read_channel_names
+from sph_app.io.reading.check_points import holds_check
 from sph_app.io.reading.masks import ClassMap, read_labels
 from sph_app.io.reading.objects.reading import read_objects
 from sph_app.io.reading.objects.type_lists import read_examples
@@ -25,6 +26,22 @@ class Imports:
         self._window = window
         self.noted = Signal()  # (text)
         self.classes_imported = Signal()  # (text, what chooses another attribute or None)
+        self.check_dropped = Signal()  # (session, path)
+
+    def take_shapes(self, session: Session, paths: list[Path]) -> None:
+        """Check points would spoil their own check if they became examples."""
+
+        def use(is_check: bool) -> None:
+            if is_check:
+                self.check_dropped.emit(session, paths[0])
+            else:
+                self.import_classes(session, paths)
+
+        image, state = session.source_image, session.marks.state
+        has_map = bool(session.hierarchy and state.classes and not state.is_typed)
+        session.jobs.start(
+            "import", lambda _: has_map and holds_check(paths[0], image), use, "Importing"
+        )
 
     def import_selection(self, session: Session) -> None:
         image, grains = session.image, session.marks.grains

@@ -99,7 +99,7 @@ class MainWindow(QMainWindow):
         elif session and paths and self._advice and self._advice.beside.holds(paths):
             self._advice.load_cells(paths)
         elif session and paths and all(map(holds_shapes, paths)):
-            self.imports.import_classes(session, paths)
+            self.imports.take_shapes(session, paths)
         else:
             self.documents.open(paths)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
@@ -95,14 +96,15 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         if choose_column:
             shell.banner.offer("Other attribute…", choose_column, "Take the classes from another")
 
-    def show_accuracy(session: Session) -> None:
+    def show_accuracy(session: Session, truth: Path | None = None) -> None:
         points, report = (
             partial(shell.run, each, session)
             for each in (exports.export_points, exports.export_report)
         )
-        AccuracyDialog(shell.window, session, points, report).show()
+        AccuracyDialog(shell.window, session, points, report, truth).show()
 
     imports.classes_imported.connect(tell_import)
+    imports.check_dropped.connect(show_accuracy)
 
     def clear(session: Session) -> None:
         if not any(view.surface.abandon() for view in bench.views):

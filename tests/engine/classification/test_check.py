@@ -35,7 +35,7 @@ def test_the_worked_example_of_olofsson_et_al_2014():
     assert np.array_equal(found.confusion[:, :-1], counts.T)
 
 
-@pytest.mark.parametrize("case", ["even", "stretched", "map changed"])
+@pytest.mark.parametrize("case", ["even", "stretched", "map changed", "a part"])
 def test_the_margins_cover_the_truth_95_times_in_100(case):
     random = np.random.default_rng(0)
     field = ndimage.gaussian_filter(random.normal(size=(4, 150, 150)), (0, 4, 4))
@@ -49,11 +49,13 @@ def test_the_margins_cover_the_truth_95_times_in_100(case):
         [[1.0], [4.0 if case == "stretched" else 1.0]],
     )
     ground = np.linspace(*np.ravel(nodes), 150)[:, None].repeat(150, 1)
+    inside = field[0] + field[2] < (0.8 if case == "a part" else np.inf)
+    ground *= inside
     real = np.bincount(truth.ravel(), ground.ravel())[1:] / ground.sum()
     real, hits, errors = np.append(real, np.average(now == truth, weights=ground)), [], []
     for seed in range(300):
         places = np.array((check := drawn(first, 400, seed, nodes)).places)
-        found = assess(check, truth.flat[places], now.flat[places])
+        found = assess(check, truth.flat[places], now.flat[places], inside.flat[places])
         errors.append(np.append(found.shares, found.overall) - real)
         hits.append(np.abs(errors[-1]) <= np.append(found.share_margins, found.overall_margin))
     assert 0.93 <= np.mean(hits) <= 0.97 and np.mean(hits, axis=0).min() >= 0.9

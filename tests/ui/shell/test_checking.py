@@ -1,3 +1,4 @@
+import csv
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QFileDialog, QInputDialog
 
 import sph_app as sph
+from sph_app.io.project.placement import with_pixel_size
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.dialogs.apply_dialog import ApplyDialog
 from sph_app.ui.dialogs.check_dialog import CheckDialog
@@ -69,6 +71,48 @@ def test_one_key_a_point_gives_a_checked_map_that_is_saved_and_reported(
     found = sph.check_map(sph.load_project(tmp_path / "p.sph"))
     assert found["classes"] == ["forest", "crop"] and found["points"] == 29
     assert found["shares"] == pytest.approx([0.5, 0.5], abs=0.05) and json.dumps(found)
+
+
+def test_a_dropped_file_becomes_the_check_and_follows_the_pixel_size(mapper, tmp_path):
+    user, session, path = mapper, mapper.session, tmp_path / "k.csv"
+    user.do("save", tmp_path / "p.sph")
+    sph.write_check_points(sph.load_project(tmp_path / "p.sph"), path, 30)
+    rows = list(csv.reader(path.read_text("utf-8-sig").splitlines()))
+
+    def drop(answer):
+        filled = [rows[0], *([*row[:2], answer(row[3]), *row[3:]] for row in rows[1:])]
+        path.write_text("\n".join(map(",".join, filled)))
+        user.drop(path)
+        (dialog,) = (d for d in user.window.findChildren(AccuracyDialog) if d.isVisible())
+        text = dialog.summary.text()
+        dialog.close()
+        return text
+
+    examples = session.marks.state.class_map
+    assert "are now the project's check" in drop(str.upper)
+    assert session.marks.state.class_map is examples and session.marks.state.check.judged == 30
+    user.answers.append("Keep mine")
+    assert "Against k.csv" in drop(lambda _: "wood")
+    session.revise_image(with_pixel_size(session.source_image, (3.0, 3.0)))
+    user.do("save")
+    found = sph.check_map(project := sph.load_project(tmp_path / "p.sph"))
+    assert found["overall"] == pytest.approx(1) and found["area_m2"] == pytest.approx(48 * 64 * 9)
+    sph.write_check_points(project, again := tmp_path / "again.csv")
+    written = csv.DictReader(again.read_text("utf-8-sig").splitlines())
+    areas = {row["stratum"]: float(row["stratum_m2"]) for row in written}
+    assert sum(areas.values()) == pytest.approx(48 * 64 * 9)
+
+
+def test_a_check_that_was_left_early_says_what_it_lacks(mapper):
+    mapper.do("accuracy")
+    accuracy = mapper.window.findChild(AccuracyDialog)
+    mapper.click(accuracy.check)
+    dialog = accuracy.findChild(CheckDialog)
+    mapper.click(dialog.answers["wood"])
+    dialog.close()
+    mapper.wait()
+    assert "no point is judged yet in what was mapped as" in accuracy.summary.text()
+    accuracy.close()
 
 
 def test_codes_patches_and_confidence_leave_as_they_are_shown(
