@@ -26,7 +26,7 @@ def measure(scenes, _options):
         trees = ROOT, scenes.release()
         runs = [
             [child(__file__, path, PYTHONPATH=str(t))[2]["seconds"] for t in trees]
-            for _ in range(3)
+            for _ in range(7)
         ]
         own, peer = np.median(runs, axis=0).tolist()  # in turns, since a machine's speed drifts
         row(name, len(np.unique(examples)) - 1, own, peer, own / peer)

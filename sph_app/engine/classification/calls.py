@@ -1,7 +1,9 @@
 """The public ways to classify."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -65,8 +67,11 @@ def classify(
     drawn = PixelMap.of(hierarchy.grains, canvas)
     trainer = Trainer(hierarchy, image, progress.part(0, 0.3))
     fit = trainer.fit(drawn, progress.part(0.3, 0.5))
-    classifier = trainer.classifier(image, fit, progress.part(0.5, 0.7))
-    prediction = trainer.predict(fit, progress.part(0.7, 1))
+    tasks: list[Callable[[], Any]] = [
+        partial(trainer.predict, fit, progress.part(0.5, 1)),
+        partial(trainer.classifier, image, fit, progress.silent()),
+    ]
+    prediction, classifier = map_chunks(lambda at, _: tasks[at](), 2, 1, progress.silent())
     class_map = prediction.under(drawn, finish, hierarchy.frames, progress.silent())
     maps = class_map, as_shares(prediction.trust(drawn))
     arrays = map_chunks(lambda at, _: np.asarray(maps[at]), 2, 1, progress.silent())

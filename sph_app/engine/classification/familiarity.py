@@ -28,7 +28,9 @@ class Familiarity:
         with serial_blas():
             chosen = _cover(np.ascontiguousarray((centred @ axes[:, :_AXES]).T), _LANDMARKS)
             squares = np.einsum("ij,ij->i", centred, centred)
-            nearest = (centred @ (-2 * centred[chosen].T) + squares[chosen]).min(axis=1) + squares
+            products = -2 * centred[chosen] @ centred.T
+        products += squares[chosen, None]
+        nearest = products.min(axis=0) + squares
         # An image of a few exact values still tolerates a little rounding.
         least = 0.01 * float(np.sqrt(squares.mean()))
         reach = max(_UNFAMILIAR * float(np.sqrt(nearest.max().clip(0))), least)
@@ -59,10 +61,10 @@ def _cover(columns: np.ndarray, count: int) -> np.ndarray:
     least, chosen = np.full(columns.shape[1], 3e38, np.float32), np.zeros(count + 1, np.int64)
     for at in range(count):
         squares = np.zeros(len(least), np.float32)
-        for values in columns:
-            own = values[chosen[at]]
+        for axis in range(len(columns)):
+            own = columns[axis, chosen[at]]
             for row in range(len(least)):
-                squares[row] += (values[row] - own) * (values[row] - own)
+                squares[row] += (columns[axis, row] - own) * (columns[axis, row] - own)
         for row in range(len(least)):
             least[row] = min(least[row], squares[row])
         chosen[at + 1] = least.argmax()

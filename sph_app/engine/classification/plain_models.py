@@ -128,11 +128,17 @@ class Linear:
 def softmax(scores: np.ndarray, sharpness: np.float32) -> np.ndarray:
     shares = np.empty(scores.shape, np.float32)
     for row in range(len(scores)):
-        largest, total = scores[row].max(), np.float32(0)
+        largest = scores[row, 0]
         for each in range(scores.shape[1]):
-            shares[row, each] = decay(
-                min(sharpness * (largest - scores[row, each]), np.float32(30))
-            )
+            largest = max(largest, scores[row, each])
+        for each in range(scores.shape[1]):
+            shares[row, each] = min(sharpness * (largest - scores[row, each]), np.float32(30))
+    flat = shares.reshape(-1)  # a row is too short for the processor's vectors
+    for at in range(len(flat)):
+        flat[at] = decay(flat[at])
+    for row in range(len(scores)):
+        total = np.float32(0)
+        for each in range(scores.shape[1]):
             total += shares[row, each]
         for each in range(scores.shape[1]):
             shares[row, each] /= total

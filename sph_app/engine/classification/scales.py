@@ -38,7 +38,7 @@ class Scales:
         self.thresholds, self.parents = list(thresholds or ()), list[np.ndarray]()
         self.spectra: dict[Scale, np.ndarray] = {}
         self.counts, regions = [len(grains.sizes)], grains
-        borders = np.ones(len(grains.edges), np.float32)
+        borders, levels = np.ones(len(grains.edges), np.float32), []
         for above in range(max(wanted)[0] + 1):
             if above:
                 if thresholds is None:
@@ -50,15 +50,21 @@ class Scales:
                 regions = Regions(regions.means[:count], regions.sizes[:count], edges)
                 self.parents.append(parent)
                 self.counts.append(count)
-            smoothed = regions.means[:, :depth].copy()
+            progress.update(0.7 * (1 - 0.5 ** (above + 1)))
+            levels.append((regions.means[:, :depth].copy(), regions.edges, borders))
+
+        def smooth(above: int, _: int) -> None:
+            smoothed, edges, borders = levels[above]
             most = max((steps for at, steps in wanted if at == above), default=-1)
             is_weighed = level + above > 0 and most > 0  # a pixel's differences are mostly noise
-            pulls = _pulls(smoothed, regions.edges, borders) if is_weighed else borders
+            pulls = _pulls(smoothed, edges, borders) if is_weighed else borders
             for steps in range(most + 1):
-                progress.update(1 - 0.5 ** (above + 1))
-                smoothed = _smooth(smoothed, regions.edges, pulls) if steps else smoothed
+                progress.check()
+                smoothed = _smooth(smoothed, edges, pulls) if steps else smoothed
                 if (above, steps) in wanted:
                     self.spectra[above, steps] = smoothed
+
+        map_chunks(smooth, len(levels), 1, progress.part(0.7, 1))
 
     def at(self, scale: Scale, ids: np.ndarray, level: int = 0) -> np.ndarray:
         """Of some members of a level that is no coarser."""
