@@ -119,8 +119,9 @@ def test_what_a_spreadsheet_does_to_the_points_changes_no_figure(classify, truth
         figures([*rows, rows[0] | {"class": "ice"}])
 
 
-def test_judged_points_are_not_overwritten(classify, truth, command):
-    before = Path(saved(judged(classify(), truth))).read_bytes()
+@pytest.mark.parametrize("without", [(), ("point",)])
+def test_judged_points_are_not_overwritten(classify, truth, command, without):
+    before = Path(saved(judged(classify(), truth), *without)).read_bytes()
     assert (
         "600 judged points" in command("export", "p.sph", "--check-points", "k.csv", status=1).err
     )

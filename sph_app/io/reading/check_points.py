@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,10 +58,9 @@ def read_check(path: Path, image: Image, column: str | None, notes: Notes) -> Ch
             )
         own = () if math.isnan(total) else tuple(each / total for each in weights)
         area = sum(_amount(each.area) for each in each_one.values())
-        count = _amount(pixels[0])
-        sizes = area if area > 0 else None, int(count) if 1 <= count < 2**63 else None
+        size = int(given) if 1 <= (given := _amount(pixels[0])) < 2**63 else None
         numbers = tuple(map(list(each_one).index, keys))
-        return Check(names, own, sizes[0], places, numbers, answers, sizes[1])
+        return Check(names, own, area if area > 0 else None, places, numbers, answers, size)
 
 
 def holds_check(path: Path, image: Image) -> bool:
@@ -69,13 +69,16 @@ def holds_check(path: Path, image: Image) -> bool:
 
 
 def answers_in(path: Path, image: Image) -> set[tuple[str | None, str]]:
-    """The number and the class of each judged point, whichever map it checks."""
+    """The number and the class of each judged point, whichever map it checks.
+
+    Points that have lost their numbers get negative ones.
+    """
     with errors_naming(path):
         rows = (
-            zip(*(map(_text, _cells(layer, key)) for key in ("point", "class")), strict=False)
+            zip(_cells(layer, "point") or count(-1, -1), _cells(layer, "class"), strict=False)
             for layer in read_layers(path, image) or ()
         )
-        return {(point, answer) for own in rows for point, answer in own if answer}
+        return {(_text(at), told) for own in rows for at, cell in own if (told := _text(cell))}
 
 
 def _sampled_layers(path: Path, image: Image, notes: Notes) -> list[Layer]:
