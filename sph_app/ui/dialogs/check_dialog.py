@@ -42,7 +42,7 @@ class CheckDialog(Notice):
         top, pictures = w.row(self.heading, None, self.where), w.row(None, *self.chips, None)
         super().__init__(parent, "Check the map", top, self.bar, pictures, keys)
         keys.setWidget(own := self._answer_buttons())
-        keys.setFixedHeight(min(own.sizeHint().height() + 2, 130))
+        keys.setFixedHeight(min(own.sizeHint().height() + 2, 160))
         self.back = w.button("Back", "To the point before (Left)", partial(self._step, -1))
         self.fresh = w.button("New points…", "Start again, with as many as you like", self._redraw)
         for button in (self.back, self.fresh):
