@@ -17,6 +17,7 @@ from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.preferences import Preferences
+from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
@@ -159,6 +160,8 @@ class MainWindow(QMainWindow):
             self._run(partial(act, self.session))
 
     def _bind(self, session: Session) -> None:
+        for dialog in self.findChildren(AccuracyDialog):  # answers would go to the closed project
+            dialog.close()
         self.commands["heatmap"].setChecked(False)
         for part in (self.workbench, self.toolbar.colors, self.status):
             part.bind(session)

@@ -115,6 +115,18 @@ def test_a_check_that_was_left_early_says_what_it_lacks(mapper):
     accuracy.close()
 
 
+def test_judging_ends_when_another_file_is_opened(mapper, fields_file):
+    mapper.do("accuracy")
+    mapper.click(mapper.window.findChild(AccuracyDialog).check)
+    assert mapper.window.findChild(CheckDialog).isVisible()
+    before = mapper.session
+    mapper.do("save", path := fields_file.with_name("p.sph"))
+    mapper.drop(path)
+    dialogs = (*map(mapper.window.findChildren, (AccuracyDialog, CheckDialog)),)
+    assert mapper.session is not before
+    assert not any(each.isVisible() for own in dialogs for each in own)
+
+
 def test_codes_patches_and_confidence_leave_as_they_are_shown(
     mapper, fields, tmp_path, monkeypatch
 ):
