@@ -21,7 +21,7 @@ from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image
 from sph_app.io.atomic import file_identity, require_writable
-from sph_app.io.errors import file_error
+from sph_app.io.errors import require_suffix
 from sph_app.io.export.check_points import POINT_FORMATS
 from sph_app.io.export.maps import (
     CONFIDENCE_FORMATS,
@@ -117,8 +117,8 @@ def _require_sense(paths: dict[str, Path], options: Namespace) -> None:
                 f"{_flag(name)} goes with {', '.join(some)}{' or ' * bool(some)}{last}"
             )
     for name, formats in _FORMATS.items():
-        if name in paths and paths[name].suffix.lower() not in formats:
-            raise file_error(paths[name], f"the name must end in one of {', '.join(formats)}")
+        if name in paths:
+            require_suffix(paths[name], formats)
 
 
 def _require_distinct(paths: dict[str, list[Path]], options: Namespace) -> None:

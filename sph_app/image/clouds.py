@@ -32,6 +32,12 @@ def marked_clouds(image: Image) -> Clouds | None:
     return None
 
 
+def exact_clouds(image: Image) -> Clouds | None:
+    """Likewise, and None for a binned image."""
+    is_whole = all(each.image.geometry.step == (1, 1) for each in image.members)
+    return marked_clouds(image) if is_whole else None
+
+
 def without_clouds(image: Image, clouds: Clouds | None) -> Image:
     return replace(image, pixels=_Clear(image.pixels, clouds)) if clouds else image
 

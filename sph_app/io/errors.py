@@ -1,6 +1,6 @@
 """Turning whatever goes wrong with a file into one line that names it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -17,6 +17,11 @@ class Refusal(Exception):
 
 def file_error(path: Path, cause: str) -> ImageError:
     return ImageError(" ".join(f"{path.name or path}: {cause[:_LONGEST_CAUSE]}".split()))
+
+
+def require_suffix(path: Path, suffixes: Collection[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise file_error(path, f"the name must end in one of {', '.join(suffixes)}")
 
 
 @contextmanager

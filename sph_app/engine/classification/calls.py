@@ -1,9 +1,8 @@
 """The public ways to classify."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.hierarchy.inputs import as_image
-from sph_app.engine.kernels.parallel import map_chunks
+from sph_app.engine.kernels.parallel import map_chunks, run_tasks
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.objects.segmentation import Masks, Segmentation
 from sph_app.engine.progress import Progress
@@ -67,11 +66,9 @@ def classify(
     drawn = PixelMap.of(hierarchy.grains, canvas)
     trainer = Trainer(hierarchy, image, progress.part(0, 0.3))
     fit = trainer.fit(drawn, progress.part(0.3, 0.5))
-    tasks: list[Callable[[], Any]] = [
-        partial(trainer.predict, fit, progress.part(0.5, 1)),
-        partial(trainer.classifier, image, fit, progress.silent()),
-    ]
-    prediction, classifier = map_chunks(lambda at, _: tasks[at](), 2, 1, progress.silent())
+    predict = partial(trainer.predict, fit, progress.part(0.5, 1))
+    prepare = partial(trainer.classifier, image, fit, progress.silent())
+    prediction, classifier = run_tasks([predict, prepare], progress.silent())
     class_map = prediction.under(drawn, finish, hierarchy.frames, progress.silent())
     maps = class_map, as_shares(prediction.trust(drawn))
     arrays = map_chunks(lambda at, _: np.asarray(maps[at]), 2, 1, progress.silent())

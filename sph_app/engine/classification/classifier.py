@@ -18,7 +18,7 @@ from sph_app.engine.preprocessing.preprocessing import Gains, Preprocessing
 from sph_app.engine.preprocessing.sample import spread_windows, stack_patches
 from sph_app.engine.progress import Progress
 from sph_app.image import Channel, Image, ImageError, Match, Note, Window, few, tiles_of
-from sph_app.image.clouds import marked_clouds, without_clouds
+from sph_app.image.clouds import exact_clouds, without_clouds
 from sph_app.image.matching import Mismatch, match_channels
 
 _TILE_VALUES = 16_000_000  # of the file's, read at once
@@ -109,8 +109,7 @@ class Classifier:
         image, finish = as_image(image), Finish(0, min_patch)
         tiles = tiles_for(image.pixels.shape)
         keeps = self.keeps_clouds if keep_clouds is None else keep_clouds
-        is_whole = all(each.image.geometry.step == (1, 1) for each in image.members)
-        clouds = marked_clouds(image) if is_whole and not keeps else None
+        clouds = None if keeps else exact_clouds(image)
         image = without_clouds(image.matched(self.match(image, match_images)[0]), clouds)
         notes = [CLOUD_NOTE] * bool(clouds and any(clouds(tile).any() for tile in tiles))
         notes += map(str, self.shift_note(image, match_images, progress.silent()))

@@ -21,7 +21,7 @@ from sph_app.engine.classification.models import (
     kernel_trial,
 )
 from sph_app.engine.classification.plain_models import Linear
-from sph_app.engine.kernels.parallel import map_chunks, serial_blas
+from sph_app.engine.kernels.parallel import run_tasks, serial_blas
 from sph_app.engine.progress import Progress
 from sph_app.engine.settings import SHRINK
 
@@ -128,7 +128,7 @@ def fit_models(
         for basis in (bases.plain, bases.whitened[:, : None if (0, 0) in view else _WIDE_AXES]):
             tasks.append(partial(kernel_trial, view, basis, own, examples, folds, centres))
     with serial_blas():
-        trials = map_chunks(lambda at, _: tasks[at](), len(tasks), 1, progress)
+        trials = run_tasks(tasks, progress)
         weights = _weights(trials, examples, folds)
         if weights[1] >= _LEAST_WEIGHT:  # it takes the longest, and wins only where its kin can
             trials.append(

@@ -1,6 +1,6 @@
 """Completing the map of the image that a hierarchy was built on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -32,12 +32,12 @@ from sph_app.engine.grains.growing import grain_thresholds
 from sph_app.engine.grains.pixel_map import PixelMap, Raster, combined
 from sph_app.engine.grains.ward import Regions
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.kernels.parallel import map_chunks
+from sph_app.engine.kernels.parallel import map_chunks, run_tasks
 from sph_app.engine.preprocessing.fitting import fit_preprocessing
 from sph_app.engine.preprocessing.preprocessing import Preprocessing
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, Window, tiles_of, whole
-from sph_app.image.clouds import marked_clouds
+from sph_app.image.clouds import exact_clouds
 
 _LEAST_CENTRES = 192
 _SAMPLE_PIXELS = 20_000
@@ -131,10 +131,8 @@ class Trainer:
             finest = own.get(UNSMOOTHED, spectra)
             return own, Bases.fit(spectra, finest, own.get(CHANNELS), regions.edges, fitted.axes)
 
-        tasks: list[Callable[[], Any]] = [partial(Scales, *given, progress.part(0.2, 1)), compare]
-        self._scales, (own, self._bases) = map_chunks(
-            lambda at, _: tasks[at](), 2, 1, progress.silent()
-        )
+        merge = partial(Scales, *given, progress.part(0.2, 1))
+        self._scales, (own, self._bases) = run_tasks([merge, compare], progress.silent())
         self._scales.spectra |= own
 
     def _pixels(self, image: Image, fitted: Preprocessing, progress: Progress) -> np.ndarray:
@@ -216,9 +214,8 @@ class Trainer:
 
 
 def _has_clouds(image: Image, mask: np.ndarray) -> bool:
-    """Among the analysed pixels. A binned layer of codes cannot tell."""
-    is_whole = all(each.image.geometry.step == (1, 1) for each in image.members)
-    clouds, tiles = marked_clouds(image) if is_whole else None, tiles_of(whole(mask.shape), 2048)
+    """Among the analysed pixels."""
+    clouds, tiles = exact_clouds(image), tiles_of(whole(mask.shape), 2048)
     return bool(clouds and any((clouds(tile) & mask[tile]).any() for tile in tiles))
 
 

@@ -4,11 +4,11 @@ Chunk boundaries never depend on the number of threads, so neither do results.
 """
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numba
 from threadpoolctl import ThreadpoolController
@@ -59,6 +59,11 @@ def map_chunks(
     for helper in started:
         helper.result()
     return [results[start] for start in starts]
+
+
+def run_tasks(tasks: Sequence[Callable[[], Any]], progress: Progress) -> list[Any]:
+    """Side by side; results come in order."""
+    return map_chunks(lambda at, _: tasks[at](), len(tasks), 1, progress)
 
 
 def loop_chunks(count: int, size: int, progress: Progress) -> Iterator[tuple[int, int]]:

@@ -7,7 +7,7 @@ import numpy as np
 from sph_app.engine.classification.check import UNSURE, Check
 from sph_app.image import Image, ImageError, applied, frame_at
 from sph_app.io.atomic import atomic_paths
-from sph_app.io.errors import file_error
+from sph_app.io.errors import file_error, require_suffix
 from sph_app.io.export.geopackage import package
 from sph_app.io.export.sidecars import stale_sidecars
 from sph_app.io.export.tables import export_table
@@ -21,8 +21,7 @@ def export_points(path: Path, check: Check, image: Image) -> None:
     """Each lies at its pixel's centre, and carries its stratum's weight."""
     import shapely
 
-    if path.suffix.lower() not in POINT_FORMATS:
-        raise file_error(path, f"the name must end in one of {', '.join(POINT_FORMATS)}")
+    require_suffix(path, POINT_FORMATS)
     if lost := _answers_lost(path, check, image):
         raise file_error(
             path, f"it has {lost:,} judged points, which would be lost; choose another name"

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from sph_app.io.errors import file_error
+from sph_app.io.errors import file_error, require_suffix
 from sph_app.io.export.tables import export_table
 from sph_app.io.text import writable
 from sph_app.model.display.figures import save_figure
@@ -20,8 +20,7 @@ _LONGEST_LABEL = 40
 
 def save_heatmap(heatmap: Heatmap, path: Path, protected: Iterable[Path]) -> list[str]:
     """The extension picks figure or table. Returns what the user should be told."""
-    if path.suffix.lower() not in HEATMAP_FORMATS:
-        raise file_error(path, f"the name must end in one of {', '.join(HEATMAP_FORMATS)}")
+    require_suffix(path, HEATMAP_FORMATS)
     if not heatmap.scaled.size:
         raise file_error(path, "no class has an analysed pixel")
     if path.suffix.lower() == ".csv":

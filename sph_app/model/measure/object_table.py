@@ -13,7 +13,7 @@ from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
 from sph_app.image import Color, Image
 from sph_app.io.areas import pixel_areas
-from sph_app.io.errors import file_error
+from sph_app.io.errors import require_suffix
 from sph_app.io.export.h5ad import export_h5ad
 from sph_app.io.export.members import file_names
 from sph_app.io.export.tables import export_table
@@ -38,8 +38,7 @@ class ObjectTable:
 def save_objects(
     path: Path, table: ObjectTable, protected: Iterable[Path], progress: Progress
 ) -> None:
-    if path.suffix.lower() not in OBJECT_FORMATS:
-        raise file_error(path, f"the name must end in one of {', '.join(OBJECT_FORMATS)}")
+    require_suffix(path, OBJECT_FORMATS)
     if path.suffix.lower() == ".csv":
         whole = tables.with_means(table.columns, table.image, table.means)
         export_table(path, whole, protected, progress)

@@ -95,9 +95,14 @@ def tidy(value: Any) -> Any:
     return (" ".join(value.split()) or None) if isinstance(value, str) else value
 
 
+def unguarded(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return re.sub(r"^'(?=[=+@-])", "", cell)
+
+
 def typed(cells: Sequence[str | None]) -> list[Any]:
     """A column of a text format; as whole numbers if all of it is."""
-    texts = [re.sub(r"^'(?=[=+@-])", "", (cell or "").strip()) or None for cell in cells]
+    texts = [unguarded((cell or "").strip()) or None for cell in cells]
     numbers = [text and re.fullmatch(r"(-?\d{1,18})(?:[.,]0*)?", text) for text in texts]
     if all(number or not text for number, text in zip(numbers, texts, strict=True)):
         return [int(number[1]) if number else None for number in numbers]

@@ -10,7 +10,7 @@ import numpy as np
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.image import Image, Notes, few
 from sph_app.io.errors import Refusal, errors_naming, file_error
-from sph_app.io.reading.annotations.layers import Meaning, is_no_value, one_spelling
+from sph_app.io.reading.annotations.layers import Meaning, is_no_value, one_spelling, unguarded
 from sph_app.io.reading.annotations.matching import image_numbers, words_of
 from sph_app.io.reading.annotations.points import TABLE_SUFFIXES
 from sph_app.io.reading.annotations.vectors import holds_shapes
@@ -78,7 +78,7 @@ def _read_types(
         if not (found >= 0).any():
             raise Refusal(f"none of its rows names a cell. {' '.join(notes.tell([]))}".strip(". "))
         types: dict[int, str] = {}
-        spelt = one_spelling([_text(row[type_at]) for row in rows], notes)
+        spelt = one_spelling([unguarded(row[type_at]) for row in rows], notes)
         for number, (_, label), name in zip(found.tolist(), pairs, spelt, strict=True):
             if number >= 0 and name and types.setdefault(number, name) != name:
                 raise Refusal(f"cell {label} is given as both {types[number]} and {name}")
@@ -142,7 +142,7 @@ def _numbers_of(given: list[str], image: Image) -> dict[str, int]:
         if words_of(name) in known:  # a spreadsheet makes 7 of 007
             known.setdefault(words_of(name.lstrip("0")), known[words_of(name)])
     for name in dict.fromkeys(given):
-        file = re.split(r"[\\/]", _text(name))[-1]
+        file = re.split(r"[\\/]", unguarded(name))[-1]
         stem = file.rpartition(".")[0] if Path(file).suffix.lower() in MASK_SUFFIXES else file
         keys = map(words_of, (name, file, re.sub(r"\.ome$", "", stem, flags=re.I)))
         alone = 0 if not name and len(image.members) == 1 else -1
@@ -155,8 +155,3 @@ def _label(text: str) -> int:
     if not (number := re.fullmatch(r"(\d{1,18})(?:[.,]0*)?", text)):
         raise Refusal(f"an id must be a label of the mask, such as 12, and not “{text}”")
     return int(number[1])
-
-
-def _text(cell: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it."""
-    return re.sub(r"^'(?=[=+@-])", "", cell)
