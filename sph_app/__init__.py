@@ -33,6 +33,8 @@ _HOMES = {
     "write_check_points": "model.session.calls",
     "check_map": "model.session.calls",
     "write_report": "model.session.calls",
+    "match_classes": "model.session.library_calls",
+    "write_library": "model.session.library_calls",
     "evaluate": "engine.scoring.metrics",
     "load_project": "io.project.file",
 }

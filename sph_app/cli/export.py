@@ -8,6 +8,7 @@ import numpy as np
 
 from sph_app.cli.analysis_inputs import number_list
 from sph_app.cli.bar import progress_bar
+from sph_app.cli.matches import write_matches
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
@@ -23,6 +24,7 @@ from sph_app.image import Image
 from sph_app.io.atomic import file_identity, require_writable
 from sph_app.io.errors import require_suffix
 from sph_app.io.export.check_points import POINT_FORMATS
+from sph_app.io.export.library import LIBRARY_FORMATS, library_files
 from sph_app.io.export.maps import (
     CONFIDENCE_FORMATS,
     export_classes,
@@ -45,6 +47,7 @@ from sph_app.model.measure.object_table import (
     save_objects,
     type_table,
 )
+from sph_app.model.session.library_calls import write_library
 
 _MAPS = ("labels", "mask", "classes", "confidence")
 _TABLES = ("table", "class_table", "object_table")
@@ -60,6 +63,8 @@ _OUTPUTS = (
     "confidence",
     "check_points",
     "report",
+    "matches",
+    "class_library",
 )
 _FORMATS = {
     "object_table": OBJECT_FORMATS,
@@ -67,6 +72,7 @@ _FORMATS = {
     "check_points": POINT_FORMATS,
     "confidence": (*CONFIDENCE_FORMATS, ".tiff", ".img"),
     "report": (".html", ".htm"),
+    "class_library": LIBRARY_FORMATS,
 }
 _GOES_WITH = {
     "physical": _TABLES,
@@ -74,6 +80,8 @@ _GOES_WITH = {
     "codes": ("classes", "class_table"),
     "point_count": ("check_points",),
     "truth": ("report",),
+    "library": ("matches",),
+    "wavelengths": ("matches",),
     "class_column": ("truth",),
 }
 
@@ -90,10 +98,15 @@ def run(options: Namespace) -> None:
             name: member_paths(path, outline) if name in _MAPS else [path]
             for name, path in paths.items()
         }
+        if options.class_library:
+            files["class_library"] = library_files(options.class_library)
         _require_distinct(files, options)
         written = [path for each in files.values() for path in each]
         require_writable(written, (*project.origin.files, options.project))
-        notes = _write(project, outline, options, progress.part(0.1, 1))
+        notes = (
+            write_matches(project, written, options, progress.silent()) if options.matches else []
+        )
+        notes += _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
     for path in written:
@@ -148,6 +161,8 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
         raise AnalysisError("only a completed map has a confidence; complete it with sph classify")
     if options.report or options.check_points:
         _write_check(project, options, progress.silent())
+    if options.class_library:
+        notes += write_library(project, options.class_library, progress=progress.silent())
     if options.object_table or options.type_table:
         objects = objects_of(project)
         notes += [*objects.segmentation.notes, objects.note]

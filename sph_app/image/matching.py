@@ -163,13 +163,17 @@ def _centre(channel: Channel) -> tuple[str, float]:
     return ("", math.nan) if channel.position is None else (channel.position_unit, channel.position)
 
 
+def usual_width(wavelength: float | np.ndarray) -> np.ndarray:
+    return np.maximum(_USUAL_WIDTH, _USUAL_SHARE * wavelength)
+
+
 def _widths(channels: Channels) -> list[float]:
     centres = np.array([_centre(each)[1] for each in channels])
     distinct, at = np.unique(centres, return_inverse=True)
     steps = np.nan_to_num(np.diff(distinct, prepend=-np.inf, append=np.inf), nan=np.inf)
     gaps = np.minimum(steps[:-1], steps[1:])[at].tolist()
     return [
-        max(each.width or min(gap, max(_USUAL_WIDTH, _USUAL_SHARE * each.wavelength)), _LEAST_WIDTH)
+        max(each.width or min(gap, float(usual_width(each.wavelength))), _LEAST_WIDTH)
         if each.wavelength is not None
         else gap
         for each, gap in zip(channels, gaps, strict=True)

@@ -24,6 +24,17 @@ def add_export(parser: argparse.ArgumentParser) -> None:
     add("--heatmap", type=Path, metavar="FILE", help="classes by channels: .png, .svg or .csv")
     add("--physical", action="store_true", help="apply the image's scale and offset to the means")
     add("--mended", action="store_true", help="the objects' means without hot pixels")
+    add = parser.add_argument_group("spectral libraries").add_argument
+    add("--matches", type=Path, metavar="CSV", help="each class's best matches; angles in radians")
+    add(
+        "--library",
+        type=Path,
+        action="append",
+        metavar="FILE",
+        help="an ENVI library or a table of spectra, or land-cover; by default the project's",
+    )
+    add("--wavelengths", metavar="FROM-TO", help="match only on these, in nm, such as 2000-2450")
+    add("--class-library", type=Path, metavar="SLI", help="the classes' means as an ENVI library")
     add = parser.add_argument_group("checking the map").add_argument
     add("--check-points", type=Path, metavar="FILE", help="random points to judge: .gpkg or .csv")
     add("--point-count", type=int, metavar="N", help="by default 40 for each class, 200 to 600")

@@ -7,7 +7,7 @@ from sph_app.io.errors import Refusal
 from sph_app.io.export.envi_position import as_gdal_reads, position_entries
 from sph_app.io.export.label_map import LabelMap, Output
 from sph_app.io.export.rasters import write_values
-from sph_app.io.formats.envi_header import data_names, find_files, header_names
+from sph_app.io.formats.envi_header import LIBRARY_SUFFIXES, data_names, find_files, header_names
 from sph_app.io.formats.readers import TIFF, reader_of
 
 # ENVI has no way to quote these inside a list.
@@ -17,13 +17,13 @@ _SAFE_IN_LISTS = str.maketrans({",": ";", "{": "(", "}": ")", "=": "-"})
 def envi_output(path: Path, labels: LabelMap, taken: set[str]) -> Output:
     """Both halves of the pair that ``path`` is one of."""
     data, header = envi_pair(path)
-    _require_own_header(data, header, taken)
+    require_own_header(data, header, taken)
     labels.require_bytes("ENVI")
 
     def write(files: list[Path], progress: Progress) -> list[str]:
         with files[0].open("wb") as file:
             write_values(file, labels, progress)
-        files[1].write_text(_header_text(labels), encoding="utf-8", newline="\n")
+        files[1].write_text(_map_header(labels), encoding="utf-8", newline="\n")
         geometry = labels.image.geometry
         if geometry.georeference or geometry.step == (1, 1):
             return []
@@ -55,18 +55,18 @@ def foreign_headers(folder: Path, protected: tuple[Path, ...]) -> set[str]:
     return {name.casefold() for source in sources for name in header_names(source)}
 
 
-def _require_own_header(data: Path, header: Path, taken: set[str]) -> None:
+def require_own_header(data: Path, header: Path, taken: set[str]) -> None:
     """A header must not come to describe another image than the one written with it."""
     if header.name.casefold() in taken:
         cause = "would become the header of the source image"
         raise Refusal(f"{header.name} {cause}; choose another name")
     if header.exists():
-        for other in find_files(header.parent, data_names(header)):
+        for other in find_files(header.parent, data_names(header, LIBRARY_SUFFIXES)):
             if other.name.casefold() != data.name.casefold():
                 raise Refusal(f"{header.name} is the header of {other.name}; choose another name")
 
 
-def _header_text(labels: LabelMap) -> str:
+def _map_header(labels: LabelMap) -> str:
     height, width = labels.image.shape
     entries: dict[str, object] = {
         "samples": width,
@@ -87,14 +87,21 @@ def _header_text(labels: LabelMap) -> str:
             if labels.kind == "classes" and labels.nodata
             else {}
         )
-        names = [
-            " ".join(name.translate(_SAFE_IN_LISTS).split()).lstrip("; ") or f"Class {value}"
-            for value, (name, _) in enumerate(labels.palette)
-        ]
+        names = [listed_name(name, value) for value, (name, _) in enumerate(labels.palette)]
         colors = [", ".join(map(str, color)) for _, color in labels.palette]
         entries |= {"file type": "ENVI Classification", "data type": 1, "classes": len(names)}
-        # An item a line, because readers limit the length of a line.
-        entries["class names"] = "{\n " + ",\n ".join(names) + "}"
-        entries["class lookup"] = "{\n " + ",\n ".join(colors) + "}"
-    entries |= position_entries(labels.image)
+        entries |= {"class names": list_entry(names), "class lookup": list_entry(colors)}
+    return header_text(entries | position_entries(labels.image))
+
+
+def listed_name(name: str, number: int) -> str:
+    return " ".join(name.translate(_SAFE_IN_LISTS).split()).lstrip("; ") or f"Class {number}"
+
+
+def list_entry(items: list[str]) -> str:
+    """An item a line, because readers limit the length of a line."""
+    return "{\n " + ",\n ".join(items) + "}"
+
+
+def header_text(entries: dict[str, object]) -> str:
     return "ENVI\n" + "".join(f"{key} = {value}\n" for key, value in entries.items())

@@ -11,9 +11,11 @@ from sph_app.image import Notes
 from sph_app.io.errors import Refusal
 from sph_app.io.formats import sidecars
 from sph_app.io.formats.envi_header import (
+    LIBRARY_SUFFIXES,
     data_names,
     described_tiff,
     find_files,
+    is_library_header,
     read_header,
     split_numbers,
 )
@@ -36,18 +38,34 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
 
         return open_tiff(tiff)
     _require_image(header)
-    height, width, bands = (_whole_number(header, key) for key in ("lines", "samples", "bands"))
-    dtype = _data_type(header, notes := Notes())
+    height, width, bands = (whole_number(header, key) for key in ("lines", "samples", "bands"))
+    size, notes = (height, width, bands), Notes()
+    data, level, dtype = raw_values(header_path, data_path, header, size, notes)
+    require_sane_size(*size)
+    metadata = read_metadata(header, size, notes)
+    notes += guesses
+    series = Series("", (level,), dtype, (header_path, data), metadata)
+    return [sidecars.complete(series, data, "ENVI")]
+
+
+def raw_values(
+    header_path: Path,
+    data_path: Path | None,
+    header: dict[str, str],
+    size: tuple[int, int, int],
+    notes: Notes,
+) -> tuple[Path, Resolution, np.dtype]:
+    """The data file, how its lines, samples and bands are loaded, and their type."""
+    (height, width, bands), dtype = size, _data_type(header, notes)
     axes = _stored_axes(header, bands, notes)
     if "header offset" not in header:
         notes.add("The header gives no header offset; 0 was assumed.")
-    offset = _whole_number(header, "header offset", 0)
+    offset = whole_number(header, "header offset", 0)
     shape = tuple({"Y": height, "X": width, "C": bands}[axis] for axis in axes)
     length = offset + math.prod(shape) * dtype.itemsize
-    data = data_path or _find_data(header_path, length, notes)
-    compressed = _whole_number(header, "file compression", 0) != 0
+    data = data_path or _find_data(header_path, header, length, notes)
+    compressed = whole_number(header, "file compression", 0) != 0
     _check_length(data, length, compressed, notes)
-    require_sane_size(height, width, bands)
 
     def arrange(stored: np.ndarray, _plane: int) -> np.ndarray:
         return stored.transpose([axes.index(axis) for axis in "YXC"])
@@ -57,16 +75,13 @@ def open_envi(header_path: Path, data_path: Path | None = None) -> list[Series]:
 
     level = Resolution(height, width, load=inflate)
     level = level if compressed else Resolution.of_raw(data, dtype, offset, shape, arrange)
-    metadata = read_metadata(header, (height, width, bands), notes)
-    notes += guesses
-    series = Series("", (level,), dtype, (header_path, data), metadata)
-    return [sidecars.complete(series, data, "ENVI")]
+    return data, level, dtype
 
 
 def _require_image(header: dict[str, str]) -> None:
     file_type = header.get("file type", "").lower()
-    if "spectral library" in file_type:
-        raise Refusal("this is an ENVI spectral library, not an image")
+    if is_library_header(header):
+        raise Refusal("this is an ENVI spectral library; open an image, and then drop this on it")
     if "tiff" in file_type:
         raise Refusal("this header describes a TIFF file, but none of its name lies beside it")
     if "meta" in file_type:
@@ -76,7 +91,7 @@ def _require_image(header: dict[str, str]) -> None:
             raise Refusal(f"“{key}” are not supported; save it from ENVI as a standard file")
 
 
-def _whole_number(header: dict[str, str], key: str, default: int | None = None) -> int:
+def whole_number(header: dict[str, str], key: str, default: int | None = None) -> int:
     if key not in header:
         if default is None:
             raise Refusal(f"the header does not give “{key}”")
@@ -88,14 +103,14 @@ def _whole_number(header: dict[str, str], key: str, default: int | None = None) 
 
 
 def _data_type(header: dict[str, str], notes: Notes) -> np.dtype:
-    code = _whole_number(header, "data type")
+    code = whole_number(header, "data type")
     if code in _COMPLEX_TYPES:
         raise Refusal(f"data type {code} is {_COMPLEX_TYPES[code]}; only real numbers can be read")
     if code not in DATA_TYPES:
         raise Refusal(f"data type {code} is not an ENVI number type")
     if "byte order" not in header:
         notes.add("The header gives no byte order; little-endian was assumed.")
-    order = _whole_number(header, "byte order", 0)
+    order = whole_number(header, "byte order", 0)
     if order > 1:
         raise Refusal(f"“byte order” must be 0 or 1, not {order}")
     return np.dtype("<>"[order] + DATA_TYPES[code])
@@ -110,8 +125,8 @@ def _stored_axes(header: dict[str, str], bands: int, notes: Notes) -> str:
     return _STORED_AXES[interleave]
 
 
-def _find_data(header_path: Path, length: int, notes: Notes) -> Path:
-    names = data_names(header_path)
+def _find_data(header_path: Path, header: dict[str, str], length: int, notes: Notes) -> Path:
+    names = data_names(header_path, LIBRARY_SUFFIXES if is_library_header(header) else ())
     found = find_files(header_path.parent, names)
     if not found and len(fitting := _files_of_length(header_path, length)) == 1:
         notes.add(f"{fitting[0].name} was taken for the data, since it has the right size.")

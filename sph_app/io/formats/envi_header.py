@@ -10,6 +10,7 @@ from sph_app.io.errors import Refusal
 from sph_app.io.text import read_text
 
 DATA_SUFFIXES = (".img", "", ".dat", ".raw", ".bsq", ".bil", ".bip", ".cube", ".bin", ".gz")
+LIBRARY_SUFFIXES = (".sli", ".esl", ".slb")
 _TIFF_SUFFIXES = (".tif", ".tiff")
 _LAYOUT_KEYS = {"samples", "lines", "bands", "data type", "interleave", "byte order"}
 _COMMENT_LINE = re.compile(r"^[ \t]*;[^\n}]*$", re.M)
@@ -83,11 +84,15 @@ def header_names(data: Path) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def data_names(header: Path) -> list[str]:
+def is_library_header(header: dict[str, str]) -> bool:
+    return "spectral library" in header.get("file type", "").lower()
+
+
+def data_names(header: Path, first: tuple[str, ...] = ()) -> list[str]:
     """The names that the data file of a header may have, in order of precedence."""
-    if Path(header.stem).suffix.lower() in set(DATA_SUFFIXES) - {""}:
+    if Path(header.stem).suffix.lower() in {*first, *DATA_SUFFIXES} - {""}:
         return [header.stem, header.stem + ".gz"]
-    return [header.stem + suffix for suffix in DATA_SUFFIXES]
+    return [header.stem + suffix for suffix in (*first, *DATA_SUFFIXES)]
 
 
 def described_tiff(path: Path, header: dict[str, str]) -> Path | None:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sph_app.engine.progress import Progress
+from sph_app.engine.spectra.likeness import Likeness
 from sph_app.image import Window
 from sph_app.model.display import point_colors, treatments
 from sph_app.model.display.choices import Display
@@ -33,6 +34,7 @@ class Appearance:
         self.picture = Picture(jobs, sampler.image.shape)
         self.colors: Colors | None = None  # None until those of the scene on show are ready
         self.class_rims: np.ndarray | None = None  # RGBA for each point
+        self.likeness: Likeness | None = None
         self.view = "file"  # a key of treatments.VIEWS
         self._preview: Preview | None = None
         self._overlay_was_on = self._is_overlay_lifted = False
@@ -57,6 +59,7 @@ class Appearance:
             "image": not self._sampler.image.is_study,
             "ratio": self._sampler.image.channel_count < 2,
             "confidence": self._marks.confidence is None,
+            "likeness": self.likeness is None,
         }
         return {key: name for key, name in point_colors.COLORINGS.items() if not lacking.get(key)}
 
@@ -121,6 +124,15 @@ class Appearance:
 
     def color_by_class(self) -> None:
         self.configure(coloring="class", overlay=True)
+
+    def show_likeness(self, likeness: Likeness | None) -> None:
+        self.likeness = likeness
+        if likeness:
+            self.configure(coloring="likeness", overlay=True)
+        elif self.display.coloring == "likeness":
+            self.configure(coloring="class" if self._marks.classes else "position")
+        else:
+            self.display_changed.emit()
 
     def lift_overlay(self) -> None:
         """Until the selection is empty. Only the image itself can tell what a doubtful place is."""
@@ -205,6 +217,8 @@ class Appearance:
         }
         if confidence is not None and confidence.grains is scene.points.grains:
             recipes["confidence"] = lambda _: point_colors.by_confidence(scene, confidence)
+        if (likeness := self.likeness) and likeness.grains is scene.points.grains:
+            recipes["likeness"] = lambda _: point_colors.by_likeness(scene, likeness)
         return recipes.get(display.coloring, recipes["class"])
 
     def _is_busy(self, name: str) -> bool:

@@ -1,6 +1,6 @@
 """The user's choices of what the views show."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sph_app.image import Image
@@ -63,4 +63,5 @@ class Display:
         return display
 
     def to_json(self) -> dict[str, Any]:
-        return asdict(self)
+        """Likeness comes back with its library, if that does."""
+        return asdict(replace(self, coloring="position") if self.coloring == "likeness" else self)

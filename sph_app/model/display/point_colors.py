@@ -8,10 +8,11 @@ from importlib.resources import files
 import numpy as np
 
 from sph_app.engine.embedding.embedding import Embedding
-from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.grains.pixel_map import PixelMap, Raster
 from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
+from sph_app.engine.spectra.likeness import NO_ANGLE, STEPS, Likeness
 from sph_app.image import Color, Window
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
@@ -26,6 +27,7 @@ COLORINGS = {
     "mean": "Mean colour",
     "channel": "One channel",
     "ratio": "Band ratio",
+    "likeness": "Likeness",
     "class": "Class",
     "confidence": "Confidence",
     "image": "Image",
@@ -59,12 +61,13 @@ class Legend:
 @dataclass(frozen=True, eq=False)
 class Colors:
     points: np.ndarray  # (points, 4) uint8
-    numbers: PixelMap  # each pixel's row of the table
+    numbers: Raster  # each pixel's row of the table
     table: np.ndarray  # (rows, 4) uint8, transparent where there is no colour
     legend: Legend | None = None
     values: np.ndarray | None = None  # each point's, under a colour bar that can select
     exact: Callable[[Progress], np.ndarray] | None = None  # measures them, if those are a preview
     has_inferred: bool = False  # whether classes are shown that the user did not draw
+    likeness: Likeness | None = None  # then pixels are selected by their own angles
 
     def pixels(self, grid: Window) -> np.ndarray:
         return look_up(self.table, self.numbers[grid])
@@ -209,6 +212,20 @@ def by_confidence(scene: Scene, confidence: PixelMap) -> Colors:
     if scene.objects:  # the glass between them is in no doubt
         return replace(_spread(scene, points, legend), values=means / 2.55)
     return Colors(points, confidence, _ramp(), legend, means / 2.55)
+
+
+def by_likeness(scene: Scene, likeness: Likeness) -> Colors:
+    """Pixels show their own angle, and points the mean of their pixels'. The nearest are brightest."""
+    means, sample = likeness.means(scene.points, len(scene)), likeness.sample()
+    every = np.append(sample, means[known := np.isfinite(means)])
+    low, high = (every.min(), np.percentile(every, 90)) if len(every) else (0.0, 1.0)
+    ramp = np.ascontiguousarray(_ramp()[::-1])
+    table = ramp[(_shares(np.arange(NO_ANGLE + 1) / STEPS, low, high) * 255).astype(int)]
+    table[NO_ANGLE] = 0
+    points = opaque(np.broadcast_to(UNCLASSIFIED, (len(scene), 3)))
+    points[known] = table[np.rint(means[known] * STEPS).astype(int)]
+    legend = Legend(f"Angle to {likeness.name}", ramp, (float(low), float(high)))
+    return Colors(points, likeness.steps, table, legend, means, likeness=likeness)
 
 
 def class_legend(state: State) -> Legend | None:

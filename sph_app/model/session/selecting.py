@@ -1,4 +1,4 @@
-"""Selections that no gesture makes: everything, the rest, and the points above a value."""
+"""Selections that no gesture makes: everything, the rest, and what passes a threshold."""
 
 import math
 from functools import partial
@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.hierarchy.scope import CONTEXT
 from sph_app.engine.progress import Progress
+from sph_app.engine.spectra.likeness import DIGITS
 from sph_app.image import Image
 from sph_app.model.display.appearance import Appearance
 from sph_app.model.display.point_colors import Colors
@@ -81,6 +83,31 @@ class Selector:
             select(colors.values)
         elif "gate" not in self._jobs.running:
             self._jobs.start("gate", lambda job: exact(job.progress), select, "Measuring")
+        self.threshold_changed.emit()
+
+    def select_within(self, angle: float) -> None:
+        """The pixels on show whose own angle to the spectrum is at most this."""
+        scene, colors = self._explorer.scene, self._appearance.colors
+        if not (scene and colors and (likeness := colors.likeness)):
+            return
+        self.threshold = limit = round(angle, DIGITS)
+        self._gated, self._own = colors, self._marks.selection
+
+        def find(progress: Progress) -> PixelMap:
+            return likeness.within(limit, progress) & scene.paint(scene.scope.roles != CONTEXT)
+
+        def select(pixels: PixelMap) -> None:
+            self._measured, self._own = (colors, np.empty(0)), pixels
+            self._marks.select(pixels, "Select by likeness", self)
+            self._own = self._marks.selection
+            if self.threshold not in (None, limit):  # one job at a time, however fast the drag
+                self.select_within(self.threshold or 0)
+
+        if likeness.steps.size <= _QUICK_PIXELS:
+            select(find(Progress()))
+        elif "gate" not in self._jobs.running:
+            self._measured = None, np.empty(0)
+            self._jobs.start("gate", lambda job: find(job.progress), select, "Selecting")
         self.threshold_changed.emit()
 
     def _follow(self) -> None:

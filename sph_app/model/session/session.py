@@ -31,6 +31,7 @@ from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.measure.truth import Mapped
 from sph_app.model.session.building import Builder
 from sph_app.model.session.census import Census
+from sph_app.model.session.libraries import LibraryChoices, Matcher
 from sph_app.model.session.opened import Opened
 from sph_app.model.session.saving import Saver, Write
 from sph_app.model.session.selecting import Selector
@@ -54,6 +55,10 @@ class Session:
         self.appearance = looks = Appearance(jobs, sampler, marks, explorer, opened.display)
         self.profiles = Profiles(jobs, sampler, marks, explorer)
         self.selector = Selector(jobs, marks, explorer, looks, self.image)
+        self.matcher = Matcher(
+            jobs, marks, explorer, self.profiles, self.predictor, looks, self.image
+        )
+        self._library = LibraryChoices.restore(opened.work.preferences)
         self.similar = SimilarSelector(jobs, marks, explorer)
         self.clusters = ClusterSuggester(jobs, marks, explorer, self._name_clusters)
         self.unusual = UnusualFinder(jobs, marks, explorer)
@@ -66,7 +71,7 @@ class Session:
         looks.picture.changed.connect(builder.may_read.set)
         builder.adopted.connect(self._follow_hierarchy)
         edits = marks.committed, self.predictor.finish_changed, explorer.options_changed
-        for signal in (*edits, builder.edited, explorer.cells_changed):
+        for signal in (*edits, builder.edited, explorer.cells_changed, self.matcher.edited):
             signal.connect(saver.touch)
         explorer.laid_out.connect(self._follow_layout)
         explorer.scene_changed.connect(lambda: self._follow_view(explorer.is_automatic))
@@ -82,6 +87,7 @@ class Session:
             self._announce_image()
         self.builder.start(self._saved)
         self._saved = None
+        self.matcher.restore(self._library, self.saver.path)
 
     def revise_image(self, image: Image) -> None:
         """The same pixels, with other names for their channels or another pixel size."""
@@ -113,6 +119,7 @@ class Session:
         image, hierarchy = self.source_image, self.hierarchy
         self.image = self.sampler.image = hierarchy.analysed(image) if hierarchy else image
         self.appearance.follow_image()
+        self.matcher.follow_image(self.image)
         self.profiles.follow_image()
         self.image_changed.emit()
 
@@ -162,6 +169,8 @@ class Session:
             "layout": asdict(explorer.options),
             "completed": state.is_completed,
         }
+        if (library := self.matcher.to_json())["paths"]:
+            work.preferences["library"] = library
         if before := builder.waiting:  # still building, so its trails are not on show yet
             work.trails, work.current, work.counts = before.trails, before.current, before.counts
             work.built_with = before.hierarchy_settings if before.counts else None

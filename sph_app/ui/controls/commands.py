@@ -28,9 +28,17 @@ _CONDITIONS: dict[str, Callable[[Session], object]] = {
     "classifier": lambda session: session.predictor.training and not session.marks.state.is_typed,
     "cells": lambda session: session.explorer.objects,
     "comparable": lambda session: session.hierarchy and session.marks.classes,
+    "bands": lambda session: session.image.wavelengths is not None,
+    "library": lambda session: session.matcher.comparison,
+    "matchable": lambda session: session.matcher.comparison and session.marks.classes,
     "region": lambda session: session.builder.region is not None,
     "undo": lambda session: session.marks.undo_label,
     "redo": lambda session: session.marks.redo_label,
+}
+_HIDDEN_WITHOUT = {
+    "export_types": "cells",
+    "export_matches": "library",
+    **dict.fromkeys(("library", "land_cover", "export_library"), "bands"),
 }
 
 
@@ -67,6 +75,8 @@ COMMANDS = {
     "export_confidence": _C("Confidence…", "Export how sure the completed map is of each pixel, from 0 to 1", needs="completed"),
     "export_report": _C("Report…", "Write the map, legend, areas, accuracy and method as one HTML file", needs="pixel map"),
     "export_types": _C("Counts of cell types…", "Export each type's count, share and density, for each image", needs="cells"),
+    "export_library": _C("Classes as spectral library…", "Save the classes' mean spectra for ENVI, QGIS or another image", needs="classes"),
+    "export_matches": _C("Library matches…", "Export each class's best matches in the library, with their angles", needs="matchable"),
     "export_labels": _C("Map of superpixels or groups…", "Export the ids of the points on show", needs="scene"),
     "export_table": _C("Table of superpixels, groups or cells…", "Export sizes, positions and mean spectra", needs="scene"),
     "export_image": _C("Image as figure…", "Export the image view with legend and scale bar", "", "camera-outline"),
@@ -94,6 +104,8 @@ COMMANDS = {
     "apply": _C("Apply to other images…", "Write a class map for each of other images, and a table of areas", needs="classifier"),
     "heatmap": _C("Compare classes", "Show the classes' means side by side", "H", needs="scene"),
     "export_heatmap": _C("Class heatmap…", "Export the classes' means as a figure or a table", needs="comparable"),
+    "library": _C("Match with a spectral library…", "Find out what the selection or a class is, from an ENVI library or a table of spectra"),
+    "land_cover": _C("Match with common land covers", "Find out what the selection or a class is, from the small library that comes with SPH"),
     "hints": _C("Show the hints", "How to brush, refine and complete a map"),
     "suggest": _C("Suggest clusters", "Propose classes for the superpixels on show", needs="scene"),
     "refine": _C("Refine", "Embed the selection on a finer level", "Ctrl+Return", needs="refinable"),
@@ -126,7 +138,7 @@ COMMANDS = {
 }
 
 # None is a separator; a pair is a submenu.
-EXPORTS = ["export_mask", "export_classes", "export_class_table", "export_confidence", "export_report", "export_types", "export_heatmap", "export_labels", "export_table", None, "export_image", "export_embedding"]
+EXPORTS = ["export_mask", "export_classes", "export_class_table", "export_confidence", "export_report", "export_types", "export_heatmap", "export_library", "export_matches", "export_labels", "export_table", None, "export_image", "export_embedding"]
 MENUS: dict[str, list] = {
     "&File": [
         "open", "open_folder", ("Open recent", []), ("Open a sample", ["sample_pines", "sample_tissue"]),
@@ -138,7 +150,7 @@ MENUS: dict[str, list] = {
         "select_all", "clear", "invert", "similar", "unusual",
     ],
     "&Classes": [
-        "new_class", ("Add selection to", CLASS_KEYS), "suggest", "heatmap", None,
+        "new_class", ("Add selection to", CLASS_KEYS), "suggest", "heatmap", "library", "land_cover", None,
         "complete", "doubt", "uncomplete", None, "accuracy", "apply",
     ],
     "&Analyse": [
@@ -170,7 +182,8 @@ def enable_actions(actions: dict[str, QAction], session: Session | None) -> None
     holds = {name: bool(session and test(session)) for name, test in _CONDITIONS.items()}
     for name, command in COMMANDS.items():
         actions[name].setEnabled(holds.get(command.needs, True))
-    actions["export_types"].setVisible(holds["cells"])
+    for name, condition in _HIDDEN_WITHOUT.items():
+        actions[name].setVisible(holds[condition])
     if session:
         actions["undo"].setText(f"Undo {session.marks.undo_label.lower()}")
         actions["redo"].setText(f"Redo {session.marks.redo_label.lower()}")

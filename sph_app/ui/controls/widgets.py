@@ -43,8 +43,13 @@ class Part(QWidget):
 
 def explain(target: QWidget | QAction, text: str) -> None:
     """As a wrapped tooltip and in the status bar."""
-    target.setToolTip(f"<p>{html.escape(text)}</p>" if len(text) > 60 or "<" in text else text)
+    target.setToolTip(plain_tip(text) if len(text) > 60 or "<" in text else text)
     target.setStatusTip(text)
+
+
+def plain_tip(text: str) -> str:
+    """A tooltip that shows a user's words as they are."""
+    return text and f"<p>{html.escape(text)}</p>"
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:

@@ -1,8 +1,8 @@
-"""The selection's spectrum against the image and the classes, and what sets it apart."""
+"""The selection's spectrum against the image and the classes, and what sets it apart or is like it."""
 
 import html
 
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
 
@@ -11,6 +11,8 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.panels.matches_panel import MatchesPanel
+from sph_app.ui.panels.span_controls import SpanControls
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 
 _MOST_RANKED = 10
@@ -52,17 +54,30 @@ class SpectrumPanel(w.Part):
         top.addWidget(self.key, 1)
         top.addWidget(self.one_scale)
         top.addWidget(self.physical)
+        self.span, self.matches = SpanControls(self._rescale), MatchesPanel()
+        self.matches.search.textChanged.connect(lambda _: self.refresh())
+        self.matches.chosen_changed.connect(self._draw_match)
+        top.addWidget(self.span)
         left = w.column(top, self.plot, spacing=2)
         self.subject = w.label(role="heading")
         self.subject.setFixedWidth(self.ranking.width())
-        right = w.column(self.subject, self.ranking, spacing=4)
-        self.setLayout(w.row(left, right, spacing=10))
+        self._ranked = w.boxed(w.column(self.subject, self.ranking, spacing=4))
+        self._ranked.setFixedWidth(self.ranking.width())
+        layout = w.row(left, self._ranked, self.matches, spacing=10)
+        layout.setStretch(0, 6)
+        layout.setStretch(2, 5)
+        self.setLayout(layout)
+        self._show_library(False)
         self.setContentsMargins(10, 5, 8, 4)
         self.setMinimumHeight(130)
 
     def bind(self, session: Session) -> None:
         super().bind(session)
+        self.span.bind(session)
+        self.matches.bind(session)
+        self._show_library(False)
         for signal in (
+            session.matcher.changed,
             session.profiles.changed,
             session.marks.classes_changed,
             session.image_changed,
@@ -76,16 +91,17 @@ class SpectrumPanel(w.Part):
 
     def refresh(self) -> None:
         session, profiles, colors = self.session, self.session.profiles, theme.current()
+        self._show_library(session.matcher.comparison is not None)
+        if session.matcher.comparison:
+            self._show_matches()
+            return
         image = session.image
         self.physical.setVisible(image.calibration is not None)
         quantity = image.calibration.quantity if image.calibration else ""
         self.physical.setText("Reflectance" if "reflectance" in quantity else "Physical values")
         self.plot.start(image, colors.window, colors.faint, self.physical.isChecked())
         key = []
-        focused = self._focused_class()
-        own = (
-            (QColor(*focused.color).name(), "Class") if focused else (colors.selection, "Selection")
-        )
+        own = self._subject_key()
         is_local = profiles.is_local or (profiles.shown and not profiles.subject)
         rest = (profiles.shown, "On show") if is_local else (profiles.whole, "Whole image")
         rows = list(profiles.classes.means) if profiles.classes else []
@@ -106,7 +122,7 @@ class SpectrumPanel(w.Part):
         ):
             if spectra:
                 self.plot.add_spread(spectra.means[0], spectra.deviations[0], QColor(color), side)
-                key.append(f'<span style="color:{color}">■</span> {name}')
+                key.append(_key_entry(color, name))
         for each, means in classes:
             self.plot.add_mean(means, QColor(*each.color))
         unit = "" if image.wavelengths is None else " over wavelength in nm"
@@ -116,6 +132,47 @@ class SpectrumPanel(w.Part):
         self.key.setText(" &nbsp;&nbsp; ".join(key))
         self._show_hover()
         self._show_ranking()
+
+    def _show_library(self, is_open: bool) -> None:
+        """Its matches take the ranking's place."""
+        self._ranked.setVisible(not is_open)
+        self.matches.setVisible(is_open)
+        self.span.setVisible(is_open)
+        if is_open:
+            self.physical.hide()
+            self.one_scale.hide()
+        else:
+            with QSignalBlocker(self.matches.search):
+                self.matches.search.clear()
+
+    def _show_matches(self) -> None:
+        self.span.refresh()
+        self.matches.fill(focused.name if (focused := self._focused_class()) else "the selection")
+        self._draw_match()
+        own = self.session.matcher.subject
+        if shown := own or self.session.profiles.whole:
+            self.matches.sketch(self.plot, shown.means[0], own and QColor(self._subject_key()[0]))
+
+    def _draw_match(self) -> None:
+        session, colors, chosen = self.session, theme.current(), self.matches.chosen
+        if not (comparison := session.matcher.comparison):
+            return
+        self.plot.start(comparison.image, colors.window, colors.faint, physical=True)
+        self.plot.keep_to(comparison.bands, self.span.continuum.isChecked())
+        own, key = session.matcher.subject, []
+        if shown := own or session.profiles.whole:
+            key.append(self._subject_key() if own else (colors.faint, "Whole image"))
+            self.plot.add_spread(shown.means[0], shown.deviations[0], QColor(key[0][0]), 0)
+        if shown and chosen and chosen.index < len(comparison.names):
+            self.plot.add_mean(comparison.fitted(chosen.index, shown.means[0]), QColor(colors.text))
+            key.append((colors.text, "Library, scaled to fit"))
+        self.key.setText(" &nbsp; ".join(_key_entry(*each) for each in key))
+        self._show_hover()
+
+    def _subject_key(self) -> tuple[str, str]:
+        if focused := self._focused_class():
+            return QColor(*focused.color).name(), "Class"
+        return theme.current().selection, "Selection"
 
     def _rescale(self, _on: bool) -> None:
         self.refresh()
@@ -139,8 +196,14 @@ class SpectrumPanel(w.Part):
             hint.setFlags(Qt.ItemFlag.NoItemFlags)
 
     def _show_hover(self) -> None:
-        self.plot.show_hover(self.session.profiles.hovered, QColor(theme.current().text))
+        colors = theme.current()  # a library's spectrum has the colour of text
+        color = colors.accent if self.session.matcher.comparison else colors.text
+        self.plot.show_hover(self.session.profiles.hovered, QColor(color))
 
     def _color_by(self, item: QListWidgetItem) -> None:
         if (channel := item.data(Qt.ItemDataRole.UserRole)) is not None:
             self.session.appearance.color_by_channel(channel)
+
+
+def _key_entry(color: str, name: str) -> str:
+    return f'<span style="color:{color}">■</span> {name}'

@@ -8,6 +8,7 @@ from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QColor, QFontMetrics, QMouseEvent, QPainter, QPainterPath
 from PySide6.QtWidgets import QGraphicsPathItem
 
+from sph_app.engine.spectra.continuum import continuum
 from sph_app.image import Image
 from sph_app.image.image import Calibration
 from sph_app.model.measure.naming import marker_name
@@ -66,13 +67,19 @@ class SpectrumPlot(pg.PlotWidget):
         self._order: np.ndarray = np.empty(0, int)
         self._calibration: Calibration | None = None
         self._heights: np.ndarray | None = None
+        self._is_levelled = False
 
     @property
     def has_bars(self) -> bool:
         return not self._is_curve
 
+    @property
+    def places(self) -> np.ndarray:
+        return self._x
+
     def start(self, image: Image, background: str, text: str, physical: bool = False) -> None:
         """Empty the plot and set its axes for an image. Values are always given as stored."""
+        self._is_levelled = False
         self._calibration = image.calibration if physical else None
         self._heights = None
         self.clear()
@@ -102,6 +109,14 @@ class SpectrumPlot(pg.PlotWidget):
         self._hover.setZValue(10)
         self.addItem(self._hover, ignoreBounds=True)
 
+    def keep_to(self, bands: np.ndarray, without_continuum: bool) -> None:
+        """Draw curves only over these channels."""
+        if len(own := np.flatnonzero(np.isin(self._order, bands))):
+            order = np.where(np.isin(self._order, bands), self._order, -1)
+            self._x, self._order = (each[own[0] : own[-1] + 1] for each in (self._x, order))
+            self.setXRange(self._x[0], self._x[-1], padding=0.015)
+        self._is_levelled = without_continuum
+
     def scale_each(self, tops: list[np.ndarray]) -> None:
         """Draw each channel up to the greatest of its ``tops``, so that dim markers show."""
         values = np.nan_to_num([self._values(each) for each in tops])
@@ -114,7 +129,8 @@ class SpectrumPlot(pg.PlotWidget):
         self, means: np.ndarray, deviations: np.ndarray, color: QColor, side: int
     ) -> None:
         """Mean ± SD. ``side`` is -1, 0 or 1: where bars stand beside each other."""
-        means, deviations = self._values(means), self._values(deviations, spread=True)
+        level = self._level(means)
+        means, deviations = self.drawn(means), self._values(deviations, spread=True) / level
         if not self._is_curve:
             x, width = self._x + 0.2 * side, 0.38 if side else 0.7
             means, deviations = np.nan_to_num(means), np.nan_to_num(deviations)
@@ -141,18 +157,25 @@ class SpectrumPlot(pg.PlotWidget):
         self.plot(self._x, means, antialias=True, **self._style(color, 1.8))
 
     def add_mean(self, means: np.ndarray, color: QColor) -> None:
-        self.plot(self._x, self._values(means), antialias=True, **self._style(color, 1.3))
+        self.plot(self._x, self.drawn(means), antialias=True, **self._style(color, 1.3))
 
     def show_hover(self, means: np.ndarray | None, color: QColor) -> None:
         self._hover.setVisible(means is not None)
         if means is not None:
-            self._hover.setData(self._x, self._values(means), **self._style(color, 1))
+            self._hover.setData(self._x, self.drawn(means), **self._style(color, 1))
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         x = self.getViewBox().mapSceneToView(self.mapToScene(event.position().toPoint())).x()
         if (self._order >= 0).any():
             gaps = np.where(self._order >= 0, np.abs(self._x - x), np.inf)
             self.channel_clicked.emit(int(self._order[gaps.argmin()]))
+
+    def drawn(self, means: np.ndarray) -> np.ndarray:
+        """The height at each of ``places``."""
+        return self._values(means) / self._level(means)
+
+    def _level(self, means: np.ndarray) -> np.ndarray | float:
+        return continuum(self._x, self._values(means)) if self._is_levelled else 1.0
 
     def _values(self, per_channel: np.ndarray, spread: bool = False) -> np.ndarray:
         if self._calibration:

@@ -8,13 +8,14 @@ from pathlib import Path
 from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.measuring import measure
+from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.preprocessing.preprocessing import MENDED
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, few
 from sph_app.io.export import tables as csv_tables
 from sph_app.io.export.check_points import POINT_FORMATS, export_points
+from sph_app.io.export.library import LIBRARY_FORMATS
 from sph_app.io.export.maps import (
     CONFIDENCE_FORMATS,
     EXPORT_FORMATS,
@@ -31,6 +32,7 @@ from sph_app.model.explore.shapes import Bounds
 from sph_app.model.jobs import Jobs
 from sph_app.model.measure import tables
 from sph_app.model.measure.heatmap import HEATMAP_FORMATS, Heatmap
+from sph_app.model.measure.matches import match_table, save_class_library
 from sph_app.model.measure.object_table import (
     OBJECT_FORMATS,
     ObjectTable,
@@ -155,6 +157,29 @@ class Exports:
 
         self._export(session, "heatmap", HEATMAP_FORMATS, write)
 
+    def export_library(self, session: Session) -> None:
+        image, classes, means = session.image, session.marks.classes, _class_means(session)
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            return save_class_library(path, image, classes, means(progress))
+
+        self._export(session, "library", LIBRARY_FORMATS, write)
+
+    def export_matches(self, session: Session) -> None:
+        matcher, classes, means = session.matcher, session.marks.classes, _class_means(session)
+        comparison, warning = matcher.comparison, matcher.warning
+        protected = [
+            file for each in (session.image.source, *matcher.libraries) for file in each.files
+        ]
+
+        def write(path: Path, progress: Progress) -> list[str]:
+            assert comparison is not None
+            columns, notes = match_table(comparison, classes, means(progress))
+            csv_tables.export_table(path, columns, protected)
+            return [*filter(None, [warning]), *notes]
+
+        self._export(session, "matches", _CSV, write)
+
     def export_types(self, session: Session) -> None:
         objects, classes, image = session.explorer.objects, session.marks.classes, session.image
         marked = session.predictor.marked()
@@ -266,3 +291,18 @@ class Exports:
                 self.noted.emit(" ".join(notes))
 
         self._jobs.start(f"export {path}", lambda job: write(path, job.progress), done, "Exporting")
+
+
+def _class_means(session: Session) -> Callable[[Progress], Measures]:
+    image, whole_map, count = (
+        session.image,
+        session.predictor.whole_map(),
+        len(session.marks.classes),
+    )
+
+    def means(progress: Progress) -> Measures:
+        found = measure(image, whole_map(progress.silent()), count, progress, first=1)
+        session.watch.require_same_pixels(progress)
+        return found
+
+    return means

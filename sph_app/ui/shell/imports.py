@@ -1,4 +1,4 @@
-"""Importing masks, classes, cells and channel names, in the background."""
+"""Importing masks, classes, cells, channel names and libraries, in the background."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QWidget
 
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.image import Image, tiles_of, whole
+from sph_app.io.libraries import reading as libraries
 from sph_app.io.reading.channel_names import read_channel_names
 from sph_app.io.reading.check_points import holds_check
 from sph_app.io.reading.masks import ClassMap, read_labels
@@ -103,6 +104,11 @@ class Imports:
             read = partial(read_channel_names, paths[0], session.image)
             image = session.source_image
             self._import(session, read, lambda names: session.revise_image(image.labelled(names)))
+
+    def open_library(self, session: Session) -> None:
+        kind = "Spectral libraries"
+        if paths := prompts.files_to_open(self._window, "Open a library", kind, libraries.SUFFIXES):
+            session.matcher.open(paths)
 
     def _import_mask(
         self,

@@ -9,6 +9,7 @@ from PySide6.QtCore import QByteArray, QPointF, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 
+from sph_app.io.libraries.reading import are_libraries
 from sph_app.io.reading.annotations.vectors import holds_shapes
 from sph_app.io.reading.objects.type_lists import is_type_list
 from sph_app.model.session.session import Session
@@ -32,6 +33,8 @@ from sph_app.ui.shell.workbench import Workbench
 from sph_app.ui.shell.worker import JobMonitor
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.view import View
+
+_LIBRARY_HEIGHT = 215
 
 
 @guarded
@@ -101,6 +104,8 @@ class MainWindow(QMainWindow):
             self._advice.load_cells(paths)
         elif session and paths and all(map(holds_shapes, paths)):
             self.imports.take_shapes(session, paths)
+        elif session and are_libraries(paths):
+            session.matcher.open(paths)
         else:
             self.documents.open(paths)
 
@@ -173,17 +178,25 @@ class MainWindow(QMainWindow):
             session.builder.settings_changed,
             session.predictor.changed,
             session.census.changed,
+            session.matcher.changed,
             session.explorer.scene_changed,
         ):
             signal.connect(self._follow_session)
         saver = session.saver
         saver.saved.connect(lambda: self.statusBar().showMessage(f"Saved {saver.path}", 6000))
         session.builder.built.connect(lambda: self._tell_picks(session))
+        session.matcher.noted.connect(self.banner.say)
+        session.matcher.opened.connect(self._show_library)
         session.unusual.ranked.connect(self._tell_rank)
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
         self._advice = Advice(self.banner, session)
+
+    def _show_library(self) -> None:
+        self.commands["heatmap"].setChecked(False)
+        self.commands["spectrum"].setChecked(True)
+        self.workbench.make_room_below(_LIBRARY_HEIGHT)
 
     def _tell_waiting(self, is_waiting: bool) -> None:
         if is_waiting:

@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction
 from PySide6.QtWidgets import QWidget
 
 from sph_app.io import desktop
+from sph_app.io.libraries.reading import LAND_COVER
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls.commands import CLASS_KEYS
@@ -128,6 +129,10 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "import_classes": imports.import_classes,
         "import_cells": imports.import_cells,
         "import_names": imports.import_channel_names,
+        "library": imports.open_library,
+        "land_cover": lambda s: s.matcher.open([Path(LAND_COVER)]),
+        "export_library": exports.export_library,
+        "export_matches": exports.export_matches,
         "export_mask": exports.export_mask,
         "export_classes": exports.export_classes,
         "export_class_table": lambda s: exports.export_classes(s, {}),

@@ -85,6 +85,11 @@ class Workbench(w.Part):
             self._lower_height = rows.sizes()[1]
             rows.setSizes([rows.height() - height, height])
 
+    def make_room_below(self, least: int) -> None:
+        rows = self.splitters["rows"]
+        if rows.sizes()[1] < (height := min(least, rows.height() * 2 // 5)):
+            rows.setSizes([rows.height() - height, height])
+
     def look_at(self, bounds: Bounds) -> None:
         self.image_view.camera.frame(bounds)
         self.image_view.refresh("camera")

@@ -1,4 +1,4 @@
-"""Select above: a histogram of the points' values, with a threshold to drag or type."""
+"""Select above, or within an angle: a histogram of the values, with a threshold to drag or type."""
 
 import math
 
@@ -14,6 +14,16 @@ from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
 
 _BINS, _BIN_WIDTH = 40, 3
+_ABOVE = (
+    "Select above",
+    "How many points have each value. Drag to select those above.",
+    "Points whose mean is at least this are selected. Type, then Enter.",
+)
+_WITHIN = (
+    "Select within",
+    "How many pixels have each angle. Drag to select those below, which are most alike.",
+    "Pixels whose angle in radians is at most this are selected. Type, then Enter.",
+)
 
 
 @guarded
@@ -24,6 +34,7 @@ class Histogram(QWidget):
         super().__init__()
         self.counts = np.zeros(_BINS, np.int64)
         self.cut: float | None = None
+        self.takes_above = True
         self.setFixedSize(_BINS * _BIN_WIDTH, 26)
         self.setCursor(Qt.CursorShape.SplitHCursor)
 
@@ -40,9 +51,10 @@ class Histogram(QWidget):
         with QPainter(self) as painter:
             painter.fillRect(self.rect(), QColor(colors.base))
             for number, height in enumerate(heights.tolist()):
-                is_above = self.cut is not None and number + 0.5 >= self.cut * _BINS
+                is_above = number + 0.5 >= (self.cut or 0) * _BINS
+                is_taken = self.cut is not None and is_above == self.takes_above
                 bar = QRectF(number * _BIN_WIDTH, tall - height, _BIN_WIDTH, height)
-                painter.fillRect(bar, QColor(colors.selection if is_above else colors.faint))
+                painter.fillRect(bar, QColor(colors.selection if is_taken else colors.faint))
             if self.cut is not None:
                 x = min(max(self.cut, 0), 1) * (self.width() - 2)
                 painter.fillRect(QRectF(x, 0, 2, tall), QColor(colors.text))
@@ -55,9 +67,8 @@ class Gate(w.Part):
         self.histogram.dragged.connect(self._drag)
         self.value.returnPressed.connect(self._type)
         self.value.setFixedWidth(self.fontMetrics().horizontalAdvance("-0.0000") + 12)
-        w.explain(self.histogram, "How many points have each value. Drag to select those above.")
-        w.explain(self.value, "Points whose mean is at least this are selected. Type, then Enter.")
-        self.setLayout(w.row(w.label("Select above"), self.histogram, self.value))
+        self.title = w.label(_ABOVE[0])
+        self.setLayout(w.row(self.title, self.histogram, self.value))
         self._colors: Colors | None = None
 
     def bind(self, session: Session) -> None:
@@ -72,16 +83,27 @@ class Gate(w.Part):
         self._colors = colors
         self.histogram.counts = np.zeros(_BINS, np.int64)
         if colors and colors.legend and colors.values is not None:
-            ends, known = colors.legend.ends, colors.values[np.isfinite(colors.values)]
+            values = colors.likeness.sample() if colors.likeness else colors.values
+            ends, known = colors.legend.ends, values[np.isfinite(values)]
             self.histogram.counts = np.histogram(known.clip(*ends), _BINS, ends)[0]
+        self.histogram.takes_above = self.session.appearance.display.coloring != "likeness"
+        title, drag_tip, type_tip = _ABOVE if self.histogram.takes_above else _WITHIN
+        self.title.setText(title)
+        w.explain(self.histogram, drag_tip)
+        w.explain(self.value, type_tip)
         self._show()
+
+    def _select(self, threshold: float) -> None:
+        selector = self.session.selector
+        (selector.select_at_least if self.histogram.takes_above else selector.select_within)(
+            threshold
+        )
 
     def _drag(self, share: float) -> None:
         if self._colors and self._colors.legend:
             low, high = self._colors.legend.ends
             digits = 2 - math.floor(math.log10(high - low)) if high > low else 6
-            least = round(low + share * (high - low), digits)  # exactly what is shown
-            self.session.selector.select_at_least(least)
+            self._select(round(low + share * (high - low), digits))  # exactly what is shown
 
     def _type(self) -> None:
         try:
@@ -89,7 +111,7 @@ class Gate(w.Part):
         except ValueError:
             least = math.nan
         if math.isfinite(least):
-            self.session.selector.select_at_least(least)
+            self._select(least)
         else:
             self._show()
 

@@ -104,7 +104,7 @@ class ImageView(View):
 
     def _overlay(self, colors: Colors, grid: Window) -> np.ndarray:
         """While points move, only the table of colours changes."""
-        if not (self._numbers and self._numbers[:2] == (colors.numbers, grid)):
+        if not (self._numbers and self._numbers[0] is colors.numbers and self._numbers[1] == grid):
             self._numbers = colors.numbers, grid, colors.numbers[grid]
         return look_up(colors.table, self._numbers[2])
 

@@ -79,7 +79,7 @@ class ColorBar(DisplayPart):
             choice.show_value(channel)
             choice.view().setMinimumWidth(choice.view().sizeHintForColumn(0) + 24)
             choice.setVisible(display.coloring == "ratio")
-        self.gate.setVisible(display.coloring in ("channel", "ratio", "confidence"))
+        self.gate.setVisible(display.coloring in ("channel", "ratio", "likeness", "confidence"))
 
 
 class ImageBar(DisplayPart):

@@ -1,0 +1,40 @@
+"""``sph export --matches``."""
+
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.progress import Progress
+from sph_app.engine.spectra.comparison import Span
+from sph_app.io.atomic import file_identity
+from sph_app.io.export.tables import export_table
+from sph_app.io.libraries.reading import read_libraries
+from sph_app.io.project.file import Project
+from sph_app.model.measure.matches import MOST_MATCHES
+from sph_app.model.session.libraries import LibraryChoices
+from sph_app.model.session.library_calls import matches_in
+
+
+def write_matches(
+    project: Project, written: list[Path], options: Namespace, progress: Progress
+) -> list[str]:
+    """``written`` are all outputs of this run. Returns what the user should be told."""
+    span, saved = _span(options.wavelengths), LibraryChoices.restore(project.work.preferences)
+    if not (paths := options.library or saved.located(options.project)):
+        raise AnalysisError("--matches needs --library FILE, or --library land-cover")
+    libraries = read_libraries(paths)
+    spared = {file_identity(file) for each in libraries for file in each.files}
+    for path in (each for each in written if file_identity(each) in spared):
+        raise AnalysisError(f"{path} is the library to match with; choose another name")
+    columns, notes, doubts = matches_in(project, libraries, span, MOST_MATCHES, progress)
+    export_table(options.matches, columns, project.origin.files)
+    return notes + doubts
+
+
+def _span(text: str | None) -> Span | None:
+    if text is None:
+        return None
+    if not (ends := re.fullmatch(r"(\d+\.?\d*)[-:,](\d+\.?\d*)", text.replace(" ", ""))):
+        raise AnalysisError(f"--wavelengths takes nanometres such as 2000-2450, not “{text[:40]}”")
+    return float(ends[1]), float(ends[2])

@@ -1,0 +1,1 @@
+"""Comparing spectra with those of a library."""

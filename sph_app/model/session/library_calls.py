@@ -1,0 +1,109 @@
+"""A project's classes and spectral libraries, each in one call."""
+
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from sph_app.engine.errors import AnalysisError
+from sph_app.engine.measuring import Measures, measure
+from sph_app.engine.progress import Progress
+from sph_app.engine.spectra.comparison import Comparison, Span, usable_bands
+from sph_app.engine.spectra.reflectance import doubt_of_reflectance
+from sph_app.image import Image
+from sph_app.image.library import Library
+from sph_app.io.libraries.reading import read_libraries
+from sph_app.io.project.file import Project
+from sph_app.model.measure.matches import MOST_MATCHES, match_table, save_class_library
+from sph_app.model.measure.tables import Columns
+from sph_app.model.session.libraries import LibraryChoices
+
+PathLike = str | os.PathLike[str]
+
+
+def match_classes(
+    project: Project,
+    library: PathLike | Sequence[PathLike],
+    *,
+    wavelengths: Span | None = None,
+    count: int = MOST_MATCHES,
+    progress: Progress | None = None,
+) -> dict[str, np.ndarray]:
+    """Each class's best matches in a spectral library, as ``sph export --matches`` writes them.
+
+    It warns of a poor best match, and of an image that does not look like reflectance.
+
+    Parameters
+    ----------
+    library
+        An ENVI spectral library or a table of spectra, or several; or "land-cover" for the one
+        that comes with SPH.
+    wavelengths
+        The first and last to match on, in nanometres. By default those that the project was saved
+        with, or else all.
+    count
+        How many matches a class gets at most.
+
+    Returns
+    -------
+    The columns "class", "rank", "name" and "angle". Rank 1 is the best, and angles are in radians.
+
+    Examples
+    --------
+    >>> found = sph.match_classes(sph.load_project("map.sph"), "usgs.sli", wavelengths=(2000, 2450))
+    >>> found["name"][found["rank"] == 1]
+    """
+    if count < 1:
+        raise AnalysisError("count must be at least 1")
+    libraries = read_libraries([library] if isinstance(library, str | os.PathLike) else library)
+    columns, _, doubts = matches_in(project, libraries, wavelengths, count, progress or Progress())
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
+    return dict(columns)
+
+
+def write_library(
+    project: Project, path: PathLike, *, progress: Progress | None = None
+) -> list[str]:
+    """Write the classes' mean spectra as an ENVI spectral library: a .sli file and its header.
+
+    Returns
+    -------
+    Notes, such as which classes have no pixels.
+
+    Examples
+    --------
+    >>> sph.write_library(sph.load_project("map.sph"), "classes.sli")
+    """
+    image = _image_of(project, progress := progress or Progress())
+    usable_bands(image, None, None)
+    return save_class_library(Path(path), image, project.classes, _means(project, image, progress))
+
+
+def matches_in(
+    project: Project, libraries: list[Library], span: Span | None, count: int, progress: Progress
+) -> tuple[Columns, list[str], list[str]]:
+    """The table, what was compared, and what to beware of."""
+    if not libraries:
+        raise AnalysisError("name a library to match with")
+    image, span = (
+        _image_of(project, progress),
+        span or LibraryChoices.restore(project.work.preferences).span,
+    )
+    comparison = Comparison(libraries, image, project.hierarchy.settings.channels, span)
+    columns, doubts = match_table(
+        comparison, project.classes, _means(project, image, progress), count
+    )
+    return columns, comparison.notes, [*filter(None, [doubt_of_reflectance(image)]), *doubts]
+
+
+def _image_of(project: Project, progress: Progress) -> Image:
+    if not project.classes:
+        raise AnalysisError("the project has no classes; make them in the window")
+    return project.hierarchy.analysed(project.lazy_image(progress.silent()))
+
+
+def _means(project: Project, image: Image, progress: Progress) -> Measures:
+    return measure(image, project.whole_map, len(project.classes), progress, first=1)
