@@ -22,7 +22,8 @@ Many libraries arrive inside a Python package. natives.toml gives the licence of
 font, and says where its text is; owners.json says which package brought it.
 
 The Indian Pines sample is by M. Baumgardner, L. Biehl and D. Landgrebe, Purdue University,
-under CC BY 3.0 (https://creativecommons.org/licenses/by/3.0/).
+under CC BY 3.0 (https://creativecommons.org/licenses/by/3.0/). The library of land covers
+holds means of spectra from earthlib, by Christopher Anderson, under the MIT licence in earthlib.
 """
 
 
@@ -38,6 +39,7 @@ def collect(shipped: dict[str, str], folder: Path) -> None:
     texts = Path(__file__).with_name("license-texts")  # those that no wheel brings
     shutil.copytree(texts, folder / "texts")
     shutil.copyfile(texts.with_name("natives.toml"), folder / "natives.toml")
+    _copy(Path(__file__).parents[1] / "resources" / "land-cover-license.txt", folder / "earthlib")
     for package in sorted(distributions(), key=lambda package: package.name.lower()):
         root = Path(str(package.locate_file(""))).resolve()
         files = {root / file: file for file in package.files or ()}

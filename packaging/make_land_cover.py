@@ -17,8 +17,9 @@ from pathlib import Path
 import numpy as np
 
 _COVERS = {
-    "soil": "Soil", "dirt": "Dirt", "sand": "Sand", "gravel": "Gravel", "litter": "Dry plant litter",
-    "bark": "Bark", "wood": "Dead wood", "char": "Burnt ground", "asphalt": "Asphalt",
+    "soil": "Soil", "dirt": "Dirt", "sand": "Sand", "gravel": "Gravel",
+    "litter": "Dry plant litter", "bark": "Bark", "wood": "Dead wood", "char": "Burnt ground",
+    "asphalt": "Asphalt",
     "road": "Road", "parking_lot": "Car park", "sidewalk": "Pavement", "metal": "Metal roof",
     "tile": "Tiled roof", "concrete_tile": "Concrete tile roof", "comp_shingle": "Shingle roof",
     "wood_shingle": "Wooden roof",

@@ -160,3 +160,65 @@ def tissue_study(tmp_path):
     ]
     (tmp_path / "types.csv").write_text("\n".join(["image,id,type", *rows]))
     return made
+
+
+class Minerals:
+    """A library every 2 nm, and a 40 × 60 scene of its first three on 60 bands of 30 nm.
+
+    The scene is stored as Sentinel-2 is, with a scale and an offset. Band 20 is bad: it is junk.
+    """
+
+    names = ("Kaolinite", "Calcite, white", "=Grass", "Tar")
+    fine, centres = np.arange(400.0, 2500, 2), np.linspace(450, 2400, 60)
+
+    def __init__(self, folder):
+        def dip(centre, width):
+            return np.exp(-(((self.fine - centre) / width) ** 2))
+
+        self.spectra = np.array([
+            0.6 - 0.3 * dip(2200, 60) - 0.3 * dip(400, 300),
+            0.7 - 0.4 * dip(2340, 50) - self.fine / 9000,
+            0.05 + 0.45 * dip(1000, 350) + 0.2 * dip(1650, 150),
+            0.02 + self.fine / 20000,
+        ])  # fmt: skip
+        rng, self.truth = np.random.default_rng(0), np.arange(60)[None].repeat(40, axis=0) // 20
+        light = rng.uniform(0.6, 1, (40, 60, 1))
+        values = self.on_bands[self.truth] * light + rng.normal(0, 0.01, (40, 60, 60))
+        stored = np.rint((values + 0.1) * 10_000).astype("<u2")
+        stored[..., 20], self.good = rng.integers(1, 9999, (40, 60)), np.arange(60) != 20
+        self.values = stored * 1e-4 - 0.1
+        self.image, self.library = folder / "rocks.hdr", folder / "minerals.csv"
+        stored.tofile(folder / "rocks.img")
+        lists = {"wavelength": self.centres, "fwhm": [30] * 60, "bbl": self.good * 1}
+        lists |= {"data gain values": [1e-4] * 60, "data offset values": [-0.1] * 60}
+        self.image.write_text(
+            "ENVI\nsamples = 60\nlines = 40\nbands = 60\ndata type = 12\ninterleave = bip\n"
+            "byte order = 0\nwavelength units = nm\n"
+            + "".join(f"{key} = {{{', '.join(map(str, own))}}}\n" for key, own in lists.items())
+        )
+        heading = ",".join(["wavelength", *(f'"{name}"' for name in self.names)])
+        table = np.column_stack([self.fine / 1000, *self.spectra])
+        np.savetxt(self.library, table, delimiter=",", header=heading, comments="")
+
+    @property
+    def on_bands(self):
+        from spectral import BandResampler
+
+        resampler = BandResampler(self.fine, self.centres, None, [30] * 60)
+        return np.array([resampler(each) for each in self.spectra])
+
+    def angles(self, values, spans=((0, 9999),)):
+        """By the spectral package, of (rows, columns, bands) to each spectrum."""
+        from spectral import spectral_angles
+
+        used = self.good & np.any([(self.centres >= a) & (self.centres <= b) for a, b in spans], 0)
+        return spectral_angles(values[..., used], self.on_bands[:, used])
+
+    def class_angles(self, *spans):
+        means = np.array([self.values[self.truth == each].mean(axis=0) for each in range(3)])
+        return self.angles(means[None], *[spans] * bool(spans))[0]
+
+
+@pytest.fixture
+def minerals(tmp_path):
+    return Minerals(tmp_path)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.progress import Progress
-from sph_app.engine.spectra.comparison import Span
+from sph_app.image.library import Span
 from sph_app.io.atomic import file_identity
 from sph_app.io.export.tables import export_table
 from sph_app.io.libraries.reading import read_libraries
@@ -20,21 +20,26 @@ def write_matches(
     project: Project, written: list[Path], options: Namespace, progress: Progress
 ) -> list[str]:
     """``written`` are all outputs of this run. Returns what the user should be told."""
-    span, saved = _span(options.wavelengths), LibraryChoices.restore(project.work.preferences)
+    spans, saved = _spans(options.wavelengths), LibraryChoices.restore(project.work.preferences)
     if not (paths := options.library or saved.located(options.project)):
         raise AnalysisError("--matches needs --library FILE, or --library land-cover")
     libraries = read_libraries(paths)
     spared = {file_identity(file) for each in libraries for file in each.files}
     for path in (each for each in written if file_identity(each) in spared):
         raise AnalysisError(f"{path} is the library to match with; choose another name")
-    columns, notes, doubts = matches_in(project, libraries, span, MOST_MATCHES, progress)
+    columns, notes, doubts = matches_in(project, libraries, spans, MOST_MATCHES, progress)
     export_table(options.matches, columns, project.origin.files)
     return notes + doubts
 
 
-def _span(text: str | None) -> Span | None:
-    if text is None:
-        return None
-    if not (ends := re.fullmatch(r"(\d+\.?\d*)[-:,](\d+\.?\d*)", text.replace(" ", ""))):
-        raise AnalysisError(f"--wavelengths takes nanometres such as 2000-2450, not “{text[:40]}”")
-    return float(ends[1]), float(ends[2])
+def _spans(text: str | None) -> list[Span]:
+    spans = []
+    for part in [] if text is None else text.replace(" ", "").split(","):
+        ends = re.fullmatch(r"(\d+\.?\d*)[-:](\d+\.?\d*)", part)
+        if not ends or float(ends[1]) >= float(ends[2]):
+            example = "2000-2450 or 400-1780,2020-2450"
+            raise AnalysisError(
+                f"--wavelengths takes nanometres such as {example}, not “{part[:40]}”"
+            )
+        spans.append((float(ends[1]), float(ends[2])))
+    return spans

@@ -30,6 +30,7 @@ PARTS = (
     "classification",
     "completing",
     "applying",
+    "libraries",
 )
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def add_export(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="an ENVI library or a table of spectra, or land-cover; by default the project's",
     )
-    add("--wavelengths", metavar="FROM-TO", help="match only on these, in nm, such as 2000-2450")
+    add("--wavelengths", metavar="FROM-TO", help="match only on these, in nm: 400-1780,2020-2450")
     add("--class-library", type=Path, metavar="SLI", help="the classes' means as an ENVI library")
     add = parser.add_argument_group("checking the map").add_argument
     add("--check-points", type=Path, metavar="FILE", help="random points to judge: .gpkg or .csv")

@@ -69,7 +69,7 @@ def find_background(image: Image, progress: Progress) -> Background:
     scores[known] = np.log(np.maximum(distances / floor, 1)) / np.log(max(top / floor, 2))
     scores = ndimage.grey_closing(scores.clip(0, 1), 2 * _BRIDGED + 1)
     scores[~known] = np.nan
-    return Background(scores, side, image.shape, _otsu(scores[known]))
+    return Background(scores, side, image.shape, otsu(scores[known]))
 
 
 def _square_means(image: Image, side: int, progress: Progress) -> np.ndarray:
@@ -103,8 +103,8 @@ def _square_means(image: Image, side: int, progress: Progress) -> np.ndarray:
     return means
 
 
-def _otsu(scores: np.ndarray) -> float:
-    """The threshold with the most variance between the two sides."""
+def otsu(scores: np.ndarray) -> float:
+    """For scores from 0 to 1, the threshold with the most variance between the two sides."""
     counts, ends = np.histogram(scores, 200, (0, 1))
     below, sums = np.cumsum(counts)[:-1], np.cumsum(counts * ends[:-1])
     above = len(scores) - below

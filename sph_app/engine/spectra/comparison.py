@@ -8,10 +8,8 @@ import numpy as np
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import Image, Note, distinct_names, few
-from sph_app.image.library import Library
+from sph_app.image.library import Library, Span, is_within
 from sph_app.image.resampling import resample
-
-Span = tuple[float, float]  # nanometres
 
 POOR_ANGLE = 0.1  # radians; the customary limit of the spectral angle mapper
 _NOISE_ANGLE = 0.01
@@ -34,9 +32,9 @@ class Comparison:
         libraries: Sequence[Library],
         image: Image,
         ticked: Sequence[int] | None = None,
-        span: Span | None = None,
+        spans: Sequence[Span] = (),
     ) -> None:
-        bands = usable_bands(image, ticked, span)
+        bands = usable_bands(image, ticked, spans)
         every = [at for at, each in enumerate(image.channels) if each.wavelength is not None]
         wanted = [image.channels[each] for each in every]
         parts = [resample(each.values, each.channels, wanted) for each in libraries]
@@ -55,7 +53,7 @@ class Comparison:
         shared = known[kept].any(axis=0)
         if not (kept.all() and shared.all()):
             values, known = (each[kept].compress(shared, axis=1) for each in (values, known))
-        self.image, self.span, self.bands = image, span, bands[shared]
+        self.image, self.spans, self.bands = image, spans, bands[shared]
         self.names: list[str] = names[kept].tolist()
         self.left_out: list[str] = names[~kept].tolist()
         self._values, self._squares, self._counts = values, squares[kept], counts[kept]
@@ -66,7 +64,7 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        reach = _reach(self.image, self.bands)
+        reach = _reach(self.image, self.bands, self.spans)
         count = f"{len(self.bands)}" + f" of {self._offered}" * (len(self.bands) < self._offered)
         spectra = f"{len(self.names):,} spectra are" if len(self.names) > 1 else "1 spectrum is"
         left = Note("Left out, with too few values there", names=tuple(self.left_out))
@@ -125,16 +123,17 @@ class Comparison:
         return np.where(np.isfinite(cosines), cosines, -np.inf)
 
 
-def usable_bands(image: Image, ticked: Sequence[int] | None, span: Span | None) -> np.ndarray:
+def usable_bands(
+    image: Image, ticked: Sequence[int] | None = None, spans: Sequence[Span] = ()
+) -> np.ndarray:
     if (centres := image.wavelengths) is None:
         raise AnalysisError(
             f"{image.name} gives no wavelengths for its channels, and a spectral library needs them"
         )
-    low, high = span or (0, math.inf)
-    bands = np.flatnonzero(image.usable & (centres >= low) & (centres <= high))
+    bands = np.flatnonzero(image.usable & is_within(centres, spans or [(0, math.inf)]))
     bands = bands if ticked is None else bands[np.isin(bands, ticked)]
     if len(bands) < _FEWEST_BANDS:
-        where = f" from {low:g} to {high:g} nm" * bool(span)
+        where = f" from {spans_text(spans)}" * bool(spans)
         raise AnalysisError(
             f"matching needs {_FEWEST_BANDS} bands, and {image.name} has {len(bands)} in use{where}"
         )
@@ -152,9 +151,15 @@ def _distinct(names: list[str]) -> list[str]:
     return names if len(set(names)) == len(names) else distinct_names(names)
 
 
-def _reach(image: Image, bands: np.ndarray) -> str:
+def spans_text(spans: Sequence[Span]) -> str:
+    return " and ".join(f"{low:.0f} to {high:.0f}" for low, high in spans) + " nm"
+
+
+def _reach(image: Image, bands: np.ndarray, spans: Sequence[Span] = ()) -> str:
     assert image.wavelengths is not None
-    return f"{image.wavelengths[bands].min():.0f} to {image.wavelengths[bands].max():.0f} nm"
+    centres = image.wavelengths[bands]
+    parts = [centres[is_within(centres, [each])] for each in spans] or [centres]
+    return spans_text([(each.min(), each.max()) for each in parts if len(each)])
 
 
 def _too_little(
@@ -166,5 +171,6 @@ def _too_little(
     ends = [each.channels[end].wavelength or 0 for each in libraries for end in (0, -1)]
     return (
         f"{title} ({min(ends):.0f} to {max(ends):.0f} nm) overlaps too little with the image: it "
-        f"covers {most} of the {len(bands)} bands from {_reach(image, bands)}, and {least} are needed"
+        f"covers {most} of the {len(bands)} bands from {_reach(image, bands)}, "
+        f"and {least} are needed"
     )

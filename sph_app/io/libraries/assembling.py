@@ -8,12 +8,11 @@ import numpy as np
 
 from sph_app.image import ABSURD, Channel, Notes, find_missing
 from sph_app.image.channels import FILL_CODES
-from sph_app.image.library import Library
+from sph_app.image.library import WATER_BANDS, Library, is_within
 from sph_app.io.errors import Refusal
 from sph_app.io.text import writable
 
 MOST_SPECTRA = 200_000
-_WATER_BANDS = ((1330, 1480), (1780, 1980))  # nm; field spectra are often set to 0 there
 
 
 def assemble(
@@ -34,7 +33,7 @@ def assemble(
     own = [channels[at].without(FILL_CODES, ABSURD) for at in order]
     stored, centres = stored.take(order, axis=1), centres[order]
     missing = find_missing(stored, own) | ~np.array([each.usable for each in own])
-    is_wet = np.any([(centres >= low) & (centres <= high) for low, high in _WATER_BANDS], axis=0)
+    is_wet = is_within(centres, WATER_BANDS)  # field spectra are often set to 0 there
     zeros = (stored == 0) & ~missing
     zeros &= is_wet | ((zeros | missing).all(axis=0) & (len(names) > 1))
     if zeros.any():

@@ -1,4 +1,4 @@
-"""Spectra in text: in columns beside the wavelengths, in rows under them, or a row for each value."""
+"""Spectra in text: in columns beside the wavelengths, in rows under them, or one value a row."""
 
 import csv
 import math
@@ -21,7 +21,8 @@ from sph_app.io.text import decode_text, plain, read_text
 SUFFIXES = (".csv", ".tsv", ".txt", ".asc")
 _LARGEST, _HEAD_BYTES = 256 * 2**20, 2**20
 _JUDGED_LINES, _JUDGED_CHARACTERS = 100, 300
-_SEPARATORS = "\t;|, "  # of those that fit equally well, the first is taken
+_SEPARATORS = "\t;|, "  # of those that fit nearly best, the first is taken
+_NEARLY = 0.75  # a space also finds the number in a heading such as "Sample 1"
 _FEWEST = 3  # wavelengths
 _AXIS = re.compile(r"wave|wellenl|longueur|longitud|lambda|λ|^(wl|wvl|nm|[uµμ]m|micro)", re.I)
 _UNIT = re.compile(
@@ -97,11 +98,13 @@ def _split(line: str, separator: str) -> list[str]:
 def _find_table(text: str, stem: str) -> _Table | None:
     lines = [line for line in text.replace("−", "-").split("\n") if line.strip(_SEPARATORS)]
 
-    def fit(separator: str) -> int:
+    def fit(separator: str) -> float:
         judged = (_split(line[:_JUDGED_CHARACTERS], separator) for line in lines[-_JUDGED_LINES:])
-        return sum(len(cells) > 1 and any(map(_is_number, cells)) for cells in judged)
+        filled = ([*filter(None, cells)] for cells in judged if len(cells) > 1)
+        return sum(sum(map(_is_number, cells)) / len(cells) for cells in filled if cells)
 
-    separator = max(_SEPARATORS, key=fit)
+    fits = {each: fit(each) for each in _SEPARATORS}
+    separator = next(each for each in fits if fits[each] >= _NEARLY * max(fits.values()))
     rows = [_split(line.lstrip("# "), separator) for line in lines]
     return _in_rows(rows) or _in_columns(rows, lines, stem)
 

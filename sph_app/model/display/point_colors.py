@@ -215,7 +215,7 @@ def by_confidence(scene: Scene, confidence: PixelMap) -> Colors:
 
 
 def by_likeness(scene: Scene, likeness: Likeness) -> Colors:
-    """Pixels show their own angle, and points the mean of their pixels'. The nearest are brightest."""
+    """Pixels show their own angle, and points their pixels' mean. The nearest are brightest."""
     means, sample = likeness.means(scene.points, len(scene)), likeness.sample()
     every = np.append(sample, means[known := np.isfinite(means)])
     low, high = (every.min(), np.percentile(every, 90)) if len(every) else (0.0, 1.0)

@@ -51,6 +51,8 @@ def class_marking(display: Display, colors: Colors | None) -> tuple[float, float
         return 0.0, float(display.class_outlines), 0.0
     if display.coloring == "class":
         return 0.0, float(bool(colors and colors.has_inferred)), 0.75
+    if display.coloring == "likeness":  # it is looked at once all is classified, and would not show
+        return 0.0, 1.0, 0.0
     return CLASS_TINT * min(display.opacity / 0.8, 1), 1.0, 0.0
 
 

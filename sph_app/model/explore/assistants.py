@@ -22,8 +22,8 @@ from sph_app.model.jobs import Job, Jobs
 _NEAR_BEST = 0.8  # similarities run lower on fine levels, so the first threshold follows the best
 RESOLUTION = 0.33  # of Louvain's method, where no number of clusters is given
 
-# Names for so many sets of pixels, counted from 1; none if the channels give none.
-Namer = Callable[[PixelMap, int, Progress], list[str]]
+# Names for clusters, from their numbers by point and by pixel; none if the channels give none.
+Namer = Callable[[Scene, np.ndarray, PixelMap, Progress], list[str]]
 
 
 class SimilarSelector:
@@ -141,12 +141,13 @@ class ClusterSuggester:
         else:
             graph = scope_affinities(subject, scope, "tsne", progress.part(0, 0.5))
             self._graph = (scene, chosen, graph)
-        numbers, grouping = np.zeros(len(scene), np.int32), progress.part(0.5, 0.9)
+        numbers, grouping = np.zeros(len(scene), np.int32), progress.part(0.5, 0.7)
         numbers[chosen] = 1 + (
             clusters_by_number(subject, scope, count, grouping, graph)
             if count
             else find_clusters(graph, RESOLUTION, subject.tree.settings.seed, grouping)
         )
-        clusters, found = scene.paint(numbers).combine(pixels, np.multiply), int(numbers.max())
-        is_few = found <= MOST_CLASSES
-        return clusters, self._namer(clusters, found, progress.part(0.9, 1)) if is_few else []
+        clusters = scene.paint(numbers).combine(pixels, np.multiply)
+        if numbers.max() > MOST_CLASSES:
+            return clusters, []
+        return clusters, self._namer(scene, numbers, clusters, progress.part(0.7, 1))

@@ -40,7 +40,7 @@ def match_table(
 def save_class_library(
     path: Path, image: Image, classes: Sequence[PixelClass], found: Measures
 ) -> list[str]:
-    usable_bands(image, None, None)
+    usable_bands(image)
     if not (filled := found.sizes > 0).any():
         raise AnalysisError("no class has analysed pixels")
     means, names = found.means[filled], np.array([each.name for each in classes], object)

@@ -21,6 +21,8 @@ _TAG = re.compile(
 _LEAST_FOLD = 1.5  # a smaller difference from the other clusters is no + or −
 _SECOND_SHARE = 0.5  # of the first marker's score, for a second to be named beside it
 _BRIGHT = 1 / 3  # of the highest cluster's mean; below it, the higher of namesakes is only "dim"
+_MOST, _FEW = 0.5, 0.15  # above the background; noise alone gives up to 0.05
+_SOME = "some"
 _MOST_MARKERS = 4
 _SHORT_NAME = 12  # characters
 
@@ -38,6 +40,7 @@ def marker_name(channel: str) -> str:
 
 def cluster_names(
     means: np.ndarray,
+    shares: np.ndarray,
     sizes: np.ndarray,
     channel_names: Sequence[str],
     usable: np.ndarray | None = None,
@@ -46,28 +49,55 @@ def cluster_names(
 
     A cluster is named by the one or two markers in which it most exceeds the other clusters; if
     there is none, by those that it lacks. Namesakes gain the marker that tells them apart.
+    ``shares`` says how much of each cluster is above each marker's background, and no word of a
+    name claims more than that.
     """
     markers = [marker_name(name) for name in channel_names]
     present = np.flatnonzero((np.asarray(sizes) > 0) & np.isfinite(means).any(axis=1))
     words: list[dict[str, str]] = [{} for _ in means]
     if len(present) > 1:
         levels, weights = _levels(means[present], usable), np.asarray(sizes, float)[present]
-        own = [words[cluster] for cluster in present]
+        own, shares = [words[cluster] for cluster in present], shares[present]
         scores = _contrasts(levels, weights)
-        for row, chosen in zip(scores, own, strict=True):
-            sign = 1 if row.max() > 0 else -1
-            for channel in np.argsort(-sign * row, kind="stable"):
-                if len(chosen) < 2 and sign * row[channel] > _SECOND_SHARE * (sign * row).max():
-                    chosen.setdefault(markers[channel], "+" if sign > 0 else "−")
+        for at, chosen in enumerate(own):
+            chosen.update(_first_words(scores[at], shares[at], levels[at], markers))
         for _ in range(_MOST_MARKERS - 2):
-            _tell_apart(own, levels, weights, scores, markers)
-    names = [" ".join(marker + sign for marker, sign in each.items()) for each in words]
-    names = [name or f"Cluster {number}" for number, name in enumerate(names, 1)]
+            _tell_apart(own, levels, weights, scores, shares, markers)
+    names = [_spelled(each) or f"Cluster {number}" for number, each in enumerate(words, 1)]
     keys = [frozenset(each.items()) or name for each, name in zip(words, names, strict=True)]
     return [
         f"{name} ({keys[: index + 1].count(key)})" if keys.count(key) > 1 else name
         for index, (name, key) in enumerate(zip(names, keys, strict=True))
     ]
+
+
+def _first_words(
+    scores: np.ndarray, shares: np.ndarray, levels: np.ndarray, markers: list[str]
+) -> dict[str, str]:
+    """The strongest kind of claim that is true."""
+    for ending, ranks in (
+        ("+", scores * (shares > _MOST)),
+        (_SOME, scores * (shares >= _FEW)),
+        ("−", -scores * _lacks(shares, levels)),
+    ):
+        chosen: dict[str, str] = {}
+        for channel in np.argsort(-ranks, kind="stable"):
+            if len(chosen) < 2 and ranks[channel] > max(_SECOND_SHARE * ranks.max(), 0):
+                chosen.setdefault(markers[channel], ending)
+        if chosen:
+            return chosen
+    return {}
+
+
+def _lacks(shares: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Where all cells have a marker, the dimmer half is below its background, and still has it."""
+    return (shares < _FEW) & (levels < _BRIGHT)
+
+
+def _spelled(words: dict[str, str]) -> str:
+    sure = " ".join(marker + ending for marker, ending in words.items() if ending != _SOME)
+    partly = " and ".join(marker for marker, ending in words.items() if ending == _SOME)
+    return ", ".join(filter(None, [sure, partly and f"{_SOME} {partly}"]))
 
 
 def _levels(means: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
@@ -91,6 +121,7 @@ def _tell_apart(
     levels: np.ndarray,
     weights: np.ndarray,
     scores: np.ndarray,
+    shares: np.ndarray,
     markers: list[str],
 ) -> None:
     groups: dict[frozenset[tuple[str, str]], list[int]] = {}
@@ -98,15 +129,19 @@ def _tell_apart(
         groups.setdefault(frozenset(chosen.items()), []).append(cluster)
     for group in (group for group in groups.values() if len(group) > 1):
         for cluster, row in zip(group, _contrasts(levels[group], weights[group]), strict=True):
-            channel = int(np.abs(row).argmax())
-            if row[channel]:
-                marker, is_positive = markers[channel], scores[cluster, channel] > 0
-                if row[channel] > 0:
-                    is_bright = levels[cluster, channel] >= _BRIGHT
-                    sign = "++" if marker in words[cluster] else "+"
-                    words[cluster][marker] = sign if is_positive and is_bright else " dim"
-                else:
-                    words[cluster][marker] = " dim" if is_positive else "−"
+            share, level, is_high = shares[cluster], levels[cluster], scores[cluster] > 0
+            is_lacking = _lacks(share, level) & ~is_high
+            can_be_said = np.where(row > 0, share >= _FEW, is_lacking | (share > _MOST))
+            if not (ranks := np.abs(row) * can_be_said).any():
+                continue
+            marker = markers[channel := int(ranks.argmax())]
+            if share[channel] <= _MOST:
+                ending = _SOME if row[channel] > 0 else "−"
+            elif row[channel] > 0 and is_high[channel] and level[channel] >= _BRIGHT:
+                ending = "++" if marker in words[cluster] else "+"
+            else:
+                ending = " dim"
+            words[cluster][marker] = ending
 
 
 def telling_parts(names: list[str]) -> list[str]:

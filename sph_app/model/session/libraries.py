@@ -11,11 +11,11 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.progress import Progress
-from sph_app.engine.spectra.comparison import Candidate, Comparison, Span
+from sph_app.engine.spectra.comparison import Candidate, Comparison
 from sph_app.engine.spectra.likeness import Likeness
-from sph_app.engine.spectra.reflectance import doubt_of_reflectance
+from sph_app.engine.spectra.reflectance import Doubts
 from sph_app.image import Image, ImageError
-from sph_app.image.library import Library
+from sph_app.image.library import Library, Span
 from sph_app.io.libraries.reading import LAND_COVER, read_libraries
 from sph_app.io.project.records import Damage, parse
 from sph_app.model.display.appearance import Appearance
@@ -35,7 +35,7 @@ class LibraryChoices:
     """What a project keeps of it. The spectra stay in their files."""
 
     paths: tuple[str, ...] = ()
-    span: Span | None = None
+    spans: tuple[Span, ...] = ()  # to match on; none stands for all
     shown: str | None = None  # the spectrum that the views are coloured by
 
     @classmethod
@@ -70,10 +70,10 @@ class Matcher:
         self._choices = LibraryChoices()
         self.libraries: list[Library] = []
         self.comparison: Comparison | None = None
-        self.warning = ""  # that the image is no reflectance
+        self.doubts: Doubts | None = None
         self._measured: dict[str, tuple[object, Measures | None]] = {}
         self.changed, self.edited, self.opened = Signal(), Signal(), Signal()
-        self.noted = Signal()  # (text)
+        self.lost = Signal()  # (why a project's library did not open)
         for signal in (profiles.changed, marks.committed, marks.classes_changed):
             signal.connect(self._follow_subject)
 
@@ -86,7 +86,7 @@ class Matcher:
         def failed(error: Exception) -> None:
             if not isinstance(error, ImageError | AnalysisError):
                 self._jobs.failed.emit(error)
-            self.noted.emit(f"The spectral library was not opened again: {error}.")
+            self.lost.emit(f"The spectral library was not opened again: {error}.")
 
         self._choices = choices
         if choices.paths:
@@ -94,8 +94,6 @@ class Matcher:
 
     def open(self, paths: Sequence[Path]) -> None:
         def tell() -> None:
-            assert self.comparison is not None
-            self.noted.emit(" ".join([self.warning, *self.comparison.notes]).strip())
             self.opened.emit()
             self.edited.emit()
 
@@ -110,10 +108,10 @@ class Matcher:
         self.changed.emit()
         self.edited.emit()
 
-    def set_span(self, span: Span | None) -> None:
+    def set_spans(self, spans: Sequence[Span]) -> None:
         choices, libraries = LibraryChoices(**self.to_json()), self.libraries
         if libraries:
-            self._compare(lambda: libraries, replace(choices, span=span), self.edited.emit)
+            self._compare(lambda: libraries, replace(choices, spans=tuple(spans)), self.edited.emit)
 
     def follow_image(self, image: Image) -> None:
         """A new hierarchy may have other pixels and bands."""
@@ -123,6 +121,14 @@ class Matcher:
             self._again()
         elif libraries := self.libraries:
             self._compare(lambda: libraries, LibraryChoices(**self.to_json()), failed=self._give_up)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.doubts.about(self.comparison) if self.doubts and self.comparison else []
+
+    @property
+    def summary(self) -> str:
+        return " ".join([*self.warnings, *self.comparison.notes]) if self.comparison else ""
 
     @property
     def subject(self) -> Measures | None:
@@ -179,12 +185,12 @@ class Matcher:
         image, hierarchy = self._image, self._explorer.hierarchy
         ticked = hierarchy.settings.channels if hierarchy else None
 
-        def work(_: Job) -> tuple[list[Library], Comparison, str]:
-            comparison = Comparison(libraries := read(), image, ticked, choices.span)
-            return libraries, comparison, doubt_of_reflectance(image)
+        def work(_: Job) -> tuple[list[Library], Comparison, Doubts]:
+            comparison = Comparison(libraries := read(), image, ticked, choices.spans)
+            return libraries, comparison, Doubts(image)
 
-        def use(result: tuple[list[Library], Comparison, str]) -> None:
-            self._choices, (self.libraries, self.comparison, self.warning) = choices, result
+        def use(result: tuple[list[Library], Comparison, Doubts]) -> None:
+            self._choices, (self.libraries, self.comparison, self.doubts) = choices, result
             self.find(choices.shown or "")
             self._follow_subject()
             self.changed.emit()

@@ -10,10 +10,10 @@ import numpy as np
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.progress import Progress
-from sph_app.engine.spectra.comparison import Comparison, Span, usable_bands
-from sph_app.engine.spectra.reflectance import doubt_of_reflectance
+from sph_app.engine.spectra.comparison import Comparison, usable_bands
+from sph_app.engine.spectra.reflectance import Doubts
 from sph_app.image import Image
-from sph_app.image.library import Library
+from sph_app.image.library import Library, Span
 from sph_app.io.libraries.reading import read_libraries
 from sph_app.io.project.file import Project
 from sph_app.model.measure.matches import MOST_MATCHES, match_table, save_class_library
@@ -27,7 +27,7 @@ def match_classes(
     project: Project,
     library: PathLike | Sequence[PathLike],
     *,
-    wavelengths: Span | None = None,
+    wavelengths: Span | Sequence[Span] | None = None,
     count: int = MOST_MATCHES,
     progress: Progress | None = None,
 ) -> dict[str, np.ndarray]:
@@ -41,8 +41,8 @@ def match_classes(
         An ENVI spectral library or a table of spectra, or several; or "land-cover" for the one
         that comes with SPH.
     wavelengths
-        The first and last to match on, in nanometres. By default those that the project was saved
-        with, or else all.
+        The first and last to match on, in nanometres, or several such pairs. By default those that
+        the project was saved with, or else all.
     count
         How many matches a class gets at most.
 
@@ -58,7 +58,11 @@ def match_classes(
     if count < 1:
         raise AnalysisError("count must be at least 1")
     libraries = read_libraries([library] if isinstance(library, str | os.PathLike) else library)
-    columns, _, doubts = matches_in(project, libraries, wavelengths, count, progress or Progress())
+    ends = np.array(() if wavelengths is None else wavelengths, float)
+    if ends.size and (ends.shape[-1:] != (2,) or not (np.diff(ends) > 0).all()):
+        raise AnalysisError("wavelengths must be a rising pair such as (2000, 2450), or several")
+    spans = [(low, high) for low, high in ends.reshape(-1, 2).tolist()]
+    columns, _, doubts = matches_in(project, libraries, spans, count, progress or Progress())
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return dict(columns)
@@ -78,25 +82,27 @@ def write_library(
     >>> sph.write_library(sph.load_project("map.sph"), "classes.sli")
     """
     image = _image_of(project, progress := progress or Progress())
-    usable_bands(image, None, None)
+    usable_bands(image)
     return save_class_library(Path(path), image, project.classes, _means(project, image, progress))
 
 
 def matches_in(
-    project: Project, libraries: list[Library], span: Span | None, count: int, progress: Progress
+    project: Project,
+    libraries: list[Library],
+    spans: Sequence[Span],
+    count: int,
+    progress: Progress,
 ) -> tuple[Columns, list[str], list[str]]:
     """The table, what was compared, and what to beware of."""
     if not libraries:
         raise AnalysisError("name a library to match with")
-    image, span = (
-        _image_of(project, progress),
-        span or LibraryChoices.restore(project.work.preferences).span,
-    )
-    comparison = Comparison(libraries, image, project.hierarchy.settings.channels, span)
+    image = _image_of(project, progress)
+    spans = spans or LibraryChoices.restore(project.work.preferences).spans
+    comparison = Comparison(libraries, image, project.hierarchy.settings.channels, spans)
     columns, doubts = match_table(
         comparison, project.classes, _means(project, image, progress), count
     )
-    return columns, comparison.notes, [*filter(None, [doubt_of_reflectance(image)]), *doubts]
+    return columns, comparison.notes, Doubts(image).about(comparison) + doubts
 
 
 def _image_of(project: Project, progress: Progress) -> Image:

@@ -6,9 +6,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.hierarchy.hierarchy import Hierarchy
-from sph_app.engine.measuring import measure
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ImageError
 from sph_app.io.project.file import save_project
@@ -23,11 +21,10 @@ from sph_app.model.explore.prediction import Predictor
 from sph_app.model.explore.training import CellTrainingSet
 from sph_app.model.explore.unusual import UnusualFinder
 from sph_app.model.jobs import Job, Jobs, Post
-from sph_app.model.measure.naming import cluster_names
+from sph_app.model.measure.positivity import name_clusters
 from sph_app.model.measure.profiles import Profiles
 from sph_app.model.measure.sampled import Verdict
 from sph_app.model.measure.sampling import Sampler
-from sph_app.model.measure.statistics import is_spectral
 from sph_app.model.measure.truth import Mapped
 from sph_app.model.session.building import Builder
 from sph_app.model.session.census import Census
@@ -60,7 +57,9 @@ class Session:
         )
         self._library = LibraryChoices.restore(opened.work.preferences)
         self.similar = SimilarSelector(jobs, marks, explorer)
-        self.clusters = ClusterSuggester(jobs, marks, explorer, self._name_clusters)
+        self.clusters = ClusterSuggester(
+            jobs, marks, explorer, lambda *given: name_clusters(self.image, *given)
+        )
         self.unusual = UnusualFinder(jobs, marks, explorer)
         self.mixing = MixingCheck(jobs, explorer)
         self.clusters.suggested.connect(looks.color_by_class)
@@ -132,12 +131,6 @@ class Session:
         """A way of looking at the image is worth keeping only once there is a project."""
         if not is_automatic and (self.saver.path or self.saver.was_saved):
             self.saver.touch()
-
-    def _name_clusters(self, clusters: PixelMap, count: int, progress: Progress) -> list[str]:
-        if is_spectral(image := self.image):
-            return []
-        found = measure(image, clusters, count, progress, first=1)
-        return cluster_names(found.means, found.sizes, image.channel_names, image.usable)
 
     def _writer(self, with_hierarchy: bool) -> Write:
         image, work, watch = self.source_image, self._snapshot(), self.watch

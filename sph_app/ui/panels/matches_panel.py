@@ -36,7 +36,9 @@ class MatchesPanel(w.Part):
         self.close_button = w.icon_button(
             "close", "Close the library", lambda: self.session.matcher.close()
         )
-        self.list = QTreeWidget(columnCount=4, rootIsDecorated=False, uniformRowHeights=True)
+        self.list = QTreeWidget(columnCount=4)
+        self.list.setRootIsDecorated(False)
+        self.list.setUniformRowHeights(True)
         self.list.setHeaderHidden(True)
         self.list.setIconSize(_SKETCH)
         self.list.setTextElideMode(Qt.TextElideMode.ElideLeft)  # dates and codes come first
@@ -52,7 +54,9 @@ class MatchesPanel(w.Part):
         self.verdict.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         top = w.row(self.heading, self.search, self.close_button)
         top.setStretchFactor(self.heading, 1)
-        self.setLayout(w.column(top, self.list, self.verdict, spacing=2))
+        self.footer = w.row(self.verdict)
+        self.footer.setStretch(0, 1)
+        self.setLayout(w.column(top, self.list, self.footer, spacing=2))
         self._listed: list[Candidate] = []
         self._subject: object = None
 
@@ -66,7 +70,7 @@ class MatchesPanel(w.Part):
         matcher, colors, before = self.session.matcher, theme.current(), self.chosen
         found, title = matcher.subject, few([each.title for each in matcher.libraries], 1)
         self._listed = matcher.listed(self.search.text())
-        self.heading.setText(f"Best matches for {subject}" if found else title)
+        self.heading.setText(f"Matches for {subject}" if found else title)
         self.heading.setToolTip(w.plain_tip(title))
         with QSignalBlocker(self.list):
             self.list.clear()
@@ -93,7 +97,8 @@ class MatchesPanel(w.Part):
                     (font := item.font(column)).setUnderline(True)
                     item.setFont(column, font)
             # A choice lasts as long as its subject; a new one begins with its best match.
-            key, names = found and found.means.tobytes(), [each.name for each in self._listed]
+            key = found and (found.means.tobytes(), matcher.comparison)
+            names = [each.name for each in self._listed]
             is_kept = before and before.name in names and (key == self._subject or not found)
             row = names.index(before.name) if before and is_kept else 0 if found else -1
             self._subject = key
@@ -111,17 +116,19 @@ class MatchesPanel(w.Part):
                 item.setIcon(NAME, _sketch(plot.places, curves, self.devicePixelRatioF()))
 
     def _tell(self, has_subject: bool) -> None:
-        matcher, text = self.session.matcher, "Spectral angles in radians; smaller is more alike."
+        matcher, text = self.session.matcher, "Angles in radians; smaller is more alike."
         if not self._listed:
             text = "No name has these words." if self.search.text() else "Nothing can be compared."
         elif not has_subject:
-            text = "Click a class, or select a part of the image, for its best matches."
-        elif matcher.warning:
-            text = "⚠ The image does not look like reflectance."
+            text = "Click a class, or select, for matches."
+        elif matcher.doubts and matcher.doubts.of_reflectance:
+            text = "⚠ This does not look like reflectance."
+        elif matcher.warnings:
+            text = "⚠ Spoilt bands are matched too."
         elif self._listed[0].is_poor and not self.search.text():
             text = "⚠ Even the best match is poor."
         self.verdict.setText(text)
-        self.verdict.setToolTip(w.plain_tip(matcher.warning))
+        self.verdict.setToolTip(w.plain_tip(" ".join(matcher.warnings)))
 
     def _act(self, item: QTreeWidgetItem, column: int) -> None:
         name = self._listed[self.list.indexOfTopLevelItem(item)].name

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
 from PySide6.QtWidgets import QAbstractSpinBox, QSpinBox
 
 from sph_app.engine.spectra.comparison import usable_bands
@@ -14,8 +15,13 @@ class SpanControls(w.Part):
         super().__init__()
         self.continuum = w.check_box(
             "Remove continuum",
-            "Divide each curve by its convex hull, to compare absorptions. The angles stay the same.",
+            "Divide each curve by its convex hull, to compare absorptions. No angle changes.",
             redraw,
+        )
+        self.dry = w.check_box(  # its place is under the list, beside the warning that calls for it
+            "Skip water vapour",
+            "Match without the bands that the air's water vapour has spoilt in this image",
+            self._apply,
         )
         self.ends = QSpinBox(), QSpinBox()
         for box in self.ends:
@@ -26,22 +32,28 @@ class SpanControls(w.Part):
             w.ignore_wheel(box)
         first, last = self.ends
         self.setLayout(w.row(self.continuum, first, w.label("to"), last, w.label("nm"), spacing=4))
-        self._whole, self._shown = (0, 0), (0, 0)
+        self._whole = 0, 0
 
     def refresh(self) -> None:
-        own = self.session.matcher.comparison
-        if not own or own.image.wavelengths is None or "library" in self.session.jobs.running:
+        own, doubts = self.session.matcher.comparison, self.session.matcher.doubts
+        if not (own and doubts) or "library" in self.session.jobs.running:
             return
-        centres = own.image.wavelengths[usable_bands(own.image, None, None)]
+        centres = np.asarray(own.image.wavelengths)[usable_bands(own.image)]
         self._whole = math.floor(centres.min()), math.ceil(centres.max())
-        span = own.span or self._whole
-        for box, value, shown in zip(self.ends, map(round, span), self._shown, strict=True):
+        low, high = (round(end(np.ravel(own.spans or self._whole))) for end in (min, max))
+        for box, value in zip(self.ends, (low, high), strict=True):
             box.setMaximum(10 ** len(str(self._whole[1])) - 1)
-            if value != shown or not box.hasFocus() or box.value() != value:  # else it is typed in
+            if box.value() != value:  # else what is being typed would be lost
                 w.set_quietly(box, value)
-        self._shown = round(span[0]), round(span[1])
+        self.dry.setVisible(bool(doubts.spoilt))
+        self.dry.setChecked(not doubts.of_bands(own))
+        self.dry.setEnabled(len(own.spans) > 1 or not self.dry.isChecked())
 
     def _apply(self, _: int) -> None:
         low, high = sorted(box.value() for box in self.ends)
-        is_whole = low <= self._whole[0] and high >= self._whole[1]
-        self.session.matcher.set_span(None if is_whole else (low, high))
+        doubts = self.session.matcher.doubts
+        gaps = doubts.spoilt if doubts and self.dry.isChecked() else []
+        edges = np.clip([low, *np.ravel(gaps), high], low, high)
+        spans = [(start, end) for start, end in edges.reshape(-1, 2).tolist() if start < end]
+        is_whole = not gaps and low <= self._whole[0] and high >= self._whole[1]
+        self.session.matcher.set_spans([] if is_whole else spans or [(low, high)])

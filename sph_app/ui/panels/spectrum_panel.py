@@ -1,4 +1,4 @@
-"""The selection's spectrum against the image and the classes, and what sets it apart or is like it."""
+"""The selection's spectrum beside the image's and the classes', and its ranking or matches."""
 
 import html
 
@@ -56,6 +56,7 @@ class SpectrumPanel(w.Part):
         top.addWidget(self.physical)
         self.span, self.matches = SpanControls(self._rescale), MatchesPanel()
         self.matches.search.textChanged.connect(lambda _: self.refresh())
+        self.matches.footer.addWidget(self.span.dry)
         self.matches.chosen_changed.connect(self._draw_match)
         top.addWidget(self.span)
         left = w.column(top, self.plot, spacing=2)
@@ -151,7 +152,8 @@ class SpectrumPanel(w.Part):
         self._draw_match()
         own = self.session.matcher.subject
         if shown := own or self.session.profiles.whole:
-            self.matches.sketch(self.plot, shown.means[0], own and QColor(self._subject_key()[0]))
+            color = QColor(self._subject_key()[0]) if own else None
+            self.matches.sketch(self.plot, shown.means[0], color)
 
     def _draw_match(self) -> None:
         session, colors, chosen = self.session, theme.current(), self.matches.chosen
@@ -165,7 +167,7 @@ class SpectrumPanel(w.Part):
             self.plot.add_spread(shown.means[0], shown.deviations[0], QColor(key[0][0]), 0)
         if shown and chosen and chosen.index < len(comparison.names):
             self.plot.add_mean(comparison.fitted(chosen.index, shown.means[0]), QColor(colors.text))
-            key.append((colors.text, "Library, scaled to fit"))
+            key.append((colors.text, "Library"))
         self.key.setText(" &nbsp; ".join(_key_entry(*each) for each in key))
         self._show_hover()
 

@@ -36,6 +36,10 @@ class Advice:
         session.builder.region_changed.connect(self._tell_region)
         session.builder.background_marked.connect(self._tell_background)
         session.explorer.cells_changed.connect(self._tell_cells)
+        self._library = ""  # what was last said of it
+        session.matcher.opened.connect(self._tell_library)
+        session.matcher.changed.connect(self._follow_library)
+        session.matcher.lost.connect(banner.add)
         session.mixing.unmixed.connect(self._tell_unmixed)
         if not self._is_saved:
             session.jobs.start(
@@ -45,6 +49,15 @@ class Advice:
 
     def load_cells(self, paths: list[Path]) -> None:
         self._session.census.load(partial(read_objects, paths, self._session.source_image))
+
+    def _tell_library(self) -> None:
+        self._library = self._session.matcher.summary
+        self._banner.say(self._library)
+
+    def _follow_library(self) -> None:
+        before, self._library = self._library, self._session.matcher.summary
+        if before and before != self._library:
+            self._banner.revise(before, self._library)
 
     def _tell_clouds(self, share: float) -> None:
         text = f"The product marks {share:.1%} of the image as cloud or shadow"

@@ -40,6 +40,12 @@ class Banner(QFrame):
         else:
             self.text.setText(f"{self.text.text()} {text}")
 
+    def revise(self, old: str, new: str) -> None:
+        """If that is still on show."""
+        self.text.setText(self.text.text().replace(old, new).replace("  ", " ").strip())
+        if not self.text.text():
+            self.hide()
+
     def offer(self, text: str, act: Callable[[], object], tip: str = "") -> None:
         """Add a button to what was just said."""
         self.offers.append(w.button(text, tip, act))
@@ -52,8 +58,7 @@ class Banner(QFrame):
             self.offers.remove(own)
             own.hide()
             own.deleteLater()
-            self.text.setText(" ".join(self.text.text().replace(text, "").split()))
-            self.setVisible(bool(self.text.text()))
+            self.revise(text, "")
             act()
 
         self.add(text)

@@ -167,16 +167,15 @@ class Exports:
 
     def export_matches(self, session: Session) -> None:
         matcher, classes, means = session.matcher, session.marks.classes, _class_means(session)
-        comparison, warning = matcher.comparison, matcher.warning
-        protected = [
-            file for each in (session.image.source, *matcher.libraries) for file in each.files
-        ]
+        comparison, warnings = matcher.comparison, matcher.warnings
+        protected = [file for each in matcher.libraries for file in each.files]
+        protected += session.image.source.files
 
         def write(path: Path, progress: Progress) -> list[str]:
             assert comparison is not None
             columns, notes = match_table(comparison, classes, means(progress))
             csv_tables.export_table(path, columns, protected)
-            return [*filter(None, [warning]), *notes]
+            return warnings + notes
 
         self._export(session, "matches", _CSV, write)
 

@@ -185,7 +185,6 @@ class MainWindow(QMainWindow):
         saver = session.saver
         saver.saved.connect(lambda: self.statusBar().showMessage(f"Saved {saver.path}", 6000))
         session.builder.built.connect(lambda: self._tell_picks(session))
-        session.matcher.noted.connect(self.banner.say)
         session.matcher.opened.connect(self._show_library)
         session.unusual.ranked.connect(self._tell_rank)
         self._pages.setCurrentWidget(self.workbench)

@@ -4,7 +4,7 @@ import numpy as np
 from PySide6.QtCore import QRectF
 from PySide6.QtGui import QPainter
 
-from sph_app.engine.grains.pixel_map import PixelMap
+from sph_app.engine.grains.pixel_map import Raster
 from sph_app.image import Window, whole
 from sph_app.model.display import style
 from sph_app.model.display.picture import Patch
@@ -32,7 +32,7 @@ class ImageView(View):
         self._quad = Quad("image.frag")
         self._grid: Window | None = None
         self._uploaded: dict[str, Patch | None] = {}
-        self._numbers: tuple[PixelMap, Window, np.ndarray] | None = None
+        self._numbers: tuple[Raster, Window, np.ndarray] | None = None
         self._hover_ring: tuple[Point, float] | None = None
 
     def bind(self, session: Session) -> None:

@@ -29,7 +29,8 @@ def test_clusters_are_named_by_what_sets_them_apart():
         [0.1, 0.1, 0.1, 0.1, 1000, 0],
         [np.nan] * 6,
     ])  # fmt: skip
-    names = cluster_names(means, np.array([50, 40, 300, 900, 0]), channels, np.arange(6) < 5)
+    sizes = np.array([50, 40, 300, 900, 0])
+    names = cluster_names(means, 1.0 * (means > 0.5), sizes, channels, np.arange(6) < 5)
     words = [set(name.split()) for name in names]
     assert words[:3] == [{"CD45+", "CD3+"}, {"CD45+", "CD20+"}, {"Keratin+"}]
     assert "Keratin−" in words[3]
@@ -38,10 +39,10 @@ def test_clusters_are_named_by_what_sets_them_apart():
 
 def test_namesakes_are_told_apart():
     means = np.array([[9, 9, 1.0], [9, 9, 0], [0, 0, 0], [0, 0, 0], [0, 0, 9]])
-    names = cluster_names(means, np.ones(5), ["A", "B", "C"])
+    names = cluster_names(means, np.sign(means), np.ones(5), ["A", "B", "C"])
     assert names[:2] == ["A+ B+ C dim", "A+ B+ C−"]
     assert len(set(names)) == 5
-    names = cluster_names(means, np.array([1, 1, 500, 500, 1]), ["A", "B", "C"])
+    names = cluster_names(means, np.sign(means), np.array([1, 1, 500, 500, 1]), ["A", "B", "C"])
     assert "C+" not in names[0]
 
 
