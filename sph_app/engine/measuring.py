@@ -95,22 +95,21 @@ def labelled_bands(
     image: Image, labels: Raster, first: int, count: int, progress: Progress
 ) -> Iterator[tuple[int, Window, np.ndarray, np.ndarray]]:
     """A member's number, some of its rows, their labels less ``first``, and which pixels count."""
-    for number, band in row_bands(image, progress):
-        sets = np.asarray(labels[band], np.int64, order="C") - first
-        inside = (sets >= 0) & (sets < count)
-        if inside.any() and (inside := inside & image.present(band)).any():
-            yield number, band, sets, inside
+    for number, member in enumerate(members := image.members):
+        part = progress.part(number / len(members), (number + 1) / len(members))
+        for band in _bands(member.frame, image.channel_count, part):
+            sets = np.asarray(labels[band], np.int64, order="C") - first
+            inside = (sets >= 0) & (sets < count)
+            if inside.any() and (inside := inside & image.present(band)).any():
+                yield number, band, sets, inside
 
 
-def row_bands(image: Image, progress: Progress) -> Iterator[tuple[int, Window]]:
-    """A member's number and some of its rows, until all have been given."""
-    for number, (rows, columns) in enumerate(frames := image.frames):
-        height, width = shape_of((rows, columns))
-        most = max(_READ_VALUES // (width * image.channel_count), 1)
-        for top in range(0, height, step := min(2 ** most.bit_length() // 2, _MOST_ROWS)):
-            progress.update((number + top / height) / len(frames))
-            band = np.s_[top : min(top + step, height), 0:width]
-            yield number, moved(band, rows.start, columns.start)
+def _bands(frame: Window, channels: int, progress: Progress) -> Iterator[Window]:
+    height, width = shape_of(frame)
+    step = min(2 ** max(_READ_VALUES // (width * channels), 1).bit_length() // 2, _MOST_ROWS)
+    for top in range(0, height, step):
+        progress.update(top / height)
+        yield moved(np.s_[top : min(top + step, height), 0:width], frame[0].start, frame[1].start)
 
 
 @kernel

@@ -9,7 +9,6 @@ import rasterio
 from report import row, table, timed
 
 import sph_app as sph
-from sph_app.engine.measuring import row_bands
 from sph_app.engine.progress import Progress
 from sph_app.engine.spectra.comparison import Comparison
 from sph_app.engine.spectra.likeness import Likeness
@@ -61,8 +60,8 @@ def likeness(scenes):
         return found.within(0.15, Progress())
 
     def read():
-        for _, band in row_bands(image, Progress()):
-            image.read(band)
+        for top in range(0, image.shape[0], 512):
+            image.read(np.s_[top : top + 512, :])
 
     def read_with_gdal():
         with rasterio.open(scenes.path("tile")) as file:

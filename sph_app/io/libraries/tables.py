@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from dataclasses import dataclass, field
-from itertools import takewhile
+from itertools import compress, takewhile
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ _JUDGED_LINES, _JUDGED_CHARACTERS = 100, 300
 _SEPARATORS = "\t;|, "  # of those that fit nearly best, the first is taken
 _NEARLY = 0.75  # a space also finds the number in a heading such as "Sample 1"
 _FEWEST = 3  # wavelengths
+_WIDEST = 300  # times the first; 1,650 that is read as 1.65 goes beyond
 _AXIS = re.compile(r"wave|wellenl|longueur|longitud|lambda|λ|^(wl|wvl|nm|[uµμ]m|micro)", re.I)
 _UNIT = re.compile(
     r"(?<![a-z])(nm|nanomet(?:er|re)s?|[uµμ]m|micromet(?:er|re)s?|microns?|wavenumber|cm-1)", re.I
@@ -32,7 +33,8 @@ _WIDTHS, _FLAGS = r"(fwhm|bandwidth|width)(nm|[uµμ]m)?", r"bbl|badbands?(list|
 _COUNTERS = r"|band(s|number|no|name|id)?|channel|index|id|n[or]?|unnamed0"
 _NAMES = ("name", "spectraname", "spectranames", "spectrum", "class", "material", "mineral",
           "species", "label", "sample", "samplename", "sampleid", "id")  # fmt: skip
-_BAND_HEADING = re.compile(r"(?:x|r|b|wl|wvl)?[_ ]?(\d+(?:[.,]\d+)?)", re.I)
+_THOUSANDS = re.compile(r"(?<=\b\d)[ \xa0\u202f'](?=\d{3}\b)")
+_BAND_HEADING = re.compile(r"(?:x|r|b|wl|wvl)?[_ ]?(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)", re.I)
 
 Rows = list[list[str]]
 
@@ -63,6 +65,9 @@ def read_table_of_spectra(path: Path) -> Library:
     require_memory(12 * min(path.stat().st_size, _LARGEST), "save it as an ENVI spectral library")
     if not (table := _find_table(read_text(path, notes := Notes(), _LARGEST), path.stem)):
         raise Refusal("no spectra were found: they need a column, or a heading row, of wavelengths")
+    if max(table.positions) > _WIDEST * min(table.positions):
+        ends = f"{min(table.positions):g} to {max(table.positions):g}"
+        raise Refusal(f"its wavelengths run from {ends}; use one unit, and no mark for thousands")
     metadata = Metadata([Channel()] * len(table.positions), notes)
     widths = [repr(decimal(each)) for each in table.widths]
     set_positions(metadata, [*map(repr, table.positions)], table.unit, widths)
@@ -92,7 +97,13 @@ def _split(line: str, separator: str) -> list[str]:
     line = " ".join(line.split()) if separator == " " else line
     is_quoted = '"' in line
     reader = csv.reader([line], delimiter=separator, skipinitialspace=True)
-    return [cell.strip() for cell in (next(reader) if is_quoted else line.split(separator))]
+    cells = [cell.strip() for cell in (next(reader) if is_quoted else line.split(separator))]
+    return [*map(_without_spaces, cells)] if _THOUSANDS.search(line) else cells
+
+
+def _without_spaces(cell: str) -> str:
+    """As in 1 650,5."""
+    return joined if _is_number(joined := _THOUSANDS.sub("", cell)) else cell
 
 
 def _find_table(text: str, stem: str) -> _Table | None:
@@ -106,6 +117,8 @@ def _find_table(text: str, stem: str) -> _Table | None:
     fits = {each: fit(each) for each in _SEPARATORS}
     separator = next(each for each in fits if fits[each] >= _NEARLY * max(fits.values()))
     rows = [_split(line.lstrip("# "), separator) for line in lines]
+    if len({*map(len, rows)}) == 1 and not all(filled := [*map(any, zip(*rows, strict=True))]):
+        rows = [[*compress(row, filled)] for row in rows]
     return _in_rows(rows) or _in_columns(rows, lines, stem)
 
 
@@ -190,12 +203,15 @@ def _in_columns(rows: Rows, lines: list[str], stem: str) -> _Table | None:
     start = next((at for at, row in enumerate(rows[:_JUDGED_LINES]) if is_data(row)), None)
     titled = [at for at, row in enumerate(rows[: min(start or _JUDGED_LINES, len(rows) - 1)])
               if start != 0 and len(row) > 1 and is_heading(row)]  # fmt: skip
-    if (start := titled[-1] + 1 if start is None and titled else start) is None:
+    if titled and (start is None or sum(map(_is_number, rows[start - 1])) > len(rows[start]) / 3):
+        start = titled[-1] + 1  # the first rows lack a number that marks data; none is passed over
+    if start is None:
         return None
     body = [row for row, line in zip(rows[start:], lines[start:], strict=True) if line[0] != "#"]
     preamble = "\n".join(lines[:start])
     width = max((len(row) - len([*takewhile("".__eq__, row[::-1])]) for row in body), default=0)
-    headings = _headings(rows[:start], preamble, width)
+    above = [row[:width] if len(row) == len(rows[start]) else row for row in rows[:start]]
+    headings = _headings(above, preamble, width)
     axis = next((at for at, each in enumerate(headings[:4]) if _AXIS.search(each)), None)
     is_named, axis = axis is not None, axis or 0
     columns = [list(each) for each in zip(*_padded(body, max(width, 1)), strict=False)][:width]
@@ -233,15 +249,19 @@ def _headings(above: Rows, preamble: str, width: int) -> list[str]:
     """From ENVI's list of columns, or from the last row that has a cell for each."""
     if len(listed := re.findall(r"^\W*Column \d+: *(.*?)(?:~~.*)?$", preamble, re.M)) == width:
         return listed
-    for row in reversed(above):
-        is_whole = len(row) >= width and not any(row[width:])
-        if is_whole and ":" not in row[0] and not all(map(_UNIT.fullmatch, row[:1])):
-            return row[:width]
-    if above and len(above[-1]) >= width and _UNIT.fullmatch(above[-1][0]):
-        return above[-1][:width]
+    whole = [row[:width] for row in above if len(row) >= width and not any(row[width:])]
+    whole = [row for row in whole if ":" not in row[0]]
+    if named := [row for row in whole if any(map(_AXIS.search, row[:4])) and not _is_units(row)]:
+        return named[-1]
+    if whole:
+        return ([row for row in whole if not _is_units(row)] or whole)[-1]
     if above and _AXIS.search(above[-1][0]) and ":" not in "".join(above[-1]) and width > 2:
         raise Refusal(f"it has {len(above[-1])} headings for {width} columns")
     return [""] * width
+
+
+def _is_units(row: list[str]) -> bool:
+    return bool(_UNIT.fullmatch(row[0].strip("()[]")))
 
 
 def _by_value(

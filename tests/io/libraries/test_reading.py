@@ -21,6 +21,9 @@ TABLES = {
     "Column 3: Oak leaf~~2\n  450  .1  .5\n 550.5 .25 .4\n 850 .3 -9999\n 2200 .45 .2\n",
     "numbered bands": "band,wavelength (nm),fwhm,Clay,Oak leaf\n1,450,9,.1,.5\n2,550.5,9,.25,.4\n"
     "3,850,9,.3,\n4,2200,9,.45,.2",
+    "a row of units": "wavelength;Clay;Oak leaf;Remarks\n-;-;-;\n450;.1;.5;\n550,5;.25;.4;\n"
+    "850;.3;;\n2 200;.45;.2;",
+    "exponents": "name,,4.5e2,5.505E+02,850,2200\nClay,,.1,.25,.3,.45\nOak leaf,,.5,.4,,.2",
     "a value a row": "wavelength,name,reflectance\n450,Clay,.1\n550.5,Clay,.25\n850,Clay,.3\n"
     "2200,Clay,.45\n450,Oak leaf,.5\n550.5,Oak leaf,.4\n2200,Oak leaf,.2",
 }
@@ -84,6 +87,8 @@ def test_any_text_is_read_or_refused(tmp_path, text):
         ("wavelength,a\n450,.1\n550,x1\n650,.2\n", "“x1” in the spectrum a is not a number"),
         ("wavelength,a\n450,.1\n5S0,.1\n650,.2\n700,.2", "“5S0” among the wavelengths"),
         ("wl,a,wl,b\n450,.1,460,.1\n550,.1,560,.1\n650,.2,660,.1", "columns of wavelengths differ"),
+        ("wavelength,a,b\nNA,.1,.2\n550,.1,.2\n650,.2,.2\n700,.2,.2", "“NA” among the wavelengths"),
+        ('wavelength,a\n450,.1\n950,.1\n"1,050",.2', "no mark for thousands"),
         ("name,colour\na,red\nb,blue", "no spectra were found"),
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.image import windows
@@ -18,7 +19,7 @@ def rocks(request, desk, minerals, monkeypatch):
     if request.param == "large":
         monkeypatch.setattr(windows, "SAMPLE_PIXELS", 100)
         monkeypatch.setattr("sph_app.model.session.selecting._QUICK_PIXELS", 100)
-        monkeypatch.setattr("sph_app.engine.measuring._MOST_ROWS", 16)
+        monkeypatch.setattr("sph_app.engine.spectra.likeness._TILE_SIDE", 16)
     session = desk.open_image(minerals.image)
     session.matcher.open([minerals.library])  # while it still builds
     desk.wait()
@@ -69,6 +70,19 @@ def test_a_project_keeps_its_library_and_opens_without_it(rocks, desk, minerals,
     assert "minerals.csv" in told[0] and again.appearance.colors and not again.matcher.comparison
 
 
+def test_matches_and_likeness_follow_a_rebuild(rocks, desk, minerals):
+    rocks.matcher.find("Kaolinite")
+    desk.wait()
+    rocks.builder.set_region(PixelMap.of(rocks.marks.grains, minerals.truth < 2))
+    desk.wait()
+    rocks.builder.build_with(channels=tuple(range(30, 60)))
+    desk.wait()
+    rocks.selector.select_within(0.3)
+    desk.wait()
+    angles = minerals.angles(minerals.values, [(minerals.centres[30], 2500)])[..., 0]
+    assert np.array_equal(rocks.marks.selection, (angles <= 0.3) & (minerals.truth < 2))
+
+
 def test_a_library_that_fails_leaves_the_earlier_one(rocks, desk, tmp_path):
     (tmp_path / "heat.csv").write_text("nm,Quartz\n8000,.1\n8500,.8\n9000,.7")
     rocks.matcher.open([tmp_path / "heat.csv"])
@@ -100,8 +114,8 @@ def test_plus_needs_most_of_the_class_above_the_background(desk, tmp_path, offse
     tifffile.imwrite(tmp_path / "a.ome.tif", cube, photometric="minisblack", metadata=said)
     session = desk.open_image(tmp_path / "a.ome.tif")
     desk.wait()
-    scene, clusters = session.explorer.scene, session.marks.selection
-    clusters = type(clusters).of(clusters.grains, (kind + 1).astype("i4"), Progress())
+    scene = session.explorer.scene
+    clusters = PixelMap.of(session.marks.grains, (kind + 1).astype("i4"), Progress())
     names = name_clusters(session.image, scene, np.arange(4), clusters, Progress())
     assert "CD20" not in names[1] and "+" not in names[1] + names[2]
     if not offset:  # means that differ by a few per cent name nothing
