@@ -43,7 +43,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
         colors = analyst.session.appearance.colors
         assert np.array_equal(colors.pixels(np.s_[:, :])[5, 5], colors.points[point])
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS) - 2
+    assert len(seen) == len(COLORINGS.keys() - {"image", "confidence", "likeness"})
     for change in (
         {"coloring": "position"},
         {"backdrop": True},
@@ -53,7 +53,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
         analyst.session.appearance.configure(**change)
         analyst.wait()
         seen.add(analyst.rendered(analyst.embedding).tobytes())
-    assert len(seen) == len(COLORINGS) - 2 + 3
+    assert len(seen) == len(COLORINGS.keys() - {"image", "confidence", "likeness"}) + 3
     plain = analyst.rendered(analyst.image)
     analyst.press(Qt.Key.Key_U)
     assert analyst.rendered(analyst.image).sum() < plain.sum()
