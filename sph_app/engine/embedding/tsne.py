@@ -1,10 +1,12 @@
 """t-SNE: openTSNE's optimiser, driven by a gradient that uses all cores and frees the GIL."""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from sph_app.engine.embedding.optimiser import embedding_class
 from sph_app.engine.embedding.repulsion import Tree
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import map_chunks
@@ -40,9 +42,6 @@ def run_tsne(
 
     ``early`` is the whole run's ``early_iterations``; by default it ends with these steps.
     """
-    from openTSNE import TSNEEmbedding  # a second's import, through scikit-learn
-    from openTSNE.affinity import PrecomputedAffinities
-
     count, done = len(start), steps.start
     if not done:
         start = start * (1e-4 / max(float(start[:, 0].std()), 1e-30))
@@ -57,9 +56,9 @@ def run_tsne(
     scale = np.float32(1 / max(affinities.values.sum(dtype=np.float64), 1e-30))
     joint = affinities._replace(values=affinities.values * scale)
     matrix = joint.matrix(count)
-    layout = TSNEEmbedding(
+    layout = embedding_class()(
         start,
-        PrecomputedAffinities(matrix, normalize=False),
+        SimpleNamespace(P=matrix),
         negative_gradient_method=Gradient(joint, progress.silent()),
         callbacks=each_iteration,
         callbacks_every_iters=1,

@@ -1,22 +1,23 @@
 """How kernels are compiled, and the helpers they share.
 
 Kernels release the GIL and run on our own threads (see ``parallel``). numba's parallel loops are
-not used: its portable threading layer aborts when two threads enter it at once. numba's cache does
-not notice edits to a callee in another file, so delete ``__pycache__`` after changing this module
-or ``simd``.
+not used: its portable threading layer aborts when two threads enter it at once.
 """
 
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.caching import FunctionCache
+
+from sph_app.engine.kernels.cache import SHIPPED, KernelCache
+from sph_app.engine.kernels.target import compile_for_common_processor
+
+if SHIPPED.is_dir():
+    compile_for_common_processor()
 
 HUGE = np.float32(3e38)
 
@@ -46,32 +47,10 @@ def is_compiling() -> bool:
     return time.monotonic() - _compilations.latest < 2
 
 
-class _ForgivingCache(FunctionCache):
-    """A cache that is damaged or cannot be written costs a compilation, and nothing else."""
-
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return super().load_overload(*arguments)
-        except Exception:  # a cut file may raise anything
-            self._forget()
-            return None
-
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            super().save_overload(*arguments)
-        except Exception:
-            self._forget()  # the index is written first, and may now point at outdated code
-
-    def _forget(self) -> None:
-        with suppress(OSError):
-            Path(self._cache_file._index_path).unlink()
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the machine code on disk if there is a place for it."""
     compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
-    with suppress(RuntimeError):  # no folder can be written
-        compiled._cache = _ForgivingCache(function)
+    compiled._cache = KernelCache(function)
     return compiled
 
 

@@ -4,22 +4,18 @@ It cannot be interrupted, compiles on every start and changes numba's threading 
 A child process can be killed, and takes those effects with it. Arrays travel as .npy files.
 """
 
-import os
 import re
 import shutil
 import subprocess
-import sys
 import tempfile
-import threading
 from pathlib import Path
 
 import numpy as np
 
+from sph_app.engine.child import child_process
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.manifold.bucket_search import exhaustive_neighbors
 from sph_app.engine.progress import Progress
-
-CHILD_FLAG = "--neighbor-search-child"
 
 
 def descent_neighbors(
@@ -33,10 +29,10 @@ def descent_neighbors(
         np.save(folder / "points.npy", points)
         metric = "manhattan" if manhattan else "euclidean"
         child = _run([name, str(k), metric], {}, progress)
-        if child.returncode > 0 and "caching.py" in (folder / "log").read_text(errors="replace"):
+        if child.returncode > 0 and "caching.py" in (folder / "log").read_text("utf-8", "replace"):
             child = _run([name, str(k), metric], {"NUMBA_CACHE_DIR": name}, progress)
         if child.returncode:
-            lines = (folder / "log").read_text(errors="replace").strip().splitlines()
+            lines = (folder / "log").read_text("utf-8", "replace").strip().splitlines()
             cause = lines[-1] if child.returncode > 0 and lines else "it may have run out of memory"
             raise AnalysisError(f"pynndescent stopped without a result: {cause}")
         return np.load(folder / "neighbors.npy")
@@ -44,35 +40,15 @@ def descent_neighbors(
 
 def _run(arguments: list[str], variables: dict[str, str], progress: Progress) -> subprocess.Popen:
     log = Path(arguments[0], "log")
-    with log.open("wb") as file, _start(arguments, variables, file.fileno()) as child:
-        try:
+    with log.open("wb") as file:
+        with child_process(__name__, arguments, file.fileno(), **variables) as child:
             _follow(child, log, progress)
-        finally:
-            child.kill()
-    return child
-
-
-def _start(arguments: list[str], variables: dict[str, str], log: int) -> subprocess.Popen:
-    # Not multiprocessing: it would pickle, and run the caller's unguarded script a second time.
-    environment = os.environ | variables
-    if getattr(sys, "frozen", False):
-        command = [sys.executable, CHILD_FLAG]
-    else:
-        command = [sys.executable, "-P", "-m", __name__]
-        environment["PYTHONPATH"] = os.pathsep.join(filter(None, sys.path))
-    return subprocess.Popen(
-        command + arguments,
-        stdin=subprocess.PIPE,  # it closes when this process ends, in whatever way
-        stdout=log,
-        stderr=log,
-        env=environment,
-        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-    )
+        return child
 
 
 def _follow(child: subprocess.Popen, log: Path, progress: Progress) -> None:
     while True:
-        text = log.read_text(errors="replace")
+        text = log.read_text("utf-8", "replace")
         rounds = len(re.findall(r"^\s*\d+\s*/\s*\d+\s*$", text, re.MULTILINE))
         if rounds:  # it converges after an unknown number of rounds, mostly three to six
             progress.part(1 - 0.7 * 0.6**rounds, 1, f"pynndescent: round {rounds}")
@@ -87,29 +63,20 @@ def _follow(child: subprocess.Popen, log: Path, progress: Progress) -> None:
         return
 
 
-def _end_with_parent(folder: str) -> None:
-    os.read(0, 1)
+def clean_up(folder: str, *_: str) -> None:
     shutil.rmtree(folder, ignore_errors=True)
-    os._exit(1)
 
 
 def run_child(folder: str, k: str, metric: str) -> None:
-    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
-    with (Path(folder) / "log").open("a", buffering=1) as sys.stdout:
-        from pynndescent import NNDescent
+    from pynndescent import NNDescent
 
-        points = np.load(Path(folder) / "points.npy")
-        # One job: pynndescent draws its random numbers per thread.
-        index = NNDescent(
-            points, metric=metric, n_neighbors=int(k) + 1, random_state=0, n_jobs=1, verbose=True
-        )
-    sys.stdout = sys.__stdout__
+    points = np.load(Path(folder) / "points.npy")
+    # One job: pynndescent draws its random numbers per thread.
+    index = NNDescent(
+        points, metric=metric, n_neighbors=int(k) + 1, random_state=0, n_jobs=1, verbose=True
+    )
     found = index.neighbor_graph[0]
     unwanted = (found < 0) | (found == np.arange(len(found))[:, None])
     found = np.take_along_axis(found, np.argsort(unwanted, axis=1, kind="stable"), axis=1)[:, :-1]
     found = np.where(found < 0, found[:, :1], found)  # a short row repeats its nearest
     np.save(Path(folder) / "neighbors.npy", found.astype(np.uint32))
-
-
-if __name__ == "__main__":
-    run_child(*sys.argv[1:])

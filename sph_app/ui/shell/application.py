@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import sys
-import threading
 from importlib import import_module
 from pathlib import Path
 
@@ -52,8 +51,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     window.show()
 
     def begin(_: None) -> None:
-        gc.freeze()  # as _warm_up will again
-        threading.Thread(target=_warm_up, daemon=True).start()
+        gc.freeze()  # or each full collection would stall the window while it visits all modules
         if window.documents.offer_recovery():
             return
         if sample:
@@ -109,11 +107,3 @@ def _import_shared(_: object) -> None:
     """Before any other job: two threads that import one package at once can deadlock."""
     for name in ("linalg", "special", "spatial", "ndimage"):
         import_module(f"scipy.{name}")
-
-
-def _warm_up() -> None:
-    """Load what the first layout needs while the user is still choosing a file."""
-    try:
-        import_module("openTSNE")
-    finally:
-        gc.freeze()  # or each full collection would stall the window while it visits all modules
