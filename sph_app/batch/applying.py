@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from sph_app.batch.jobs import clouds_for
@@ -90,6 +89,8 @@ def apply_to_images(
 def _write_map(
     recipe: Recipe, target: Target, runner: Runner, ledger: Ledger, name: str, progress: Progress
 ) -> Tally:
+    import h5py  # not before the window is up
+
     counts, area, sums, path = np.zeros(3, np.int64), 0.0, [], ledger.map_of(name)
     try:
         with tempfile.TemporaryFile(dir=path.parent) as file, h5py.File(file, "w") as spool:

@@ -1,8 +1,8 @@
 """The matcher's way to bands that differ: what one set would measure of spectra on another."""
 
 import numpy as np
-from scipy.special import ndtr
 
+from sph_app.deferred import special
 from sph_app.image.matching import Channels, find_channels, usual_width
 
 _WIDTH_IN_SIGMAS = 2 * np.sqrt(2 * np.log(2))
@@ -55,8 +55,8 @@ def _responses(
 ) -> np.ndarray:
     """(boxes, bands): the share of each band's response that falls in each box."""
     edges = np.array([boxes - sizes / 2, boxes + sizes / 2])[:, :, None]
-    below = ndtr(((edges - centres) / widths).clip(-0.5, 0.5) * _WIDTH_IN_SIGMAS)
-    return (below[1] - below[0]) / (2 * ndtr(_WIDTH_IN_SIGMAS / 2) - 1)
+    below = special.ndtr(((edges - centres) / widths).clip(-0.5, 0.5) * _WIDTH_IN_SIGMAS)
+    return (below[1] - below[0]) / (2 * special.ndtr(_WIDTH_IN_SIGMAS / 2) - 1)
 
 
 def _bands(channels: Channels) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

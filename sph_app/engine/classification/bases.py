@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
+from sph_app.deferred import linalg
 from sph_app.engine.kernels.parallel import serial_blas
 
 _PLAIN, _WHITENED = 32, 20  # dimensions; whitening lifts the later ones to pure noise
@@ -47,7 +47,7 @@ class Bases:
             else:
                 variances = own[0].diagonal() if channels is None else channels[some].var(axis=0)
                 standardised = np.diag(_factors(variances))
-            plain = eigh(spread)[1][:, ::-1][:, :_PLAIN]
+            plain = linalg.eigh(spread)[1][:, ::-1][:, :_PLAIN]
         found = plain, whitened, own[1], standardised
         return cls(*(np.ascontiguousarray(each, np.float32) for each in found))
 
@@ -60,7 +60,7 @@ def _standardising(to_channels: np.ndarray, spread: np.ndarray) -> np.ndarray:
     scaled = (
         to_channels * _factors(np.einsum("ij,ij->i", to_channels @ spread, to_channels))[:, None]
     )
-    values, vectors = eigh(scaled.T @ scaled)
+    values, vectors = linalg.eigh(scaled.T @ scaled)
     return vectors * np.sqrt(values.clip(0))
 
 
@@ -72,6 +72,6 @@ def _whitened(
     centred -= centred.mean(axis=0)
     differences -= spectra.take(pairs[:, 1], axis=0)
     spread, noise = ((x.T @ x).astype(float) / max(len(x), 1) for x in (centred, differences))
-    values, vectors = eigh(noise)  # single precision can leave an empty direction below zero
+    values, vectors = linalg.eigh(noise)  # single precision can leave an empty direction below zero
     evening = vectors / np.sqrt(values.clip(0) + (_LEAST_NOISE * values.mean() or 1.0))
-    return spread, evening @ eigh(evening.T @ spread @ evening)[1][:, ::-1][:, :_WHITENED]
+    return spread, evening @ linalg.eigh(evening.T @ spread @ evening)[1][:, ::-1][:, :_WHITENED]

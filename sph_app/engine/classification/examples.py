@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from sph_app.deferred import csgraph
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 
@@ -98,7 +98,7 @@ def _strokes(keys: np.ndarray, classes: int, edges: np.ndarray, grain_count: int
         links.append(ends[(ends[:, 0] >= 0) & (ends[:, 1] >= 0)])
     first, second = np.concatenate(links).T
     graph = sparse.coo_array((np.ones(len(first), bool), (first, second)), (len(keys),) * 2)
-    return connected_components(graph, directed=False)[1].astype(np.int64)
+    return csgraph.connected_components(graph, directed=False)[1].astype(np.int64)
 
 
 def _ranks(groups: np.ndarray, *keys: np.ndarray) -> np.ndarray:

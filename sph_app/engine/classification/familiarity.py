@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from sph_app.deferred import distance
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import serial_blas
 
@@ -46,7 +46,7 @@ class Familiarity:
         would move its spectra away from those that were learnt, not towards them."""
         known = np.concatenate([self.typical, self.landmarks])
         before, after = (
-            np.median(cdist(_some(each, _JUDGED), known).min(axis=1))
+            np.median(distance.cdist(_some(each, _JUDGED), known).min(axis=1))
             for each in (as_it_is, matched)
         )
         return bool(after < _NEARER * before)

@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
+from sph_app.deferred import linalg
 from sph_app.engine.classification.examples import Examples
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.probabilities import decay
@@ -176,10 +176,10 @@ def _fit(
     kernels = np.exp(2 * features @ features[:centres].T - squares[:, None] - squares[:centres])
     design = kernels * roots
     normal = design.T @ design + _RIDGE * kernels[:centres] + 1e-7 * np.eye(design.shape[1])
-    lower = cholesky(normal, lower=True, check_finite=False)
-    half = solve_triangular(lower, design.T, lower=True, check_finite=False).T
+    lower = linalg.cholesky(normal, lower=True, check_finite=False)
+    half = linalg.solve_triangular(lower, design.T, lower=True, check_finite=False).T
     projected = half.T @ (targets * roots)
-    coefficients = solve_triangular(lower.T, projected, check_finite=False)
+    coefficients = linalg.solve_triangular(lower.T, projected, check_finite=False)
     residuals = targets * roots - half @ projected
     sizes = np.bincount(folds)
     single = sizes[folds] == 1

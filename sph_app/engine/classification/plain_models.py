@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.deferred import linear_model, sklearn, sklearn_exceptions, sklearn_tree
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import serial_blas
 from sph_app.engine.kernels.probabilities import decay
@@ -37,17 +38,14 @@ class Forest:
     ) -> tuple["Forest", np.ndarray]:
         """Also each column's importance. ``drawn`` says how often each tree takes each row, and
         ``tried`` what share of the columns a split sees."""
-        from sklearn import config_context
-        from sklearn.tree import DecisionTreeRegressor
-
         # Their squared error is Gini's impurity, and a regressor spares checking the classes anew.
         grown, members = [], np.eye(classes.max() + 1)[classes]
         rows, evenly = np.ascontiguousarray(rows, np.float32), 1 / np.bincount(classes)[classes]
         state, most = np.random.RandomState(0), max(round(tried * rows.shape[1]), 1)
         for number, counts in enumerate(drawn):  # RandomForestClassifier cannot draw strokes
             progress.update(number / len(drawn))
-            tree = DecisionTreeRegressor(max_features=most, random_state=state)
-            with config_context(skip_parameter_validation=True):
+            tree = sklearn_tree.DecisionTreeRegressor(max_features=most, random_state=state)
+            with sklearn.config_context(skip_parameter_validation=True):
                 grown.append(tree.fit(rows, members, counts * evenly, check_input=False).tree_)
         counts = [each.node_count for each in grown]
         roots, own = np.cumsum([0, *counts[:-1]]), np.arange(sum(counts))
@@ -84,19 +82,19 @@ class Linear:
         cls, rows: np.ndarray, classes: np.ndarray, scales: Any = 1.0, tolerance: float = 1e-3
     ) -> "Linear":
         """A column with a larger scale is penalised less. Every class counts alike."""
-        from sklearn import config_context
-        from sklearn.exceptions import ConvergenceWarning
-        from sklearn.linear_model import LogisticRegression
-
         counts = np.bincount(classes)  # class_weight="balanced" would add a sixth to the time
         evenly = counts.mean() / counts[classes]
-        quiet = warnings.catch_warnings(action="ignore", category=ConvergenceWarning)
+        quiet = warnings.catch_warnings(
+            action="ignore", category=sklearn_exceptions.ConvergenceWarning
+        )
         with (
             serial_blas(),
             quiet,
-            config_context(assume_finite=True, skip_parameter_validation=True),
+            sklearn.config_context(assume_finite=True, skip_parameter_validation=True),
         ):
-            model = LogisticRegression(tol=tolerance).fit(rows * scales, classes, evenly)
+            model = linear_model.LogisticRegression(tol=tolerance).fit(
+                rows * scales, classes, evenly
+            )
         weights, offsets = model.coef_ * scales, model.intercept_
         if len(weights) == 1:  # of two classes, only the second has a row
             weights, offsets = np.vstack([0 * weights, weights]), np.append(0, offsets)

@@ -8,9 +8,8 @@ from numbers import Integral
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import LinearOperator, eigsh
 
+from sph_app.deferred import csgraph, sparse_linalg
 from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.scope import Scope
@@ -64,7 +63,7 @@ def _leading_vectors(
     """Of D^-½ A D^-½. Those of the connected parts are known, and a solver could miss some."""
     size, roots = graph.shape[0], np.sqrt(np.asarray(graph.sum(axis=1)).ravel())
     graph.eliminate_zeros()
-    parts = connected_components(graph, directed=False)[1]
+    parts = csgraph.connected_components(graph, directed=False)[1]
     masses = np.bincount(parts, roots**2)
     largest = np.argsort(-masses, kind="stable")[: min(np.count_nonzero(masses), _MOST_VECTORS)]
     known = (parts[:, None] == largest) * roots[:, None] / np.sqrt(masses[largest])
@@ -82,10 +81,10 @@ def _leading_vectors(
         if size <= _DENSE_SIZE:
             found = np.linalg.eigh(deflated(np.eye(size)))[1][:, -wanted:]
         else:
-            operator = LinearOperator((size, size), deflated, dtype=float)
-            found = eigsh(operator, wanted, which="LA", v0=random.standard_normal(size), tol=1e-5)[
-                1
-            ]
+            operator = sparse_linalg.LinearOperator((size, size), deflated, dtype=float)
+            found = sparse_linalg.eigsh(
+                operator, wanted, which="LA", v0=random.standard_normal(size), tol=1e-5
+            )[1]
     return np.hstack([known, found]) * (roots > 0)[:, None]
 
 

@@ -167,7 +167,7 @@ def _principal(subject: Subject, scope: Scope, progress: Progress) -> np.ndarray
     means = subject.means(scope, progress.silent())
     means -= means.mean(axis=0, dtype=np.float64).astype(np.float32)
     positions = np.zeros((len(scope), 2))
-    with serial_blas():
+    with serial_blas(with_scipy=False):
         axes = principal_axes(means[:: len(means) // 50_000 + 1], 2)
         positions[:, : axes.shape[1]] = means @ axes
     return positions

@@ -7,6 +7,8 @@ points that all but coincide. Both decide how large the rest can be drawn.
 import numpy as np
 from scipy import sparse
 
+from sph_app.deferred import csgraph, spatial
+
 FEW_POINTS = 600  # are drawn as discs that must not overlap
 _SQUARES = 60  # along the layout; points two squares apart are on one island
 _GAP = 0.13  # between islands, of the root of their summed squared diagonals
@@ -22,19 +24,16 @@ def least_distance(count: int) -> float:
 
 def gathered(positions: np.ndarray) -> np.ndarray:
     """Each island slides, unchanged, towards the largest until it is near another."""
-    from scipy.sparse.csgraph import connected_components  # not before the window is up
-    from scipy.spatial import KDTree
-
     sample = positions[:: len(positions) // 2000 + 1]
-    spacing = _SPACINGS * float(np.median(KDTree(sample).query(sample, 2)[0][:, 1]))
+    spacing = _SPACINGS * float(np.median(spatial.KDTree(sample).query(sample, 2)[0][:, 1]))
     square = max(float(np.ptp(positions, axis=0).max()) / _SQUARES, spacing / 2, 1e-12)
     columns, rows = ((positions - positions.min(axis=0)) / square).astype(np.int64).T
     squares, square_of = np.unique(rows * (_SQUARES + 1) + columns, return_inverse=True)
     sums = np.column_stack([np.bincount(square_of, axis) for axis in positions.T])
     spots = sums / np.bincount(square_of)[:, None]
-    pairs = KDTree(spots).query_pairs(2 * square, output_type="ndarray")
+    pairs = spatial.KDTree(spots).query_pairs(2 * square, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(pairs)), tuple(pairs.T)), (len(squares),) * 2)
-    count, island_of = connected_components(links, directed=False)
+    count, island_of = csgraph.connected_components(links, directed=False)
     if not 1 < count <= _MOST_ISLANDS:
         return positions
     islands = [spots[island_of == number] for number in range(count)]
@@ -45,7 +44,7 @@ def gathered(positions: np.ndarray) -> np.ndarray:
     lengths, shifts = np.linalg.norm(ways, axis=1), np.zeros((count, 2))
     for number in np.argsort(lengths):
         if number != largest:
-            others = KDTree((spots + shifts[island_of])[island_of != number])
+            others = spatial.KDTree((spots + shifts[island_of])[island_of != number])
             way, gone = ways[number] / max(lengths[number], 1e-12), 0.0
             for _ in range(_APPROACHES):
                 distance = others.query(islands[number] + gone * way)[0].min()
@@ -57,12 +56,10 @@ def gathered(positions: np.ndarray) -> np.ndarray:
 
 def parted(positions: np.ndarray) -> np.ndarray:
     """Points that are nearer than ``least_distance`` give way to each other."""
-    from scipy.spatial import KDTree
-
     moved = positions.astype(np.float64)
     for _ in range(_NUDGES):
         least = least_distance(len(moved)) * np.ptp(moved, axis=0).max()
-        first, second = KDTree(moved).query_pairs(least, output_type="ndarray").T
+        first, second = spatial.KDTree(moved).query_pairs(least, output_type="ndarray").T
         if not len(first):
             break
         offsets = moved[first] - moved[second]

@@ -5,6 +5,7 @@ file, lets two processes mix up their entries, and cannot be moved to another fo
 """
 
 import hashlib
+import io
 import os
 import pickle
 import secrets
@@ -42,6 +43,7 @@ def source_stamp() -> str:
     return hashlib.sha256(b"\0".join(path.read_bytes() for path in files)).hexdigest()
 
 
+@cache
 def edition() -> str:
     """Names the folder for these sources, this compiler and this kind of processor."""
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
@@ -96,7 +98,7 @@ class KernelCache(NullCache):
             with suppress(OSError):
                 content = (folder / name).read_bytes()
                 if content[:_SEAL_BYTES] == _seal(name, content[_SEAL_BYTES:]):
-                    return _rebuilt(context, *pickle.loads(content[_SEAL_BYTES:]))
+                    return _rebuilt(context, *_Unpickler(io.BytesIO(content[_SEAL_BYTES:])).load())
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
@@ -111,6 +113,16 @@ class KernelCache(NullCache):
     def _file_name(self, signature: Any) -> str:
         own = self._function
         return f"{own.__name__}-{_digest((own.__module__, own.__qualname__, signature))[:12]}.nbc"
+
+
+class _Unpickler(pickle.Unpickler):
+    """numba would import its own modules for their globals, which machine code never reads."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name == "_rebuild_env":
+            return lambda home, *rest: found(home if home in sys.modules else __name__, *rest)
+        return found
 
 
 def _rebuilt(context: Any, symbols: list[str], parts: tuple[Any, ...]) -> Any:

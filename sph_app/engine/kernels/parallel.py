@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
+from sph_app.deferred import linalg
 from sph_app.engine.progress import Progress
 
 Result = TypeVar("Result")
@@ -74,12 +75,14 @@ def loop_chunks(count: int, size: int, progress: Progress) -> Iterator[tuple[int
 
 
 @cache
-def _blas() -> ThreadpoolController:
+def _blas(with_scipy: bool) -> ThreadpoolController:
+    if with_scipy:  # it has a BLAS of its own, which is found only once it is loaded
+        _ = linalg.eigh
     return ThreadpoolController()
 
 
 @contextmanager
-def serial_blas() -> Iterator[None]:
-    """Keep numpy's linear algebra on the calling thread: its rounding depends on its threads."""
-    with _blas_lock, _blas().limit(limits=1, user_api="blas"):
+def serial_blas(with_scipy: bool = True) -> Iterator[None]:
+    """Keep linear algebra on the calling thread: its rounding depends on its threads."""
+    with _blas_lock, _blas(with_scipy).limit(limits=1, user_api="blas"):
         yield

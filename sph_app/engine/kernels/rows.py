@@ -50,7 +50,7 @@ class Rows(NamedTuple):
 
     def keep(self, kept: np.ndarray) -> "Rows":
         """Only the entries marked True."""
-        return Rows(starts_of(kept)[self.starts], self.columns[kept], self.values[kept])
+        return Rows(*_keep(*self, kept, np.count_nonzero(kept)))
 
 
 def starts_of(lengths: np.ndarray, dtype: type = np.int64) -> np.ndarray:
@@ -117,6 +117,20 @@ def group_sums(
         own = np.ones(stop - start) if weights is None else weights[chunk].astype(np.float64)
         _add_rows(values, items[chunk].astype(np.int64), labels[chunk].astype(np.int64), own, sums)
     return sums
+
+
+@kernel
+def _keep(
+    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, kept: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    new_starts, at = np.zeros(len(starts), np.int64), 0
+    new_columns, new_values = np.empty(count + 1, columns.dtype), np.empty(count + 1, values.dtype)
+    for row in range(len(starts) - 1):
+        for entry in range(starts[row], starts[row + 1]):
+            new_columns[at], new_values[at] = columns[entry], values[entry]
+            at += kept[entry]
+        new_starts[row + 1] = at
+    return new_starts, new_columns[:count], new_values[:count]
 
 
 @kernel

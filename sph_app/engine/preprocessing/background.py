@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.deferred import ndimage
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.preprocessing.sample import quantiles
 from sph_app.engine.progress import Progress
@@ -43,8 +44,6 @@ class Background:
 
 def find_background(image: Image, progress: Progress) -> Background:
     """The background is the darkest or the brightest material, whichever there is more of."""
-    from scipy import ndimage
-
     area = image.shape[0] * image.shape[1]
     side = max(int(np.ceil(np.sqrt(area / _MOST_SQUARES))), _LEAST_SIDE)
     means = _square_means(image, side, progress.part(0, 0.9))

@@ -42,7 +42,7 @@ def fit_preprocessing(
     image: Image, mask: np.ndarray, settings: Settings, progress: Progress
 ) -> Fitted:
     """``mask`` has the pixels to analyse, and ``settings`` the channels."""
-    with serial_blas():
+    with serial_blas(with_scipy=False):
         cleaning = Cleaning(replace(settings, blur=0.0), Fill.none())
         windows = spread_windows(mask, *sample_size(len(settings.channels or ())))
         sample = _raw_sample(image, mask, windows, cleaning, progress.part(0, 0.3))

@@ -61,7 +61,7 @@ def landmark_roots(pieces: Pieces, progress: Progress) -> np.ndarray:
     nearest = np.argsort(gaps, axis=1, kind="stable")[:, : max(min(_LINKS, len(marks) - 1), 1)]
     sharpness = 1 / gaps.min(axis=1).clip(1e-30, 1e30)
     lengths, roots = np.square(marks).sum(axis=1), np.empty((len(pieces), len(marks)), np.float32)
-    with serial_blas():
+    with serial_blas(with_scipy=False):
         visits = _visits(nearest)
 
         def walk(start: int, stop: int) -> None:
@@ -87,7 +87,7 @@ def nearest_by_roots(roots: np.ndarray, ids: np.ndarray, wanted: int, progress: 
         distances = np.abs(np.log(overlaps.clip(1e-30, 1)))
         return Rows(starts_of(np.full(len(own), wanted)), columns.ravel(), distances.ravel())
 
-    with serial_blas():
+    with serial_blas(with_scipy=False):
         return stack(map_chunks(compare, len(ids), 256, progress), progress)
 
 

@@ -134,7 +134,7 @@ def _by_geodesics(partition: Partition, ids: np.ndarray, wanted: int, progress: 
 
 
 def _without_self(rows: Rows, ids: np.ndarray) -> Rows:
-    return rows.keep(rows.columns != ids[rows.owners()])
+    return rows.keep(rows.columns != np.repeat(ids.astype(np.uint32), np.diff(rows.starts)))
 
 
 def nearest_of(distances: Rows, wanted: int) -> Rows:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.deferred import scipy_io
 from sph_app.engine.progress import Progress
 from sph_app.image import Note, Notes
 from sph_app.io.errors import Refusal
@@ -107,21 +108,17 @@ def _fold(read: Callable[[], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _list_classic(path: Path) -> _Variables:
-    from scipy.io import whosmat
-
     with path.open("rb") as file:
         return {
             name: (shape, np.dtype(_MATLAB_TYPES[kind]))
-            for name, shape, kind in whosmat(file)
+            for name, shape, kind in scipy_io.whosmat(file)
             if kind in _MATLAB_TYPES
         }
 
 
 def _read_classic(path: Path, name: str) -> np.ndarray:
-    from scipy.io import loadmat
-
     with path.open("rb") as file:
-        return loadmat(file, variable_names=[name])[name]
+        return scipy_io.loadmat(file, variable_names=[name])[name]
 
 
 def _list_hdf5(path: Path) -> _Variables:

@@ -1,7 +1,8 @@
 """A simulated multiplexed image of a tumour margin, with its true cell types."""
 
 import numpy as np
-from scipy import ndimage
+
+from sph_app.deferred import ndimage
 
 SIZE = 320
 PIXEL_SIZE = 0.5e-6

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sph_app.deferred import ndimage
 from sph_app.model.display.style import SELECTION
 from sph_app.model.explore.shapes import Bounds
 
@@ -16,8 +17,6 @@ def density_picture(
     size: tuple[int, int],
 ) -> np.ndarray:
     """RGBA of ``size`` (width, height) over the bounds."""
-    from scipy.ndimage import gaussian_filter  # not before the window is up
-
     left, top, right, bottom = bounds
     width, height = size
     x = (positions[:, 0] - left) * (width / (right - left))
@@ -29,7 +28,9 @@ def density_picture(
 
     def spread(weights: np.ndarray | None) -> np.ndarray:
         sums = np.bincount(bins, weights, width * height).astype(np.float32)
-        return gaussian_filter(sums.reshape(height, width), sigma, mode="constant", truncate=3)
+        return ndimage.gaussian_filter(
+            sums.reshape(height, width), sigma, mode="constant", truncate=3
+        )
 
     counts = spread(None) + 1e-9
     picture = np.empty((height, width, 4), np.uint8)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sph_app.deferred import clustering, distance
 from sph_app.engine.measuring import Measures
 from sph_app.engine.objects.objects import Objects
 from sph_app.engine.progress import Progress
@@ -80,10 +81,9 @@ class Heatmap:
 
 def _by_likeness(rows: np.ndarray) -> np.ndarray:
     """The leaves of an average-linkage tree."""
-    from scipy.cluster.hierarchy import leaves_list, linkage
-    from scipy.spatial.distance import pdist
-
     if len(rows) < 3 or not rows.size:
         return np.arange(len(rows))
-    gaps = pdist(np.nan_to_num(rows, nan=0.5))
-    return leaves_list(linkage(gaps, "average", optimal_ordering=len(rows) <= _MOST_POLISHED))
+    gaps = distance.pdist(np.nan_to_num(rows, nan=0.5))
+    return clustering.leaves_list(
+        clustering.linkage(gaps, "average", optimal_ordering=len(rows) <= _MOST_POLISHED)
+    )

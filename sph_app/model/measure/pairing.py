@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sph_app.deferred import optimize
 from sph_app.image import distinct_names, few
 from sph_app.io.errors import Refusal
 from sph_app.io.project.work import PixelClass, codes_of
@@ -76,8 +77,6 @@ def _by_default_codes(
 ) -> list[int]:
     """A class without a code is exported as its number in the list. That may be mere order, so it
     counts only if no other pairing of these classes fits better."""
-    from scipy.optimize import linear_sum_assignment
-
     free = {code: at for at, code in enumerate(codes_of(ours)) if ours[at].code is None}
     rows = [at for at, each in enumerate(theirs) if not numbers[at] and each.code in free]
     if not rows:
@@ -85,7 +84,10 @@ def _by_default_codes(
     counts, columns = overlap(), [free[theirs[at].code or 0] for at in rows]
     fits = counts / np.sqrt(np.outer(counts.sum(axis=1), counts.sum(axis=0))).clip(1)
     others = fits[np.ix_([at for at, number in enumerate(numbers) if not number], [*free.values()])]
-    own, best = fits[rows, columns].sum(), others[linear_sum_assignment(others, maximize=True)]
+    own, best = (
+        fits[rows, columns].sum(),
+        others[optimize.linear_sum_assignment(others, maximize=True)],
+    )
     if not own or own < np.sort(best)[::-1][: len(rows)].sum() - 1e-9:
         return [0] * len(numbers)
     found = dict(zip(rows, columns, strict=True))

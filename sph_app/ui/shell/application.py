@@ -5,7 +5,6 @@ import logging
 import os
 import signal
 import sys
-from importlib import import_module
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
@@ -49,16 +48,16 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     sys.setswitchinterval(0.001)
     window.documents.replaced.connect(_free_earlier_session)
     window.show()
+    gc.freeze()  # or each full collection would stall the window while it visits all modules
 
-    def begin(_: None) -> None:
-        gc.freeze()  # or each full collection would stall the window while it visits all modules
+    def begin() -> None:
         if window.documents.offer_recovery():
             return
         if sample:
             window.documents.open_sample(sample)
         window.documents.open(paths, options)
 
-    QTimer.singleShot(0, lambda: window.documents.jobs.start("import", _import_shared, begin))
+    QTimer.singleShot(0, begin)
     status = application.exec()
     window.documents.join()
     return status
@@ -101,9 +100,3 @@ def _free_earlier_session() -> None:
     gc.unfreeze()
     gc.collect()
     gc.freeze()
-
-
-def _import_shared(_: object) -> None:
-    """Before any other job: two threads that import one package at once can deadlock."""
-    for name in ("linalg", "special", "spatial", "ndimage"):
-        import_module(f"scipy.{name}")

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sph_app.deferred import scipy_io
 from sph_app.io.errors import Refusal, require_memory
 from sph_app.io.formats.cubes.layout import Index, ReadArray
 from sph_app.io.text import decode_text
@@ -184,9 +185,8 @@ def _read_hdf5(path: Path, name: str | bytes, index: Index) -> np.ndarray:
 
 def _in_classic(path: Path, use: Callable[[Any], Any]) -> Any:
     """``use`` must keep no view of the file, which is mapped."""
-    from scipy.io import netcdf_file
 
-    class File(netcdf_file):
+    class File(scipy_io.netcdf_file):
         def _read_gatt_array(self) -> None:
             # SciPy would set these on itself, where one named "mode" or "variables" breaks it.
             self._attributes.update(self._read_att_array())

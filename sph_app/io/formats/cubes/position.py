@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sph_app.deferred import scipy_io
 from sph_app.image import Georeference
 from sph_app.io.formats import wavelengths
 from sph_app.io.formats.cubes.axes import coordinate, is_degrees, physical_values, unit_of
@@ -116,11 +117,9 @@ def _from_parameters(mapping: Variable) -> str | None:
 
     It is never given the file itself, in which it would follow links.
     """
-    from scipy.io import netcdf_file
-
     with tempfile.TemporaryDirectory() as folder, quiet_rasterio() as rasterio:
         path = Path(folder, "mapping.nc")
-        with netcdf_file(path, "w") as file:
+        with scipy_io.netcdf_file(path, "w") as file:
             for name in "yx":
                 file.createDimension(name, 2)
                 scale = file.createVariable(name, "d", (name,))

@@ -3,8 +3,8 @@
 from collections import defaultdict
 
 import numpy as np
-from scipy import ndimage
 
+from sph_app.deferred import ndimage
 from sph_app.engine.kernels.compiled import find_root, kernel
 from sph_app.engine.measuring import measure
 from sph_app.engine.objects.segmentation import labels_in
