@@ -77,7 +77,6 @@ def main() -> None:
         run(folder, *pip, wheel)
         require_modules((path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py")), installed)
         require(shutil.which("sph-app", path=scripts), "the console-less launcher is missing")
-        lend_kernels(installed)
         check_command_line(partial(run, folder, scripts / "sph"), folder, pynndescent=False)
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"] if start.is_headless() else []
         run(folder, *screen, python, "-c", WINDOW)
@@ -87,14 +86,6 @@ def main() -> None:
 def require_modules(files: Iterable[Path], installed: Path) -> None:
     missing = [str(f) for f in files if f.suffix == ".py" and not (installed / f).exists()]
     require(not missing, f"pyproject.toml's list of packages leaves out {', '.join(missing)}")
-
-
-def lend_kernels(installed: Path) -> None:
-    """What the tests compiled serves again; numba passes over whatever does not fit its source."""
-    for path in PACKAGE.rglob("__pycache__/*.nb[ic]"):
-        target = installed / path.relative_to(PACKAGE)
-        target.parent.mkdir(exist_ok=True)
-        shutil.copyfile(path, target)
 
 
 def run(folder: Path, *command: object) -> str:

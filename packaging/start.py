@@ -39,6 +39,8 @@ LIBRARIES = (
 def main(arguments: list[str]) -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an old Python meets first)
         sys.exit(f"SPH needs Python 3.11 or later; this is {sys.version.split()[0]}.")
+    if sys.version_info >= (3, 15):
+        print("h5py and others may lack wheels for this Python. If so, use 3.11 to 3.14.")
     task = arguments[0] if arguments[:1] in (["--test"], ["--benchmark"]) else ""
     if sys.platform == "linux":
         install_system_packages(missing_packages(needs_xvfb=bool(task) and is_headless()))
@@ -48,7 +50,7 @@ def main(arguments: list[str]) -> int:
         return subprocess.call([python, ROOT / "tests" / "benchmarks" / "run.py", *arguments[1:]])
     if task:
         return subprocess.call(test_command(python, arguments[1:]), cwd=ROOT)
-    return subprocess.call([python, "-m", "sph_app", *(arguments or ["--sample", "pines"])])
+    return subprocess.call([python, "-P", "-m", "sph_app", *(arguments or ["--sample", "pines"])])
 
 
 def python_of(environment: Path) -> Path:

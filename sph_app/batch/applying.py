@@ -92,6 +92,7 @@ def _write_map(
     import h5py  # not before the window is up
 
     counts, area, sums, path = np.zeros(3, np.int64), 0.0, [], ledger.map_of(name)
+    require_writable([path], ())  # on Windows, tempfile would try a forbidden folder for hours
     try:
         with tempfile.TemporaryFile(dir=path.parent) as file, h5py.File(file, "w") as spool:
             windows = tiles_for(target.shape)

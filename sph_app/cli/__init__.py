@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import logging
 import os
 import signal
@@ -9,8 +10,8 @@ import sys
 import threading
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 
+from sph_app.cli import win32
 from sph_app.cli.arguments import parse
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import ImageError
@@ -18,7 +19,11 @@ from sph_app.image import ImageError
 
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
+    win32.allow_long_paths()
     options = parse(sys.argv[1:] if arguments is None else arguments)
+    if sys.platform == "win32":
+        for name in vars(options).keys() & {"paths", "images", "library"}:
+            setattr(options, name, win32.expanded(getattr(options, name) or []))
     # What tifffile would log about a file is in the image's notes or in the refusal.
     logging.getLogger("tifffile").setLevel(logging.CRITICAL)
     if options.command != "window" and threading.current_thread() is threading.main_thread():
@@ -48,10 +53,19 @@ def _refuse(message: str, status: int) -> int:
     return status
 
 
+class _Nowhere(io.TextIOBase):
+    """Unlike Windows' NUL, it does not claim to be a terminal."""
+
+    def write(self, text: str) -> int:
+        return len(text)
+
+
 def _prepare_streams() -> None:
-    """A console-less launcher has no streams, and an old console cannot print every name."""
+    """A console-less launcher has no streams, and Windows gives a pipe a code page that lacks most
+    letters."""
     for name in ("stdout", "stderr"):
-        if getattr(sys, name) is None:
-            setattr(sys, name, Path(os.devnull).open("w"))  # noqa: SIM115
-        if reconfigure := getattr(getattr(sys, name), "reconfigure", None):
-            reconfigure(errors="replace")
+        if (stream := getattr(sys, name)) is None:
+            setattr(sys, name, _Nowhere())
+        elif isinstance(stream, io.TextIOWrapper):
+            is_narrow = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding="utf-8" if is_narrow else None, errors="replace")

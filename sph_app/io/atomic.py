@@ -3,9 +3,11 @@
 import errno
 import os
 import platform
+import re
 import secrets
 import shutil
 import sys
+import time
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -20,6 +22,10 @@ _CAUSES = {
     errno.ENOENT: "its folder does not exist",
     errno.EACCES: "permission denied, or it is open in another program",
 }
+_OPEN_ELSEWHERE = "it is open in another program; close it there, or choose another name"
+_IN_USE = (5, 32, 33)  # Windows' errors for a file that another program has open
+_NO_WINDOWS_NAME = re.compile(r'[<>:"|?*\x00-\x1f]|^(con|prn|aux|nul|(com|lpt)[1-9])(\.|$)', re.I)
+_PATIENCE = 1.0  # seconds; a virus scanner or a preview opens a new file for a moment
 
 
 @contextmanager
@@ -48,6 +54,8 @@ def atomic_paths(
     The ``stale`` files describe the earlier ones, and go if and when those are replaced.
     """
     temporaries: list[Path] = []
+    targets: list[Path] = []
+    doomed: list[Path] = []
     try:
         spared = require_writable(paths, protected) | set(map(file_identity, paths))
         targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
@@ -64,11 +72,18 @@ def atomic_paths(
             with suppress(OSError):
                 shutil.copymode(target, temporary)
         doomed = [path for path in stale if os.path.isfile(path)]  # noqa: PTH113
-        with _removing([path for path in doomed if file_identity(path) not in spared]):
+        doomed = [path for path in doomed if file_identity(path) not in spared]
+        for path in (*targets, *doomed):
+            _require_unused(path)
+        with _removing(doomed):
             _replace_all(temporaries, targets)
     except OSError as error:
         cause = _CAUSES.get(error.errno or 0) or (error.strerror or str(error)).lower()
-        raise file_error(paths[0], f"cannot be written: {cause}") from error
+        named = {Path(each) for each in (error.filename, error.filename2) if isinstance(each, str)}
+        owners = [*zip(paths, targets, strict=False), *zip(paths, temporaries, strict=False)]
+        owners += zip(doomed, doomed, strict=True)
+        culprit = next((path for path, own in owners if own in named), paths[0])
+        raise file_error(culprit, f"cannot be written: {cause}") from error
     finally:
         for temporary in temporaries:
             _discard(temporary)
@@ -89,6 +104,8 @@ def require_writable(paths: Iterable[Path], protected: Iterable[Path]) -> set[ob
 def _require_access(path: Path) -> None:
     if not os.path.isdir(path.parent):  # noqa: PTH112 (Path.is_dir raises for a long name)
         raise file_error(path, f"cannot be written: {_CAUSES[errno.ENOENT]}")
+    if sys.platform == "win32":
+        _require_windows_takes(path)
     if not os.path.exists(path):  # noqa: PTH110
         if not os.access(path.parent, os.W_OK):
             raise file_error(path, "cannot be written: permission denied")
@@ -97,6 +114,42 @@ def _require_access(path: Path) -> None:
         raise file_error(path, "cannot be written: it is a folder or a device")
     if not os.access(path, os.W_OK):
         raise file_error(path, "cannot be written: it is read-only")
+    _require_unused(path)
+
+
+def _require_windows_takes(path: Path) -> None:
+    """A colon would hide the content in a stream of another file. And only a trial tells whether a
+    folder can be written."""
+    if _NO_WINDOWS_NAME.search(path.name):
+        cause = 'Windows allows no <>:"|?* in a name, and keeps some, such as AUX, for itself'
+        raise file_error(path, f"cannot be written: {cause}")
+    try:
+        (trial := _beside(path, f"{_host()}-{os.getpid()}-")).touch(exist_ok=False)
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise file_error(path, f"cannot be written: {cause}") from error
+    _discard(trial)
+
+
+def _require_unused(path: Path) -> None:
+    """Windows neither replaces a file that is open, nor lets a link to it be removed again."""
+    if sys.platform == "win32" and os.path.exists(path):  # noqa: PTH110
+        try:
+            _move(path, path)
+        except PermissionError as error:
+            cause = _CAUSES[errno.EACCES] if error.winerror == _IN_USE[0] else _OPEN_ELSEWHERE
+            raise file_error(path, f"cannot be written: {cause}") from error
+
+
+def _move(path: Path, target: Path) -> Path:
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            return path.replace(target)
+        except PermissionError as error:
+            if getattr(error, "winerror", 0) not in _IN_USE or time.monotonic() > deadline:
+                raise
+        time.sleep(0.05)
 
 
 def file_identity(path: Path) -> object:
@@ -162,11 +215,11 @@ def _removing(paths: list[Path]) -> Iterator[None]:
     aside: dict[Path, Path] = {}
     try:
         for path in paths:
-            aside[path] = path.replace(_beside(path))
+            aside[path] = _move(path, _beside(path))
         yield
     except BaseException:
         for path, hidden in aside.items():
-            hidden.replace(path)
+            _move(hidden, path)
         raise
     for hidden in aside.values():
         _discard(hidden)
@@ -183,12 +236,12 @@ def _replace_all(temporaries: list[Path], targets: list[Path]) -> None:
             except OSError:  # FAT and some network drives have no links
                 shutil.copy2(target, backup)
         for temporary, target in zip(temporaries, targets, strict=True):
-            temporary.replace(target)
+            _move(temporary, target)
             replaced.append(target)
     except OSError:
         for target in replaced:
             if target in backups:
-                backups.pop(target).replace(target)
+                _move(backups.pop(target), target)
             else:
                 _discard(target)
         raise

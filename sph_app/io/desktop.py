@@ -1,5 +1,6 @@
 """Adding SPH to the user's applications menu and to "open with", and removing it again."""
 
+import ctypes
 import os
 import shutil
 import subprocess
@@ -15,7 +16,7 @@ from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import file_error
 
 SUFFIXES = (".sph", ".hdr", ".tif", ".tiff")
-_PROGRAM_ID = "SPH.Image"
+_PROGRAM_ID, _CLASSES = "SPH.Image", r"Software\Classes"
 _MACOS = "On macOS, move SPH.app into or out of the Applications folder; Finder does the rest."
 
 
@@ -38,7 +39,8 @@ def _command() -> list[str]:
     if getattr(sys, "frozen", False):
         return [str(Path(sys.executable).with_stem("SPH"))]
     windowed = Path(sys.executable).with_name("pythonw.exe")
-    return [str(windowed) if windowed.exists() else sys.executable, "-m", "sph_app"]
+    # With -P nothing is imported from the current folder, which is that of the user's data.
+    return [str(windowed) if windowed.exists() else sys.executable, "-P", "-m", "sph_app"]
 
 
 def _entry_files() -> dict[Path, str]:
@@ -92,28 +94,40 @@ def _install_in_registry() -> None:
     winreg = import_module("winreg")
 
     command = _command()
+    # The program is quoted even without a space, or Windows may try shorter names first.
+    line = " ".join([f'"{command[0]}"', *command[1:], '"%1"'])
     values = {
         (_PROGRAM_ID, ""): "SPH image or project",
         (rf"{_PROGRAM_ID}\DefaultIcon", ""): command[0],
-        (rf"{_PROGRAM_ID}\shell\open\command", ""): f'{subprocess.list2cmdline(command)} "%1"',
+        (rf"{_PROGRAM_ID}\shell\open\command", ""): line,
+        (".sph", ""): _PROGRAM_ID,  # images stay with the program that opens them now
         **{(rf"{suffix}\OpenWithProgids", _PROGRAM_ID): "" for suffix in SUFFIXES},
     }
     for (path, name), value in values.items():
-        with winreg.CreateKey(winreg.HKEY_CURRENT_USER, rf"Software\Classes\{path}") as key:
+        with winreg.CreateKey(winreg.HKEY_CURRENT_USER, rf"{_CLASSES}\{path}") as key:
             winreg.SetValueEx(key, name, 0, winreg.REG_SZ, value)
+    _tell_explorer()
 
 
 def _remove_from_registry() -> None:
     winreg = import_module("winreg")
 
-    user, classes = winreg.HKEY_CURRENT_USER, r"Software\Classes"
+    user, own = winreg.HKEY_CURRENT_USER, [(rf"{s}\OpenWithProgids", _PROGRAM_ID) for s in SUFFIXES]
     for part in (r"\shell\open\command", r"\shell\open", r"\shell", r"\DefaultIcon", ""):
         with suppress(FileNotFoundError):
-            winreg.DeleteKey(user, rf"{classes}\{_PROGRAM_ID}{part}")
-    for suffix in SUFFIXES:
-        path = rf"{classes}\{suffix}\OpenWithProgids"
+            winreg.DeleteKey(user, rf"{_CLASSES}\{_PROGRAM_ID}{part}")
+    with suppress(FileNotFoundError):
+        own += [(".sph", "")] * (winreg.QueryValue(user, rf"{_CLASSES}\.sph") == _PROGRAM_ID)
+    for path, name in own:
         with (
             suppress(FileNotFoundError),
-            winreg.OpenKey(user, path, 0, winreg.KEY_SET_VALUE) as key,
+            winreg.OpenKey(user, rf"{_CLASSES}\{path}", 0, winreg.KEY_SET_VALUE) as key,
         ):
-            winreg.DeleteValue(key, _PROGRAM_ID)
+            winreg.DeleteValue(key, name)
+    _tell_explorer()
+
+
+def _tell_explorer() -> None:
+    """That associations have changed (SHCNE_ASSOCCHANGED)."""
+    if sys.platform == "win32":
+        ctypes.WinDLL("shell32").SHChangeNotify(0x08000000, 0, None, None)

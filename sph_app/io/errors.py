@@ -1,5 +1,6 @@
 """Turning whatever goes wrong with a file into one line that names it."""
 
+import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,6 +40,9 @@ def errors_naming(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise file_error(path, "not enough memory to read it; crop or bin it") from error
     except Exception as error:
+        if isinstance(error, PermissionError) and sys.platform == "win32":
+            cause = "permission denied, or another program has it open; close it there"
+            raise file_error(path, f"cannot be read: {cause}") from error
         if isinstance(error, OSError) and error.strerror:
             raise file_error(path, f"cannot be read: {error.strerror.lower()}") from error
         detail = str(error) or type(error).__name__

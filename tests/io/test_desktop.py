@@ -12,7 +12,9 @@ def test_the_entry_is_installed_and_removed(private_home, monkeypatch):
     desktop.install()
     entry = configparser.RawConfigParser()
     entry.read(path := private_home / "data" / "applications" / "sph.desktop")
-    assert entry["Desktop Entry"]["Exec"] == r'"/opt/my \\$apps/100%%/python" "-m" "sph_app" %F'
+    assert (
+        entry["Desktop Entry"]["Exec"] == r'"/opt/my \\$apps/100%%/python" "-P" "-m" "sph_app" %F'
+    )
     assert "image/tiff" in entry["Desktop Entry"]["MimeType"]
     assert list(private_home.rglob("sph.svg"))
     desktop.remove()

@@ -49,7 +49,8 @@ def edition() -> str:
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     processor = name or llvm.get_host_cpu_name(), host_features() if features is None else features
     compiler = numba.__version__, llvm.llvm_version_info, sys.implementation.cache_tag
-    facts = source_stamp(), compiler, llvm.get_process_triple(), processor, numba.config.BOUNDSCHECK
+    system = llvm.get_process_triple().rstrip("0123456789.")  # on a Mac it ends in its version
+    facts = source_stamp(), compiler, system, processor, numba.config.BOUNDSCHECK
     return _digest(facts)[:16]
 
 

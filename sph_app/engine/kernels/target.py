@@ -1,9 +1,8 @@
 """The kind of processor that a bundle's kernels are compiled for."""
 
 import os
-import platform
-import sys
 
+import llvmlite.binding as llvm
 import numba
 
 from sph_app.engine.kernels.cache import host_features
@@ -14,8 +13,8 @@ _V3 = "avx avx2 bmi bmi2 cx16 f16c fma lzcnt movbe popcnt sahf sse3 sse4.1 sse4.
 
 def common_processor() -> str | None:
     """LLVM's name for it; None if this processor could not run such code."""
-    if platform.machine().lower() in ("arm64", "aarch64"):
-        return "apple-m1" if sys.platform == "darwin" else "generic"
+    if (triple := llvm.get_process_triple()).startswith(("arm64", "aarch64")):
+        return "apple-m1" if "apple" in triple else "generic"
     present = set(host_features().split(","))
     return "x86-64-v3" if {f"+{each}" for each in _V3.split()} <= present else None
 

@@ -1,10 +1,13 @@
 """Light and dark looks, and icons that follow them."""
 
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
 
 import qtawesome
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QAction, QColor, QGuiApplication, QPalette
+from PySide6.QtGui import QAction, QColor, QGuiApplication, QIcon, QPalette
 from PySide6.QtWidgets import QAbstractButton, QApplication
 
 from sph_app.io.assets import asset
@@ -106,8 +109,8 @@ def apply(name: str) -> None:
     for window in application.topLevelWidgets():
         targets: list[QAction | QAbstractButton] = [*window.findChildren(QAction)]
         for target in [*targets, *window.findChildren(QAbstractButton)]:
-            if icon := target.property("icon_name"):
-                set_icon(target, icon)
+            if own := target.property("icon_name"):
+                set_icon(target, own)
         window.update()
 
 
@@ -116,4 +119,20 @@ def set_icon(target: QAction | QAbstractButton, name: str) -> None:
     target.setProperty("icon_name", name)
     faint = QColor(_current.faint)
     faint.setAlpha(110)
-    target.setIcon(qtawesome.icon(f"mdi6.{name}", color=_current.text, color_disabled=faint))
+    target.setIcon(icon(name, color=_current.text, color_disabled=faint))
+
+
+def icon(name: str, **colors: QColor | str) -> QIcon:
+    return _icon_font().icon(f"mdi6.{name}", **colors)
+
+
+@cache
+def _icon_font() -> Any:
+    """Left to itself, QtAwesome loads twelve fonts, and on Windows installs them for good."""
+    folder = Path(qtawesome.get_fonts_info()[0])
+    try:
+        (font,) = folder.glob("materialdesignicons6-*.ttf")
+        (names,) = folder.glob("materialdesignicons6-*.json")
+        return qtawesome.IconicFont(("mdi6", font.name, names.name, str(folder)))
+    except qtawesome.FontError:  # a policy of Windows can forbid fonts that are not installed
+        return qtawesome

@@ -3,13 +3,13 @@
 from functools import partial
 from typing import Any
 
-import qtawesome
 from PySide6.QtWidgets import QDoubleSpinBox, QFormLayout, QSpinBox, QWidget
 from superqt import QCollapsible
 
 from sph_app.engine.settings import DESCRIPTIONS, PRESETS, Description, Settings
 from sph_app.model.explore.layout_options import MOST_ITERATIONS
 from sph_app.model.session.session import Session
+from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 
 _AUTOMATIC = "Automatic"
@@ -58,7 +58,7 @@ class SettingsPanel(w.Part):
             "and exposure, and also hides a marker that one image truly lacks.",
             partial(self._change, "match_images"),
         )
-        arrows = (qtawesome.icon(f"mdi6.chevron-{way}", color="gray") for way in ("down", "right"))
+        arrows = (theme.icon(f"chevron-{way}", color="gray") for way in ("down", "right"))
         self.advanced = QCollapsible("Advanced", self, *arrows)
         self.advanced.addWidget(w.boxed(advanced))
         for folded in (self.advanced.layout(), self.advanced.content().layout()):

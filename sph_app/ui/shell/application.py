@@ -8,29 +8,33 @@ import sys
 from pathlib import Path
 
 from PySide6.QtCore import QEvent, QMessageLogContext, QTimer, QtMsgType, qInstallMessageHandler
-from PySide6.QtGui import QFileOpenEvent, QIcon, QOpenGLContext
+from PySide6.QtGui import QFileOpenEvent, QIcon
 from PySide6.QtWidgets import QApplication, QMessageBox
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.image import ReadOptions
 from sph_app.io.assets import asset
+from sph_app.model.jobs import Job
+from sph_app.model.session import rehearsal
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.shell.failures import start_log
+from sph_app.ui.shell.handover import Handover
 from sph_app.ui.shell.main_window import MainWindow
+from sph_app.ui.shell.worker import FIRST_RUN
+from sph_app.ui.views import opengl
 
 _NO_DISPLAY = "there is no display to open a window on; sph build and sph export work without one"
-_NO_OPENGL = (
-    "the window needs OpenGL 2.1, which is not available; install or update the graphics driver"
-)
 
 
 @guarded
 class _Application(QApplication):
-    window: MainWindow | None = None
+    def __init__(self) -> None:
+        super().__init__(["sph"])
+        self.handover = Handover(self)
 
     def event(self, event: QEvent) -> bool:
-        if isinstance(event, QFileOpenEvent) and self.window:  # how macOS passes a file
-            self.window.documents.open([Path(event.file())])
+        if isinstance(event, QFileOpenEvent) and event.file():
+            self.handover.add(Path(event.file()))
             return True
         return super().event(event)
 
@@ -41,7 +45,7 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
         raise AnalysisError(_NO_DISPLAY)
     start_log()
     application = _start_qt()
-    window = application.window = MainWindow()
+    window = MainWindow()
     sys.excepthook = lambda _type, error, _trace: window.report(error)
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The window's handlers need the GIL often and briefly; workers should hand it over sooner.
@@ -51,15 +55,18 @@ def run_window(paths: list[Path], sample: str | None, options: ReadOptions | Non
     gc.freeze()  # or each full collection would stall the window while it visits all modules
 
     def begin() -> None:
-        if window.documents.offer_recovery():
-            return
-        if sample:
-            window.documents.open_sample(sample)
-        window.documents.open(paths, options)
+        if rehearsal.is_due():
+            window.preparing.start("compile", _compile, lambda _: None, FIRST_RUN)
+        if not window.documents.offer_recovery():
+            if sample:
+                window.documents.open_sample(sample)
+            window.documents.open(paths, options)
+        application.handover.deliver_to(window.take)
 
     QTimer.singleShot(0, begin)
     status = application.exec()
     window.documents.join()
+    window.preparing.join()
     return status
 
 
@@ -79,20 +86,22 @@ def _start_qt() -> _Application:
             os._exit(1)
 
     qInstallMessageHandler(listen)
-    application = _Application(["sph"])
+    application = _Application()
     application.setApplicationName("SPH")
     application.setDesktopFileName("sph")
     application.setWindowIcon(QIcon(str(asset("icon.svg"))))
-    is_headless = application.platformName() in ("offscreen", "minimal")
-    context = QOpenGLContext()
-    if is_headless or not context.create() or context.format().majorVersion() < 2:
-        logging.getLogger("sph").error(_NO_OPENGL)
-        if not is_headless and not sys.stderr.isatty():  # after a double click nobody sees stderr
-            box = QMessageBox(QMessageBox.Icon.Critical, "SPH", f"Sorry, {_NO_OPENGL}.")
-            QTimer.singleShot(15_000, box.close)
+    if lack := opengl.lack_of_opengl():
+        logging.getLogger("sph").error(lack)
+        if opengl.has_screen() and not sys.stderr.isatty():  # a double click shows no stderr
+            box = QMessageBox(QMessageBox.Icon.Critical, "SPH", f"Sorry, {lack}.")
+            QTimer.singleShot(30_000, box.close)
             box.exec()
-        raise AnalysisError(_NO_OPENGL)
+        raise AnalysisError(lack)
     return application
+
+
+def _compile(job: Job) -> None:
+    rehearsal.rehearse_aside(job.progress)
 
 
 def _free_earlier_session() -> None:

@@ -12,11 +12,13 @@ from PySide6.QtWidgets import QMainWindow, QMenu, QStackedWidget, QWidget
 from sph_app.io.libraries.reading import are_libraries
 from sph_app.io.reading.annotations.vectors import holds_shapes
 from sph_app.io.reading.objects.type_lists import is_type_list
+from sph_app.model.jobs import Jobs
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.shell.advice import Advice
@@ -55,8 +57,10 @@ class MainWindow(QMainWindow):
         self.workbench = Workbench(tools, self.commands)
         self.next_step = NextStep(self.commands)
         self.toolbar = Toolbar(tools, self.commands, self.next_step)
+        self._mailbox = Mailbox()
+        self.preparing = Jobs(self._mailbox.post)  # work that nobody waits for
         self.monitor = JobMonitor(
-            lambda: [*([self.session.jobs] if self.session else []), documents.jobs]
+            lambda: [self.preparing, *([self.session.jobs] if self.session else []), documents.jobs]
         )
         self._recent = fill_menu(self.menuBar(), list(MENUS.items()), self.commands)["Open recent"]
         self._pages = QStackedWidget()
@@ -93,11 +97,11 @@ class MainWindow(QMainWindow):
 
     def dropEvent(self, event: QDropEvent) -> None:
         event.acceptProposedAction()
-        urls = event.mimeData().urls()
-        paths, session = (
-            [Path(url.toLocalFile()) for url in urls if url.isLocalFile()],
-            self.session,
-        )
+        self.take([Path(url.toLocalFile()) for url in event.mimeData().urls() if url.isLocalFile()])
+
+    def take(self, paths: list[Path]) -> None:
+        """Dropped files: something for the open image, or else an image or a project."""
+        session = self.session
         if session and len(paths) == 1 and is_type_list(paths[0]):
             self.imports.import_classes(session, paths)
         elif session and paths and self._advice and self._advice.beside.holds(paths):
@@ -116,6 +120,7 @@ class MainWindow(QMainWindow):
         if self._may_close:
             self._remember()
             self.documents.close()
+            self.preparing.close()
 
     def _close_now(self) -> None:
         self._may_close = True
@@ -123,6 +128,7 @@ class MainWindow(QMainWindow):
 
     def _connect(self) -> None:
         documents, bench = self.documents, self.workbench
+        self.preparing.changed.connect(self.monitor.refresh)
         shell = Shell(
             self, self.commands, documents, self.exports, self.imports, bench, self.toolbar,
             self.banner, self.reveal, self.set_theme,

@@ -11,7 +11,7 @@ from sph_app.model.jobs import Job, Jobs
 from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.controls.widgets import button, label, row
 
-FIRST_RUN = "Preparing SPH for this computer (first run only)"
+FIRST_RUN = "Only the first run is slow: compiling SPH for this computer"
 _RETRY_MILLISECONDS = 50
 
 

@@ -23,7 +23,7 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.widgets import Part
-from sph_app.ui.views import annotations
+from sph_app.ui.views import annotations, opengl
 from sph_app.ui.views.brushing import CLICK_DISTANCE, Gesture, Tools, mode_for
 from sph_app.ui.views.camera import Camera
 from sph_app.ui.views.legend_strip import LegendStrip
@@ -44,6 +44,7 @@ class View(Part):
         super().__init__()
         self.tools, self.camera = tools, Camera(margin)
         self.stale: set[str] = set()
+        opengl.follow_qt()
         self.canvas = app.Canvas(app="pyside6", parent=self, dpi=96, config={"depth_size": 0})
         self.canvas.events.draw.ignore_callback_errors = False
         self.canvas.events.draw.connect(self._draw)

@@ -210,18 +210,18 @@ def test_cancelling_pynndescent_ends_its_process(fields):
     assert set(psutil.Process().children()) <= before
 
 
-@pytest.mark.skipif(os.name == "nt", reason="Windows has no such signals")
 @pytest.mark.parametrize("ending", ["terminate", "kill"])
 def test_pynndescent_ends_with_the_program(fields_file, tmp_path, ending):
     (scratch := tmp_path / "scratch").mkdir()
     command = ["-m", "sph_app", "build", fields_file, "--search", "pynndescent", "-o", "x.sph"]
     with psutil.Popen(
-        [sys.executable, *command], cwd=tmp_path, env=os.environ | {"TMPDIR": scratch}
+        [sys.executable, *command], cwd=tmp_path, env=os.environ | {"TMPDIR": str(scratch)}
     ) as run:
-        while not (children := run.children()) or not any(scratch.glob("*/log")):
+        while not (children := [c for c in run.children(True) if "-P" in c.cmdline()]):
             assert run.poll() is None
             time.sleep(0.05)
-        getattr(run, ending)()
+        assert any(scratch.glob("*/log"))
+        getattr(children[0].parent(), ending)()  # on Windows, a launcher may stand before it
     for _ in range(600):
         with suppress(psutil.NoSuchProcess):
             if children[0].status() != psutil.STATUS_ZOMBIE:
