@@ -1,5 +1,6 @@
-"""Build the self-contained app for this platform, as an archive in dist/."""
+"""Build this system's download in dist/: an installer, a disk image, or an archive."""
 
+import argparse
 import json
 import os
 import platform
@@ -8,21 +9,39 @@ import subprocess
 import sys
 from pathlib import Path
 
+import downloads
 import license_audit
 import licenses
 import start
 
 BUILD, DIST = start.ROOT / "build", start.ROOT / "dist"
-_READ_ME = """Double-click SPH, and drop an image on its window.
+_READ_ME = {
+    "linux": """Double-click SPH, and drop an image on its window.
 
-The first analysis takes some seconds longer, while SPH prepares itself for your computer.
 Help > Add SPH to this computer's menus adds a launcher and "open with"; the same menu removes them.
-sph-cli is the command line. The manual is in docs, beginning with guide.md.
-"""
+sph-cli is the command line.
+""",
+    "win32": """Open SPH from the Start menu, and drop an image on its window.
+
+"SPH command line" in the Start menu opens a prompt that knows the command sph.
+""",
+    "darwin": """Drag SPH onto Applications, and open it from there. It needs macOS 14.4 or later.
+
+SPH is not signed, so macOS refuses it the first time. Close that message, go to
+System Settings > Privacy & Security, and press Open Anyway near the bottom.
+
+The command line is /Applications/SPH.app/Contents/MacOS/sph-cli.
+""",
+}
 
 
 def main() -> None:
-    if not start.is_inside(start.BUNDLE_ENVIRONMENT):
+    parser = argparse.ArgumentParser(description=__doc__)
+    start.add_here_flag(parser)
+    is_here = parser.parse_args().here
+    if sys.platform == "win32":
+        downloads.find_nsis()  # before the long part
+    if not (is_here or start.is_inside(start.BUNDLE_ENVIRONMENT)):
         if sys.platform == "linux":
             start.install_system_packages(start.missing_packages(needs_xvfb=False))
         start.install_project("bundle", start.BUNDLE_ENVIRONMENT)
@@ -31,7 +50,9 @@ def main() -> None:
 
     BUILD.mkdir(exist_ok=True)
     draw_icon()
-    recipe = start.ROOT / "packaging" / "sph.spec"
+    print("Compiling the kernels...", flush=True)
+    subprocess.run([sys.executable, Path(__file__).with_name("compile_kernels.py")], check=True)
+    recipe = Path(__file__).with_name("sph.spec")
     command = [
         sys.executable,
         "-m",
@@ -48,7 +69,6 @@ def main() -> None:
         shutil.rmtree(folder)
         folder.mkdir()
         shutil.move(DIST / "SPH.app", folder)
-        (folder / "sph-cli").symlink_to("SPH.app/Contents/MacOS/sph-cli")
     elif sys.platform == "linux":
         (folder / "sph-cli").symlink_to("SPH")
     shipped = json.loads((BUILD / "shipped.json").read_text())
@@ -56,24 +76,20 @@ def main() -> None:
     if faults := license_audit.faults(folder):
         sys.exit("\n".join(faults))
     shutil.copytree(start.ROOT / "docs", folder / "docs")
-    (folder / "Read me.txt").write_text(_READ_ME)
-    stem = DIST / f"SPH-{__version__}-{platform.system()}-{platform.machine()}".lower()
-    archive = pack(folder, stem)
-    print(f"{archive}: {archive.stat().st_size / 1e6:.0f} MB")
-
-
-def pack(folder: Path, stem: Path) -> Path:
-    """Only tar keeps the links and permissions that Linux and macOS need."""
-    if os.name == "nt" or not shutil.which("xz"):
-        kind = "zip" if os.name == "nt" else "xztar"
-        return Path(shutil.make_archive(str(stem), kind, folder.parent, folder.name))
-    plain = shutil.make_archive(str(stem), "tar", folder.parent, folder.name)
-    subprocess.run(["xz", "--force", "--threads=0", "-4", plain], check=True)  # on all cores
-    return Path(f"{plain}.xz")
+    text = f"{_READ_ME[sys.platform]}The manual is in docs, beginning with guide.md.\n"
+    (folder / "Read me.txt").write_text(text, "utf-8")
+    system = platform.system().replace("Darwin", "macOS")
+    stem = DIST / f"SPH-{__version__}-{system}-{platform.machine()}".lower()
+    if sys.platform == "win32":
+        download = downloads.installer(folder, stem, __version__)
+    else:
+        download = (downloads.disk_image if system == "macOS" else downloads.archive)(folder, stem)
+    print(f"{download}: {download.stat().st_size / 1e6:.0f} MB")
 
 
 def draw_icon() -> None:
-    """PyInstaller turns it into the .ico or .icns that Windows or macOS wants."""
+    """PyInstaller turns the PNG into what Windows or macOS wants; NSIS needs the .ico."""
+    from PIL import Image
     from PySide6.QtGui import QImage, QPainter
     from PySide6.QtSvg import QSvgRenderer
 
@@ -82,6 +98,7 @@ def draw_icon() -> None:
     with QPainter(icon) as painter:
         QSvgRenderer(str(start.ROOT / "resources" / "icon.svg")).render(painter)
     icon.save(str(BUILD / "icon.png"))
+    Image.open(BUILD / "icon.png").save(BUILD / "icon.ico", bitmap_format="bmp")
 
 
 if __name__ == "__main__":

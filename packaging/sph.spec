@@ -9,7 +9,7 @@ from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy
 
 ROOT = Path(SPECPATH).parent
 sys.path.insert(0, str(ROOT))
-from sph_app import __version__
+from sph_app import __version__, deferred
 
 ICON = str(ROOT / "build" / "icon.png") if sys.platform != "linux" else None
 SELF_AWARE = ("imageio", "numcodecs", "pynndescent", "readimc", "zarr")
@@ -25,6 +25,7 @@ analysis = Analysis(
     pathex=[str(ROOT)],
     datas=[
         (str(ROOT / "resources"), "sph_app/resources"),
+        (str(ROOT / "build" / "shipped"), "sph_app/engine/kernels/shipped"),
         (str(pines / "Indian_pines_*.npy"), "tensorly/datasets/data"),
         *collect_data_files("vispy", includes=["glsl/**"]),
         *collect_data_files("rasterio"),
@@ -36,9 +37,11 @@ analysis = Analysis(
     ],
     hiddenimports=[
         *collect_submodules("sph_app"),  # readers and commands are imported by name
+        *deferred.MODULES,
         *(module for name in ("numcodecs", "pyogrio", "zarr") for module in without_tests(name)),
         *collect_submodules("imagecodecs"),
-        *collect_submodules("openTSNE"),
+        "openTSNE.tsne",
+        "openTSNE.utils",
         *collect_submodules("rasterio", lambda name: ".rio" not in name),
         *collect_submodules("cmap.data"),
         "vispy.app.backends._pyside6",
@@ -57,8 +60,7 @@ analysis = Analysis(
         *("pytest", "hypothesis", "mypy", "IPython", "rich", "setuptools"),
         *(f"PySide6.Qt{name}" for name in ("Network", "Qml", "Quick", "Sql", "UiTools", "DBus")),
     ],
-    # numba keys its cache on the paths of source files, so these stay source.
-    module_collection_mode={"sph_app.engine": "py", "pynndescent": "py"},
+    module_collection_mode={"pynndescent": "py"},  # numba's cache, which it uses, needs source
 )
 
 # The system's C++ runtime must serve its graphics driver, which may be newer than ours.
@@ -92,6 +94,13 @@ folder = COLLECT(*executables, binaries, datas, name="SPH")
 
 if sys.platform == "darwin":
     kinds = {"SPH project": ["sph"], "ENVI header": ["hdr"], "TIFF image": ["tif", "tiff"]}
+    # The Dock takes only what is listed, and ENVI's data files or a product's folder have no type.
+    anything = {
+        "CFBundleTypeName": "Image or folder",
+        "LSItemContentTypes": ["public.data", "public.folder"],
+        "CFBundleTypeRole": "Viewer",
+        "LSHandlerRank": "None",  # takes drops, and is not offered for opening
+    }
     BUNDLE(
         folder,
         name="SPH.app",
@@ -101,6 +110,7 @@ if sys.platform == "darwin":
         info_plist={
             "CFBundleExecutable": "SPH",
             "LSBackgroundOnly": False,
+            "LSMinimumSystemVersion": "14.4",  # that of Qt's libraries
             "NSHighResolutionCapable": True,
             "CFBundleDocumentTypes": [
                 {
@@ -110,6 +120,7 @@ if sys.platform == "darwin":
                     "LSHandlerRank": "Owner" if "sph" in extensions else "Alternate",
                 }
                 for name, extensions in kinds.items()
-            ],
+            ]
+            + [anything],
         },
     )

@@ -4,6 +4,7 @@ Needs only Python 3.11 or later. Further arguments go to ``sph``, after --test t
 --benchmark to tests/benchmarks/run.py.
 """
 
+import argparse
 import ctypes
 import hashlib
 import os
@@ -51,6 +52,11 @@ def main(arguments: list[str]) -> int:
     if task:
         return subprocess.call(test_command(python, arguments[1:]), cwd=ROOT)
     return subprocess.call([python, "-P", "-m", "sph_app", *(arguments or ["--sample", "pines"])])
+
+
+def add_here_flag(parser: argparse.ArgumentParser) -> None:
+    text = "use this Python, which has SPH with its extra 'bundle', and install nothing"
+    parser.add_argument("--here", action="store_true", help=text)
 
 
 def python_of(environment: Path) -> Path:

@@ -222,3 +222,19 @@ class Minerals:
 @pytest.fixture
 def minerals(tmp_path):
     return Minerals(tmp_path)
+
+
+# On Windows, Dask waits to see the clock stand still between two ticks. Wine's never does.
+DASK_CLOCK = """
+import time, distributed.metrics
+if hasattr(clock := distributed.metrics.time.__self__, "base_timer"):
+    clock.base_timer = lambda: round(time.time(), 2)
+"""
+
+
+@pytest.fixture(scope="session")
+def dask_clock():
+    """Gives the code that a worker's process must run too."""
+    pytest.importorskip("distributed")
+    exec(DASK_CLOCK, {})
+    return DASK_CLOCK

@@ -1,11 +1,11 @@
 import asyncio
-import signal
 import subprocess
 import sys
 import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import sph_app as sph
@@ -20,7 +20,7 @@ distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(tmp_path, dask_clock):
     """A scheduler in this process and two worker processes, all on loopback."""
     with (
         distributed.LocalCluster(
@@ -32,7 +32,8 @@ def cluster(tmp_path):
         ) as local,
         distributed.Client(local, set_as_default=False) as client,
     ):
-        command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address]
+        code = f"{dask_clock}from distributed.cli.dask_worker import main; main()"
+        command = [sys.executable, "-c", code, local.scheduler_address]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
         command += ["--dashboard-address", "127.0.0.1:0", "--local-directory", tmp_path]
         root = Path(sph.__file__).parents[1]
@@ -105,7 +106,6 @@ def test_a_slow_transfer_is_waited_for(trained, fields, tmp_path, write, cluster
     assert not outcome.error and (tmp_path / "maps" / "a_classes.tif").exists()
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot be frozen by a signal")
 def test_a_silent_cluster_is_named_and_finished_maps_stay(
     trained, fields, tmp_path, write, read_table, cluster, monkeypatch
 ):
@@ -118,7 +118,8 @@ def test_a_silent_cluster_is_named_and_finished_maps_stay(
 
     def freeze(_outcome):
         for worker in workers.values():
-            worker.send_signal(signal.SIGSTOP)
+            for each in (own := psutil.Process(worker.pid), *own.children()):  # and its launcher
+                each.suspend()
 
     with pytest.raises(AnalysisError, match=f"{local.scheduler_address}.*silent"):
         apply_to_images(recipe, paths, tmp_path / "maps", local.scheduler_address, None, freeze)

@@ -22,6 +22,7 @@ PARTS = (
     "first_picture",
     "responses",
     "window",
+    "launch",
     "waits",
     "quality",
     "robustness",

@@ -26,21 +26,9 @@ def run(*arguments, script=__file__, **environment):
 
 
 def measure(scenes, _options):
-    table("From launch", "Run", "Window s", "Settled s", "Longest stall ms", "Without rasterising")
-    with tempfile.TemporaryDirectory() as cache:
-        runs = {"Pines, first run ever": run("--sample", "pines", NUMBA_CACHE_DIR=cache)}
-    run("--sample", "pines")
-    runs["Pines, median of 3"] = sorted(
-        (run("--sample", "pines") for _ in range(3)), key=lambda r: r["settled"]
-    )[1]
-    for name, result in runs.items():
-        row(
-            name,
-            result["shown"],
-            result["settled"],
-            round(result["stall"]),
-            round(result["own_stall"]),
-        )
+    table("Indian Pines, median of 3", "Longest stall ms", "Without rasterising")
+    runs = [run("--sample", "pines") for _ in range(4)][1:]
+    row(*(round(sorted(each[key] for each in runs)[1]) for key in ("stall", "own_stall")))
     table("Opening the tile's file, which has no pyramid", "Run", "Window s", "Overview s")
     for turn in ("first", "again"):
         result = run(scenes.path("tile"), ONLY_OVERVIEW="1")

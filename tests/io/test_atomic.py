@@ -49,13 +49,16 @@ def test_a_pair_is_rolled_back_together(tmp_path, earlier, monkeypatch):
 
     def fail_on_the_header(self, target):
         if target.suffix == ".hdr":
-            raise PermissionError(errno.EACCES, "Permission denied")
+            raise PermissionError(errno.EACCES, "Permission denied", str(self), None, str(target))
         return replace(self, target)
 
     monkeypatch.setattr(Path, "replace", fail_on_the_header)
     pair = [earlier, tmp_path / "out.hdr"]
     (stale := tmp_path / "out.ovr").write_text("overviews")
-    with pytest.raises(ImageError, match="permission"), atomic_paths(pair, (), [stale]) as new:
+    with (
+        pytest.raises(ImageError, match=r"out\.hdr.*permission"),
+        atomic_paths(pair, (), [stale]) as new,
+    ):
         new[0].write_text("new")
     assert contents(tmp_path) == {"out.txt": "earlier", "out.ovr": "overviews"}
 

@@ -516,7 +516,7 @@ def test_the_flags_of_apply(run, project, fields):
     assert (applied(f"stack.ome.tif {flags}", "stack") == fields[1][::-2, ::2] + 1).mean() > 0.9
 
 
-def test_a_cluster_writes_the_same_files(run):
+def test_a_cluster_writes_the_same_files(run, dask_clock):
     distributed = pytest.importorskip("distributed")
     run("apply p.sph scene.tif -o alone")
     with distributed.LocalCluster(

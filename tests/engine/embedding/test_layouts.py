@@ -31,6 +31,14 @@ def test_the_gradient_is_t_sne_s(hierarchy, progress, spread):
     assert np.linalg.norm(found - expected) < 0.03 * np.linalg.norm(expected)
 
 
+def test_the_optimiser_is_open_tsnes_own(hierarchy, monkeypatch):
+    alone = sph.embed(hierarchy, 2, iterations=40).positions
+    from openTSNE import TSNEEmbedding
+
+    monkeypatch.setattr("sph_app.engine.embedding.tsne.embedding_class", lambda: TSNEEmbedding)
+    assert np.array_equal(alone, sph.embed(hierarchy, 2, iterations=40).positions)
+
+
 def test_steps_are_as_short_as_open_tsne_would_make_them(hierarchy, progress):
     from openTSNE import TSNEEmbedding
     from openTSNE.affinity import PrecomputedAffinities

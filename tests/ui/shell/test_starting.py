@@ -1,0 +1,69 @@
+"""The application itself, each time in a process of its own."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+import tifffile
+
+DRIVER = """
+import sys
+from pathlib import Path
+from PySide6.QtCore import QTimer, QUrl
+from PySide6.QtGui import QFileOpenEvent
+from sph_app.cli import main
+from sph_app.ui.shell import application
+
+class Window(application.MainWindow):
+    def __init__(self):
+        super().__init__()
+        app = application.QApplication.instance()
+        for path in sorted(Path().glob("*.tif")):  # as macOS does, before the window is ready
+            app.sendEvent(app, QFileOpenEvent(QUrl.fromLocalFile(str(path.absolute()))))
+        QTimer(self, interval=100, timeout=self.look).start()
+
+    def look(self):
+        if said := {}:
+            print(said)
+            self.close()
+
+application.MainWindow = Window
+sys.exit(main([]))
+"""
+
+
+def run(condition, folder, **variables):
+    command = [sys.executable, "-c", DRIVER.format(condition)]
+    options = {"cwd": folder, "env": os.environ | variables, "timeout": 180, "encoding": "utf-8"}
+    return subprocess.run(command, capture_output=True, check=False, **options)
+
+
+def test_files_dropped_on_the_dock_together_open_as_one_image(fields, tmp_path):
+    for at, name in enumerate(("CD3", "CD45", "DNA")):
+        tifffile.imwrite(tmp_path / f"{name}.tif", fields[0][..., at])
+    done = run("self.session and self.session.image.channel_names", tmp_path)
+    assert (done.returncode, done.stdout.strip()) == (0, "['CD3', 'CD45', 'DNA']")
+
+
+def test_a_first_launch_compiles_at_once_and_says_so(tmp_path):
+    condition = (
+        "any(Path().rglob('*.nbc')) and self.monitor.isVisible() and self.monitor.stage.text()"
+    )
+    done = run(condition, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert done.returncode == 0 and "Only the first run is slow: compiling" in done.stdout
+
+
+def test_without_opengl_the_remedy_is_named(tmp_path):
+    done = run("True", tmp_path, QT_QPA_PLATFORM="offscreen")
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 1 and "needs OpenGL 2.1" in line and ";" in line
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="only Windows' Qt has a software renderer")
+def test_the_software_renderer_draws_the_image(fields_file, tmp_path):
+    picture = "self.workbench.image_view.canvas.native.grabFramebuffer()"
+    is_drawn = f"len(set(bytes((own := {picture}).constBits()))) > 50"
+    loaded = "'opengl32sw' in str(__import__('psutil').Process().memory_maps())"
+    done = run(f"self.session and {is_drawn} and str({loaded})", tmp_path, QT_OPENGL="software")
+    assert (done.returncode, done.stdout.strip()) == (0, "True")
