@@ -1,5 +1,6 @@
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -238,3 +239,10 @@ def dask_clock():
     pytest.importorskip("distributed")
     exec(DASK_CLOCK, {})
     return DASK_CLOCK
+
+
+@pytest.fixture
+def spectral_reads_utf8(monkeypatch):
+    """Left to itself it takes the system's code page, and the headers are UTF-8."""
+    own = SimpleNamespace(open=lambda path, mode: open(path, mode, encoding="utf-8"))  # noqa: PTH123, SIM115
+    monkeypatch.setattr("spectral.io.envi.builtins", own)

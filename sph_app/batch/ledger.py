@@ -14,6 +14,7 @@ from sph_app.batch.recipe import Outcome, Recipe, Tally
 from sph_app.batch.targets import MAP_ENDING, Target
 from sph_app.engine.progress import Progress
 from sph_app.image import Image, ImageError, bands_of
+from sph_app.image.source import real_path
 from sph_app.io.atomic import atomic_path
 from sph_app.io.errors import Refusal, file_error
 from sph_app.io.export.members import file_names
@@ -119,7 +120,7 @@ class Ledger:
 
 def _keys(target: Target) -> tuple[object, object]:
     """A folder that has gained a file holds the same image still."""
-    return target.source.key, (*(path.resolve() for path in target.source.paths), target.name)
+    return target.source.key, (*map(real_path, target.source.paths), target.name)
 
 
 def _setting(image: Image) -> int:

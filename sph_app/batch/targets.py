@@ -8,6 +8,7 @@ from pathlib import Path
 from sph_app.batch.recipe import Outcome, Recipe
 from sph_app.engine.progress import Progress
 from sph_app.image import ImageError, Source, few
+from sph_app.image.source import real_path
 from sph_app.io.errors import errors_naming
 from sph_app.io.folders.captures import reference_files
 from sph_app.io.folders.channel_files import ANCILLARY
@@ -35,7 +36,7 @@ def find_targets(
     paths: Sequence[Path], recipe: Recipe, output: Path, progress: Progress
 ) -> list[Target | Outcome]:
     """Each image once, and an Outcome for each file or folder that is not mapped."""
-    finder = _Finder(recipe, output.resolve(), progress.silent())
+    finder = _Finder(recipe, real_path(output), progress.silent())
     found: dict[object, Target | Outcome] = {}
     for number, path in enumerate(paths):
         progress.update(number / len(paths))
@@ -79,11 +80,11 @@ class _Finder:
         files = [each for each in entries if each.is_file() and reader_of(each)]
         references = reference_files(files)
         has_rasters = any(each.suffix.lower() not in _PREVIEWS for each in files)
-        folders = (each for each in entries if each.is_dir() and each.resolve() != self.output)
+        folders = (each for each in entries if each.is_dir() and real_path(each) != self.output)
         found: list[Target | Outcome] = []
         for path in (*files, *(each for each in folders if is_store(each) or _holds_images(each))):
             is_map = path.name.endswith(MAP_ENDING)
-            if is_map and path.parent.resolve() == self.output:
+            if is_map and real_path(path.parent) == self.output:
                 continue
             is_aside = path in references or (has_rasters and path.suffix.lower() in _PREVIEWS)
             own = [] if is_aside else self.at(path, depth)

@@ -57,4 +57,12 @@ class Source:
     def key(self) -> tuple[frozenset[str], int]:
         """The same however the image is reached, and whatever a GIS has left beside it."""
         own = (file for file in self.files if not _GIS_SIDECAR.search(file.name))
-        return frozenset(map(os.path.realpath, own)), self.options.series or 0
+        return frozenset(map(str, map(real_path, own))), self.options.series or 0
+
+
+def real_path(path: str | os.PathLike[str]) -> Path:
+    """Through all links. Windows cannot tell that on every drive, and there the path stands."""
+    try:
+        return Path(os.path.realpath(path))
+    except OSError:
+        return Path(os.path.abspath(path))  # noqa: PTH100 (it also takes out "..")

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import psutil
 
+from sph_app.image.source import real_path
 from sph_app.io.errors import file_error
 
 _CAUSES = {
@@ -58,7 +59,7 @@ def atomic_paths(
     doomed: list[Path] = []
     try:
         spared = require_writable(paths, protected) | set(map(file_identity, paths))
-        targets = [Path(os.path.realpath(path)) for path in paths]  # write through links
+        targets = [real_path(path) for path in paths]  # write through links
         for folder in {target.parent for target in targets}:
             _sweep(folder)
         for target in targets:
@@ -158,7 +159,7 @@ def file_identity(path: Path) -> object:
     with suppress(OSError):
         if (state := path.stat()).st_ino:
             return state.st_dev, state.st_ino
-    real = os.path.realpath(path)
+    real = str(real_path(path))
     return real.casefold() if sys.platform in ("win32", "darwin") else real
 
 

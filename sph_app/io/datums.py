@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from sph_app.image.source import real_path
 from sph_app.io.georeferencing import quiet_rasterio
 
 Json = dict[str, Any]  # a CRS, or a part of one, as PROJJSON
@@ -74,7 +75,7 @@ def _database() -> tuple[dict[str, int], dict[str, Json]]:
     files = [file for each in folders if (file := Path(each, "proj.db")).is_file()]
     if not files:
         return {}, {}
-    with closing(sqlite3.connect(f"{files[0].resolve().as_uri()}?mode=ro", uri=True)) as database:
+    with closing(sqlite3.connect(f"{real_path(files[0]).as_uri()}?mode=ro", uri=True)) as database:
         names = database.execute(_NAMES_OF_DATUMS).fetchall()
         shapes = database.execute(_ELLIPSOIDS).fetchall()
     datums: dict[str, dict[str, int]] = {}

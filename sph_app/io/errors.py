@@ -40,6 +40,8 @@ def errors_naming(path: Path) -> Iterator[None]:
     except MemoryError as error:
         raise file_error(path, "not enough memory to read it; crop or bin it") from error
     except Exception as error:
+        if isinstance(error, FileNotFoundError):  # each system has words of its own for it
+            raise file_error(path, "cannot be read: no such file or directory") from error
         if isinstance(error, PermissionError) and sys.platform == "win32":
             cause = "permission denied, or another program has it open; close it there"
             raise file_error(path, f"cannot be read: {cause}") from error

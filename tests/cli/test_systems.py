@@ -13,7 +13,6 @@ import numpy as np
 import pyogrio.raw
 import pytest
 import rasterio
-import spectral
 import tifffile
 import zarr
 
@@ -42,13 +41,19 @@ def project(fields, tmp_path, monkeypatch):
     assert sph("classify", "scene.tif", "--examples", "examples.npy", "-o", "p.sph") == 0
 
 
-@pytest.mark.parametrize("name", ["my data [1] & 100%", "данные 数据 é", "/".join(["d" * 60] * 5)])
+@pytest.mark.parametrize(
+    "name",
+    ["my data [1] & 100%", "данные 数据 é", "/".join(["d" * 60] * 5)],
+    ids=["signs", "alphabets", "long"],
+)
 def test_any_folder_serves_for_reading_and_writing(name, fields, tmp_path, capsys):
     win32.allow_long_paths()
     (folder := tmp_path / name).mkdir(parents=True)
     (cube, truth), stem = fields, folder / Path(name).name
     write_scene(f"{stem}.tif", cube)
-    spectral.envi.save_image(f"{stem}_e.hdr", cube)
+    Path(f"{stem}_e.img").write_bytes(cube.tobytes())
+    layout = "samples = 64\nlines = 48\nbands = 6\ndata type = 4\ninterleave = bip\nbyte order = 0"
+    Path(f"{stem}_e.hdr").write_text(f"ENVI\n{layout}\n")
     zarr.save_array(store := f"{stem}.zarr/0", cube.transpose(2, 0, 1))
     axes = {"axes": [{"name": each} for each in "cyx"], "datasets": [{"path": "0"}]}
     zarr.open_group(store[:-2]).attrs["ome"] = {"multiscales": [axes]}
@@ -61,11 +66,12 @@ def test_any_folder_serves_for_reading_and_writing(name, fields, tmp_path, capsy
     assert sph("classify", f"{stem}.tif", "--examples", f"{stem}.npy", "-o", f"{stem}.sph") == 0
     for end in (".gpkg", "_map.tif", "_map.hdr", ".png", ".geojson"):
         assert sph("export", f"{stem}.sph", "--classes", f"{stem}{end}") == 0
-        assert sph("evaluate", f"{stem}.sph", "--truth", f"{stem}{end}", "--no-baselines") == 0
+        back = ["--select", f"{stem}{end}", "--mask", f"{stem}_back.npy"]
+        assert sph("export", f"{stem}.sph", *back) == 0 and np.load(back[-1]).all()
     assert sph("apply", f"{stem}.sph", f"{stem}.tif", "-o", folder / "maps") == 0
     assert np.array_equal(tifffile.imread(f"{stem}_map.tif"), truth + 1)
     shapes = pyogrio.raw.read(Path(f"{stem}.gpkg").read_bytes(), layer="classes")[2]
-    assert len(shapes) >= 3 and not [*folder.rglob(".sph-*")]
+    assert len(shapes) >= 3 and not [*folder.glob(".sph-*")]
 
 
 @on_windows

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from sph_app.engine.progress import Progress
+from sph_app.image.source import real_path
 from sph_app.io.errors import Refusal
 from sph_app.io.export.envi_position import as_gdal_reads, position_entries
 from sph_app.io.export.label_map import LabelMap, Output
@@ -50,7 +51,7 @@ def envi_pair(path: Path) -> tuple[Path, Path]:
 
 def foreign_headers(folder: Path, protected: tuple[Path, ...]) -> set[str]:
     """The names, without case, that the header of a source in this folder could have."""
-    inside = {own for own in {f.parent for f in protected} if own.resolve() == folder.resolve()}
+    inside = {own for own in {f.parent for f in protected} if real_path(own) == real_path(folder)}
     sources = (f for f in protected if f.parent in inside and reader_of(f) in (None, TIFF))
     return {name.casefold() for source in sources for name in header_names(source)}
 

@@ -10,7 +10,7 @@ from typing import Any, get_type_hints
 import numpy as np
 
 from sph_app.image import Channel, Geometry, Image, Member, join, moved, overlap, whole
-from sph_app.image.source import Match, ReadOptions, Source, StudyOptions
+from sph_app.image.source import Match, ReadOptions, Source, StudyOptions, real_path
 from sph_app.io.georeferencing import is_sound, parse_crs
 from sph_app.io.project.origin import Origin
 from sph_app.io.project.placement import ENTERED
@@ -113,7 +113,7 @@ def _read_one(record: Record, folder: Path) -> tuple[Image, tuple[Path, ...]]:
         source=source,
     )
     relative = record.get("relative_paths", tuple[Path, ...] | None) or ()
-    return image, tuple((folder / path).resolve() for path in relative)
+    return image, tuple(real_path(folder / path) for path in relative)
 
 
 def _read_geometry(record: Record, options: ReadOptions) -> Geometry:

@@ -14,6 +14,7 @@ from sph_app.image import Channel, Image, Notes, ReadOptions, Source, clipped, d
 from sph_app.image.channels import as_judged
 from sph_app.image.judging import Judged
 from sph_app.image.pixels import ArrayPixels, Pixels
+from sph_app.image.source import real_path
 from sph_app.io.errors import errors_naming, file_error
 from sph_app.io.folders.discovery import is_metadata_file
 from sph_app.io.formats.series import MappedPixels
@@ -125,7 +126,7 @@ def _find_again(reference: str | None, source: Source, location: Path) -> str | 
     places = [folder / Path(reference).name]
     with suppress(ValueError):  # on another Windows drive
         places.append(folder / os.path.relpath(reference, source.files[0].parent))
-    return next((place.resolve().as_posix() for place in places if place.exists()), reference)
+    return next((real_path(place).as_posix() for place in places if place.exists()), reference)
 
 
 def read_surveyed(

@@ -15,6 +15,7 @@ from sph_app.engine.child import child_process
 from sph_app.engine.kernels import cache
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
+from sph_app.engine.similarity.landmarks import Pieces, landmark_roots, nearest_by_roots
 from sph_app.image import Channel, Image
 from sph_app.model.explore.layout_options import LayoutOptions
 from sph_app.model.explore.shapes import Rectangle
@@ -23,7 +24,7 @@ from sph_app.model.session.opened import Opened
 from sph_app.model.session.session import Session
 
 _DONE = "rehearsed"
-_USUAL_COUNT = 200  # of the files that it makes, for the progress bar
+_USUAL_COUNT = 85  # of the files that it makes, for the progress bar
 _SIDE = 96
 
 
@@ -54,6 +55,10 @@ def run_child() -> None:
         (np.uint8, False, 1),
     ):
         _rehearse(_image(dtype, is_spectral), grain_level)
+    # Only images of some megapixels are compared by landmarks.
+    spectra = np.random.default_rng(0).random((40, 3), np.float32)
+    roots = landmark_roots(Pieces(spectra, np.ones(40, np.float32), np.arange(41)), Progress())
+    nearest_by_roots(roots, np.arange(40), 3, Progress())
     cache.keep(_DONE, b"")
 
 

@@ -5,6 +5,7 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -214,14 +215,15 @@ def test_cancelling_pynndescent_ends_its_process(fields):
 def test_pynndescent_ends_with_the_program(fields_file, tmp_path, ending):
     (scratch := tmp_path / "scratch").mkdir()
     command = ["-m", "sph_app", "build", fields_file, "--search", "pynndescent", "-o", "x.sph"]
-    with psutil.Popen(
-        [sys.executable, *command], cwd=tmp_path, env=os.environ | {"TMPDIR": str(scratch)}
-    ) as run:
-        while not (children := [c for c in run.children(True) if "-P" in c.cmdline()]):
+    # Windows' virtual environments put a launcher before each Python; this does without.
+    own = {"TMPDIR": str(scratch), "PYTHONPATH": os.pathsep.join(sys.path)}
+    python = sys._base_executable if os.name == "nt" else sys.executable
+    own["PYTHONPATH"] += os.pathsep + str(Path(sph.__file__).parents[1])
+    with psutil.Popen([python, *command], cwd=tmp_path, env=os.environ | own) as run:
+        while not any(scratch.glob("*/log")) or not (children := run.children()):
             assert run.poll() is None
             time.sleep(0.05)
-        assert any(scratch.glob("*/log"))
-        getattr(children[0].parent(), ending)()  # on Windows, a launcher may stand before it
+        getattr(run, ending)()
     for _ in range(600):
         with suppress(psutil.NoSuchProcess):
             if children[0].status() != psutil.STATUS_ZOMBIE:

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
+from sklearn.manifold import TSNE
 
 import sph_app as sph
 from sph_app.engine.hierarchy import tree
@@ -62,8 +63,6 @@ def test_every_level_of_a_vast_image_is_laid_out_and_refined(fields, vast, metho
 
 def test_a_refinement_onto_the_grains_keeps_like_spectra_together():
     """The selected grains are so few that hardly any is a neighbour of another in the image."""
-    from openTSNE import TSNE
-
     cube = np.random.default_rng(0).uniform(100, 900, (80, 80, 3)).repeat(3, 0).repeat(3, 1)
     hierarchy = sph.build_hierarchy(cube.astype("f4"), sph.Settings(grain_level=2, k=10))
     layout = sph.refine(hierarchy, 3, np.unique(hierarchy.labels(3)[:50, :50]))
@@ -73,5 +72,5 @@ def test_a_refinement_onto_the_grains_keeps_like_spectra_together():
     def spread(positions):
         return np.square(means[KDTree(positions).query(positions, 11)[1]] - means[:, None]).mean()
 
-    plain = TSNE(negative_gradient_method="bh", random_state=0).fit(means)
-    assert spread(layout.positions) < 2 * spread(np.asarray(plain))
+    plain = TSNE(method="exact", random_state=0).fit_transform(means)
+    assert spread(layout.positions) < 2 * spread(plain)

@@ -105,7 +105,7 @@ def test_gdal_sees_the_class_colours(tmp_path, suffix):
         assert_array_equal(dataset.read(1), CLASS_MAP)
 
 
-def test_envi_classification(tmp_path):
+def test_envi_classification(tmp_path, spectral_reads_utf8):
     export_classes(tmp_path / "out.hdr", CLASS_MAP, CLASSES, placeholder())
     written = spectral.envi.open(tmp_path / "out.hdr")
     assert written.metadata["file type"] == "ENVI Classification"

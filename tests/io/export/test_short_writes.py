@@ -13,7 +13,9 @@ from sph_app.io.export.tables import export_table
 from sph_app.io.project.archive import write_archive
 from sph_app.model.display.figures import save_figure
 
-resource = pytest.importorskip("resource")
+resource = pytest.importorskip(
+    "resource", reason="Windows cannot limit the size of a process's files"
+)
 VALUES = np.random.default_rng(0).integers(0, 3, (25, 25)).repeat(3, 0).repeat(3, 1)
 
 

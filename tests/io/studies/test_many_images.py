@@ -5,21 +5,20 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 import tifffile
-
-pytest.importorskip("resource")
 
 # With no memory to spend, every member stays in its file, as most of a large study's do.
 PROGRAM = """
-import resource
+import sys
 from glob import glob
 from sph_app.cli import main
 from sph_app.io.reading import pixels
 from sph_app.io.studies import reading
 
 reading.MOST_HELD = pixels.SMALLEST_MAPPED = 1
-resource.setrlimit(resource.RLIMIT_NOFILE, (48, 48))
+if sys.platform != "win32":  # which has no such limit to lower
+    import resource
+    resource.setrlimit(resource.RLIMIT_NOFILE, (48, 48))
 assert main(["build", *glob("in/*.[hnt]??"), "--study", "-o", "p.sph"]) == 0
 assert main("export p.sph --table t.csv --method none --labels map.tif".split()) == 0
 """

@@ -82,7 +82,7 @@ def in_geojson(path):
         (".geojson", in_geojson),
     ],
 )
-def test_maps(tmp_path, suffix, read):
+def test_maps(spectral_reads_utf8, tmp_path, suffix, read):
     path = tmp_path / f"map{suffix}"
     export_classes(path, np.tile(np.arange(COUNT) + 1, (2, 1)), CLASSES, IMAGE)
     assert read(path) == EXPECTED
