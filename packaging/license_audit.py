@@ -15,7 +15,7 @@ KNOWN = tomllib.loads(Path(__file__).with_name("natives.toml").read_text("utf-8"
 _PROGRAMS = ("SPH", "SPH.exe", "sph-cli", "sph-cli.exe")
 _CODE_SIGNATURES = (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
 _FONTS = (".ttf", ".ttc", ".otf", ".pfb", ".woff", ".woff2")
-_EXTENSION_MODULE = re.compile(r"(?!lib).*\.(abi3\.so|pyd)$|.*\.cpython-[^.]+\.so$")
+_EXTENSION_MODULE = re.compile(r"(?!lib).*\.abi3\.so$|.*\.pyd$|.*\.cpython-[^.]+\.so$")
 # Their metadata names the GPL, but what a bundle takes from them is not under it alone.
 _EXCEPTED = {
     "pyinstaller": "the bootloader has a linking exception; the run-time hooks are Apache-2.0",
@@ -30,6 +30,7 @@ def faults(bundle: Path) -> list[str]:
     for path in sorted(bundle.rglob("*")):
         if _is_native(path) and path.name not in _PROGRAMS:
             name = re.sub(r"^.*?(_internal|Frameworks|Resources)/", "", path.as_posix(), count=1)
+            name = name.replace("__dot__", ".")  # as PyInstaller spells folders in a macOS app
             found += [f"{name} {fault}" for fault in _of_native(path, owners.get(name), texts)]
     return found
 
@@ -79,7 +80,7 @@ def _of_native(path: Path, owner: str | None, texts: Path) -> Iterator[str]:
 def _entry(path: Path) -> dict[str, Any] | None:
     name = re.sub(r"^lib|(-[0-9a-f]{8,})*\..*", "", path.name.lower())
     for entry in KNOWN:
-        is_here = entry.get("within", path.parent.name) == path.parent.name
+        is_here = entry.get("within", "") in "/".join(path.parts[-3:-1])
         if is_here and any(fnmatchcase(name, pattern) for pattern in entry["names"]):
             return entry
     return None

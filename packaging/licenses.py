@@ -15,8 +15,9 @@ _INTRODUCTION = """SPH ships the software below, unchanged. Each folder holds it
 
 Qt and PySide6 are used under the GNU LGPL 3. They are separate shared libraries, which you may
 replace; their source is at https://download.qt.io/official_releases/. GEOS (https://libgeos.org),
-libquadmath (https://gcc.gnu.org) and some system libraries are used under the LGPL 2.1, and may be
-replaced too; pyogrio's GDAL has GEOS linked in, and is replaced as a whole.
+libquadmath (https://gcc.gnu.org), libiconv (https://www.gnu.org/software/libiconv/) and some system
+libraries are used under the LGPL 2.1, and may be replaced too; where pyogrio's GDAL has GEOS linked
+in, it is replaced as a whole.
 
 Many libraries arrive inside a Python package. natives.toml gives the licence of each library and
 font, and says where its text is; owners.json says which package brought it.
@@ -33,9 +34,9 @@ def collect(shipped: dict[str, str], folder: Path) -> None:
     remaining, lines = set(sources.values()), [f"Python {sys.version.split()[0]}"]
     owners: dict[Path, str] = {}
     homes = (Path(sysconfig.get_path("stdlib")), Path(sys.base_prefix))
-    _copy(
-        next(path for home in homes if (path := home / "LICENSE.txt").exists()), folder / "Python"
-    )
+    python = next(path for home in homes for path in sorted(home.glob("LICENSE*.txt")))
+    (folder / "Python").mkdir(parents=True)
+    shutil.copyfile(python, folder / "Python" / "LICENSE.txt")  # conda's has another name
     texts = Path(__file__).with_name("license-texts")  # those that no wheel brings
     shutil.copytree(texts, folder / "texts")
     shutil.copyfile(texts.with_name("natives.toml"), folder / "natives.toml")

@@ -74,6 +74,7 @@ UNUSED = re.compile(
     r"|cairo(-gobject)?|com_err|datrie|epoxy|fribidi|gdk_pixbuf|g(io|module|object)|graphite2"
     r"|gssapi_krb5|harfbuzz|k5crypto|keyutils|krb5(support)?|mount|pango(cairo|ft2)?|pixman"
     r"|selinux|thai)(-\d(\.0)?)?\.so"
+    r"|^imagecodecs/_(heif|jetraw|jpegxs)\."  # their libraries are not in the wheels
     r"|^matplotlib/mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"
 )
 binaries, datas = (

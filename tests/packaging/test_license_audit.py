@@ -26,6 +26,10 @@ def audit(script, tmp_path):
         ("libX11.so.6", "system/libx11-6", "system/libx11-6/copyright"),
         ("h5py/h5.cpython-311-x86_64-linux-gnu.so", "h5py", "h5py/licenses/LICENSE"),
         ("a.libs/libgomp-0a1b2c3d-4e5f6a7b.so.1", "a", "numpy/licenses/LICENSE.txt"),
+        ("pandas/_libs/lib.cp311-win_amd64.pyd", "pandas", "pandas/LICENSE"),
+        ("rasterio.libs/libcrypto-3-x64-b41a9ee5911a26d6.dll", "rasterio", "texts/Apache-2.0"),
+        ("VCRUNTIME140_1.dll", None, "scikit-learn/licenses/COPYING"),
+        ("Python.framework/Versions/3.11/Python", None, "Python/LICENSE.txt"),
         ("fonts/DejaVuSans.ttf", "matplotlib", "matplotlib/fonts/LICENSE_DEJAVU"),
     ],
 )
@@ -40,6 +44,7 @@ def test_a_known_file_passes_only_with_its_licence(audit, name, owner, text):
     [
         ("libreadline.so.8", CODE, "is under the GPL"),
         ("PySide6/Qt/lib/libQt6Charts.so.6", CODE, "is unknown"),
+        ("PySide6/Qt6Charts.dll", b"MZ\x90\0", "is unknown"),
         ("tools/helper", CODE, "is unknown"),
         ("fonts/Fancy.otf", b"OTTO", "is unknown"),
     ],

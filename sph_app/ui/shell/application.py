@@ -81,7 +81,7 @@ def _start_qt() -> _Application:
             if any("could not connect to display" in each for each in said):
                 message = _NO_DISPLAY
             elif "platform plugin" in message:
-                message = "Qt cannot open a window here; see “Linux libraries” in the manual"
+                message = "Qt cannot open a window here; see “Installing” in the manual"
             print(f"sph: {message.splitlines()[0]}", file=sys.stderr, flush=True)
             os._exit(1)
 
