@@ -62,7 +62,9 @@ def main() -> None:
         "WARN",
         str(recipe),
     ]
-    subprocess.run(command, check=True, cwd=start.ROOT, env=os.environ | {"QT_API": "pyside6"})
+    # Modules that are not compressed load sooner, and the download is compressed as a whole.
+    own = {"QT_API": "pyside6", "PYINSTALLER_ZLIB_COMPRESSION_LEVEL": "0"}
+    subprocess.run(command, check=True, cwd=start.ROOT, env=os.environ | own)
 
     folder = DIST / "SPH"
     if sys.platform == "darwin":

@@ -54,7 +54,7 @@ class Installation:
         self.programs = self.folder / "SPH.app" / "Contents" / "MacOS"
 
     def command(self, *arguments: str) -> str:
-        command = [self.programs / "sph-cli", *arguments]
+        command = [str(self.programs / "sph-cli"), *arguments]
         return subprocess.check_output(command, encoding="utf-8", **self.options)
 
     def launch(self, *arguments: str) -> subprocess.Popen:

@@ -1,6 +1,11 @@
 ; The Windows installer. Run it through bundle.py, which writes the file that is included first.
 
-Unicode true
+; Debian's NSIS can make a 64-bit installer, which is the only kind that runs in every Wine.
+!if /FileExists "${NSISDIR}/Stubs/lzma_solid-amd64-unicode"
+  Target amd64-unicode
+!else
+  Unicode true
+!endif
 ManifestDPIAware true
 RequestExecutionLevel user
 SetCompressor /SOLID lzma

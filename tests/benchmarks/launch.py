@@ -49,10 +49,13 @@ def measure(scenes, _options):
             return
         own, theirs = (Launch([each], kept) for each in programs)
         theirs(kept)
+        own(kept)
         turns = []
-        for _ in range(TURNS):
+        for turn in range(TURNS):  # each takes each place in the order
             with tempfile.TemporaryDirectory() as fresh:
-                turns.append((own(fresh), own(fresh), theirs(kept)))
+                runs = np.roll([(0, own, fresh), (1, own, kept), (2, theirs, kept)], turn, axis=0)
+                times = {at: launch(home) for at, launch, home in runs}
+            turns.append([times[at] for at in range(3)])
         compare("Bundle, first", "a later one", [each[:2] for each in turns])
         compare("Bundle, later", "the release's", [each[1:] for each in turns])
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from sph_app.deferred import csgraph
+from sph_app.deferred import csgraph, sparse
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
 

@@ -7,15 +7,14 @@ The affinities' leading eigenvectors follow their thinnest links, whatever the s
 from numbers import Integral
 
 import numpy as np
-from scipy import sparse
 
-from sph_app.deferred import csgraph, sparse_linalg
+from sph_app.deferred import csgraph, sparse, sparse_linalg
 from sph_app.engine.embedding.layout import scope_affinities
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.hierarchy.subject import Subject
 from sph_app.engine.kernels.parallel import serial_blas
-from sph_app.engine.kernels.rows import Rows
+from sph_app.engine.kernels.rows import Matrix, Rows
 from sph_app.engine.progress import Progress
 
 MOST_CLUSTERS = 255
@@ -58,7 +57,7 @@ def clusters_by_number(
 
 
 def _leading_vectors(
-    graph: sparse.csr_matrix, count: int, random: np.random.Generator, progress: Progress
+    graph: Matrix, count: int, random: np.random.Generator, progress: Progress
 ) -> np.ndarray:
     """Of D^-½ A D^-½. Those of the connected parts are known, and a solver could miss some."""
     size, roots = graph.shape[0], np.sqrt(np.asarray(graph.sum(axis=1)).ravel())

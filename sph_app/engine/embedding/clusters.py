@@ -1,8 +1,8 @@
 """Communities of an affinity graph by the Louvain method (Blondel and others, 2008)."""
 
 import numpy as np
-from scipy import sparse
 
+from sph_app.deferred import sparse
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import loop_chunks
 from sph_app.engine.kernels.rows import Rows

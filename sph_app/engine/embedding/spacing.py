@@ -5,9 +5,8 @@ points that all but coincide. Both decide how large the rest can be drawn.
 """
 
 import numpy as np
-from scipy import sparse
 
-from sph_app.deferred import csgraph, spatial
+from sph_app.deferred import csgraph, sparse, spatial
 
 FEW_POINTS = 600  # are drawn as discs that must not overlap
 _SQUARES = 60  # along the layout; points two squares apart are on one island

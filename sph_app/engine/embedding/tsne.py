@@ -55,10 +55,9 @@ def run_tsne(
     # openTSNE exaggerates by scaling this matrix in place; the gradient reads it there.
     scale = np.float32(1 / max(affinities.values.sum(dtype=np.float64), 1e-30))
     joint = affinities._replace(values=affinities.values * scale)
-    matrix = joint.matrix(count)
     layout = embedding_class()(
         start,
-        SimpleNamespace(P=matrix),
+        SimpleNamespace(P=_Scalable(joint)),
         negative_gradient_method=Gradient(joint, progress.silent()),
         callbacks=each_iteration,
         callbacks_every_iters=1,
@@ -70,6 +69,20 @@ def run_tsne(
     layout.optimize(early, exaggeration=exaggeration, inplace=True)
     layout.optimize(len(steps) - early, inplace=True)
     return np.array(layout, np.float32)
+
+
+class _Scalable:
+    """All that the optimiser asks of a sparse matrix."""
+
+    def __init__(self, rows: Rows) -> None:
+        self.shape, self._values = (rows.size, rows.size), rows.values
+
+    def __imul__(self, factor: float) -> "_Scalable":
+        self._values *= factor
+        return self
+
+    def __itruediv__(self, factor: float) -> "_Scalable":
+        return self.__imul__(1 / factor)
 
 
 class Gradient:

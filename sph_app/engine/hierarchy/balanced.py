@@ -8,7 +8,6 @@ has detail. docs/quality.md has the scores.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from sph_app.engine.hierarchy.boruvka import cheapest_edges, connect, mean_gaps
 from sph_app.engine.kernels.compiled import kernel
@@ -95,7 +94,9 @@ def _dense_visits(partition: Partition, progress: Progress) -> np.ndarray | None
 
     def square(start: int, stop: int) -> np.ndarray:
         rows = walker.roots(partition.groups, np.arange(start, stop))
-        return rows.matrix(count).toarray() ** 2
+        dense = np.zeros((stop - start, count), np.float32)
+        dense[rows.owners(), rows.columns] = rows.values**2
+        return dense
 
     return np.concatenate(map_chunks(square, count, count // 16 + 1, progress))
 
@@ -120,14 +121,26 @@ def _merged(state: _State, step: np.ndarray, threshold: float) -> _State:
     if visits is None:
         distances = (sums / weights).astype(np.float32)
     else:
-        join = sparse.csr_array((np.ones(len(step), np.float32), (step, np.arange(len(step)))))
-        visits = (join @ (join @ (visits * shares[:, None])).T).T
-        roots = np.sqrt(visits, order="C")
+        visits = _joined(visits * shares[:, None], step, len(sizes))
+        roots = np.sqrt(visits)
         overlaps = np.einsum("ij,ij->i", roots[edges[:, 0]], roots[edges[:, 1]])
         barred = overlaps < threshold if threshold else np.isinf(sums)
         distances = np.where(barred, np.float32(np.inf), dissimilarity(overlaps))
     _blend_in_place(state.means, step, shares)
     return _State(edges, distances, weights, sizes, state.means[: len(sizes)], visits)
+
+
+@kernel
+def _joined(visits: np.ndarray, step: np.ndarray, count: int) -> np.ndarray:
+    """The rows of each parent added up, and then its columns."""
+    rows, both = np.zeros((count, len(step)), visits.dtype), np.zeros((count, count), visits.dtype)
+    for item in range(len(step)):
+        for column in range(len(step)):
+            rows[step[item], column] += visits[item, column]
+    for parent in range(count):
+        for column in range(len(step)):
+            both[parent, step[column]] += rows[parent, column]
+    return both
 
 
 @kernel

@@ -5,7 +5,6 @@ from functools import cached_property
 from numbers import Integral
 
 import numpy as np
-from scipy import sparse
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.pixel_map import PixelMap
@@ -14,6 +13,7 @@ from sph_app.engine.hierarchy import descent, locate
 from sph_app.engine.hierarchy.scope import Scope
 from sph_app.engine.hierarchy.tree import BATCH_PIXELS, Tree
 from sph_app.engine.kernels.parallel import loop_chunks
+from sph_app.engine.kernels.rows import Matrix
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.affinities import Affinities
 from sph_app.image import Image, shape_of
@@ -65,7 +65,7 @@ class Hierarchy(Tree):
 
     def affinities(
         self, level: int, method: str = "tsne", *, progress: Progress | None = None
-    ) -> sparse.csr_matrix:
+    ) -> Matrix:
         """How strongly each superpixel of a level is drawn to each other, as its layout uses it.
 
         Parameters

@@ -1,14 +1,16 @@
 """Sparse rows as kernels take them, and grouping by label."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from sph_app.deferred import sparse
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import loop_chunks, map_chunks, thread_count
 from sph_app.engine.progress import Progress
+
+Matrix = Any  # a scipy.sparse.csr_matrix, whose module loads on first use
 
 
 class Rows(NamedTuple):
@@ -38,7 +40,7 @@ class Rows(NamedTuple):
             taken.columns[new], taken.values[new] = self.columns[old], self.values[old]
         return taken
 
-    def matrix(self, column_count: int) -> sparse.csr_matrix:
+    def matrix(self, column_count: int) -> Matrix:
         """The same entries for scipy, sharing their memory."""
         starts = self.starts.astype(np.int32) if self.starts[-1] < 2**31 else self.starts
         parts = (self.values, self.columns.view(np.int32), starts)

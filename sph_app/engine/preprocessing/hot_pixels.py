@@ -32,7 +32,7 @@ class HotPixels:
             ends = quantiles(borne, [0.001, 0.999], progress)
             return np.vstack([ends, quantiles(steps, [0.5], progress), np.isfinite(steps).mean(0)])
 
-        parts = map_chunks(some, sample.values.shape[2], 128, progress)
+        parts = map_chunks(some, sample.values.shape[2], 32, progress)
         low, high, usual, share = np.concatenate(parts, axis=1).astype(np.float32)
         if (share >= _RARE).any():
             others = np.median(usual[share >= _RARE])

@@ -1,13 +1,12 @@
 """Affinities on a partition, computed for the rows that are needed."""
 
 import numpy as np
-from scipy import sparse
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.kernels.compiled import kernel
 from sph_app.engine.kernels.parallel import map_chunks
 from sph_app.engine.kernels.probabilities import conditional
-from sph_app.engine.kernels.rows import Rows, stack, transpose
+from sph_app.engine.kernels.rows import Matrix, Rows, stack, transpose
 from sph_app.engine.memory import require_free
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.landmarks import Pieces, landmark_roots, nearest_by_roots
@@ -37,7 +36,7 @@ class Affinities:
         self._whole: Rows | None = None
         self._recent: tuple[np.ndarray, Rows] | None = None  # previewing γ, then refining
 
-    def matrix(self, method: str, progress: Progress) -> sparse.csr_matrix:
+    def matrix(self, method: str, progress: Progress) -> Matrix:
         rows = self.among(np.arange(self.count), method, progress)
         return rows.matrix(self.count)
 

@@ -23,7 +23,8 @@ with event.install_recorder("numba:compile") as compiled:
         mail.get()()
 assert session.explorer.layout.done == 750
 print(*{each.data["dispatcher"].__name__ for _, each in compiled.buffer})
-print(*{"sklearn", "pandas", "scipy.linalg", "numba.np.arraymath"} & set(sys.modules))
+slow = {"sklearn", "pandas", "scipy.linalg", "scipy.sparse", "numba.np.arraymath"}
+print(*slow & set(sys.modules))
 """
 
 

@@ -186,7 +186,9 @@ def _read_hdf5(path: Path, name: str | bytes, index: Index) -> np.ndarray:
 def _in_classic(path: Path, use: Callable[[Any], Any]) -> Any:
     """``use`` must keep no view of the file, which is mapped."""
 
-    class File(scipy_io.netcdf_file):
+    base: Any = scipy_io.netcdf_file
+
+    class File(base):
         def _read_gatt_array(self) -> None:
             # SciPy would set these on itself, where one named "mode" or "variables" breaks it.
             self._attributes.update(self._read_att_array())
