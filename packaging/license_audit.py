@@ -12,7 +12,7 @@ from typing import Any
 from licenses import LICENSE_FILE, OWNERS
 
 KNOWN = tomllib.loads(Path(__file__).with_name("natives.toml").read_text("utf-8"))["native"]
-_PROGRAMS = ("SPH", "SPH.exe", "sph-cli", "sph-cli.exe")
+_PROGRAMS = ("SPH", "SPH.exe", "sph-cli", "sph-cli.exe", "Uninstall.exe")
 _CODE_SIGNATURES = (b"\x7fELF", b"MZ\x90\0", b"MZx\0", b"\xcf\xfa\xed\xfe", b"\xca\xfe\xba\xbe")
 _FONTS = (".ttf", ".ttc", ".otf", ".pfb", ".woff", ".woff2")
 _EXTENSION_MODULE = re.compile(r"(?!lib).*\.abi3\.so$|.*\.pyd$|.*\.cpython-[^.]+\.so$")

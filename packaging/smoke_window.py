@@ -66,6 +66,7 @@ def _work(process: subprocess.Popen, screen: Screen, home: Path) -> None:
     def answer(title: str, path: Path) -> None:
         wait_for(lambda: screen.box_of(title), f"the dialog {title}")
         time.sleep(2)
+        screen.key("ctrl+a")
         screen.write(path.name)
         screen.key("Return")
         wait_for(path.exists, path.name)
