@@ -26,9 +26,6 @@ def run(*arguments, script=__file__, **environment):
 
 
 def measure(scenes, _options):
-    table("Indian Pines, median of 3", "Longest stall ms", "Without rasterising")
-    runs = [run("--sample", "pines") for _ in range(4)][1:]
-    row(*(round(sorted(each[key] for each in runs)[1]) for key in ("stall", "own_stall")))
     table("Opening the tile's file, which has no pyramid", "Run", "Window s", "Overview s")
     for turn in ("first", "again"):
         result = run(scenes.path("tile"), ONLY_OVERVIEW="1")

@@ -6,7 +6,9 @@ import pytest
 from sph_app.engine import memory
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it")
+@pytest.mark.skipif(
+    sys.platform != "linux", reason="Windows has no such limit, and macOS ignores it"
+)
 def test_a_limit_on_the_address_space_counts():
     import resource
 

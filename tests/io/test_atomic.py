@@ -63,9 +63,10 @@ def test_a_pair_is_rolled_back_together(tmp_path, earlier, monkeypatch):
     assert contents(tmp_path) == {"out.txt": "earlier", "out.ovr": "overviews"}
 
 
-@pytest.mark.skipif(os.name == "nt", reason="symbolic links need a privilege on Windows")
 @pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
 def test_a_protected_file_is_known_through_links(tmp_path, earlier, link):
+    if os.name == "nt" and link is Path.symlink_to:
+        pytest.skip("symbolic links need a privilege on Windows")
     link(tmp_path / "alias", earlier)
     with pytest.raises(ImageError, match="source"), atomic_path(tmp_path / "alias", [earlier]):
         pass
