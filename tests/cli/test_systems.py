@@ -70,7 +70,7 @@ def test_any_folder_serves_for_reading_and_writing(name, fields, tmp_path, capsy
         assert sph("export", f"{stem}.sph", *back) == 0 and np.load(back[-1]).all()
     assert sph("apply", f"{stem}.sph", f"{stem}.tif", "-o", folder / "maps") == 0
     assert np.array_equal(tifffile.imread(f"{stem}_map.tif"), truth + 1)
-    shapes = pyogrio.raw.read(Path(f"{stem}.gpkg").read_bytes(), layer="classes")[2]
+    shapes = pyogrio.raw.read(f"{stem}.gpkg", layer="classes")[2]
     assert len(shapes) >= 3 and not [*folder.glob(".sph-*")]
 
 
