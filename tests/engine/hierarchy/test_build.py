@@ -220,7 +220,11 @@ def test_pynndescent_ends_with_the_program(fields_file, tmp_path, ending):
     python = sys._base_executable if os.name == "nt" else sys.executable
     own["PYTHONPATH"] += os.pathsep + str(Path(sph.__file__).parents[1])
     with psutil.Popen([python, *command], cwd=tmp_path, env=os.environ | own) as run:
-        while not any(scratch.glob("*/log")) or not (children := run.children()):
+        while not any(scratch.glob("*/log")):
+            assert run.poll() is None
+            time.sleep(0.05)
+        # Windows never starts a child whose parent ends while it is still being made.
+        while not (children := [c for c in run.children() if c.num_threads() > 1]):
             assert run.poll() is None
             time.sleep(0.05)
         getattr(run, ending)()
