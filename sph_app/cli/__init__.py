@@ -20,6 +20,7 @@ from sph_app.image import ImageError
 def main(arguments: Sequence[str] | None = None) -> int:
     _prepare_streams()
     win32.allow_long_paths()
+    win32.forgive_unknown_final_names()
     options = parse(sys.argv[1:] if arguments is None else arguments)
     if sys.platform == "win32":
         for name in vars(options).keys() & {"paths", "images", "library"}:

@@ -5,9 +5,9 @@ import glob
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
-_realpath = os.path.realpath
+from sph_app.image.source import forgiving_realpath
+
 _FLAGS_OFFSET, _LONG_PATH_AWARE = 3, 0x80  # in the process environment block
 
 
@@ -21,17 +21,15 @@ def allow_long_paths() -> None:
         find_block = ctypes.WinDLL("ntdll").RtlGetCurrentPeb
         find_block.restype = ctypes.c_void_p
         ctypes.c_uint8.from_address(find_block() + _FLAGS_OFFSET).value |= _LONG_PATH_AWARE
-        os.path.realpath = _forgiving_realpath
 
 
-def _forgiving_realpath(path: Any, **options: Any) -> Any:
-    """tifffile gives up on a file whose final name Windows cannot tell, though it could be read."""
-    try:
-        return _realpath(path, **options)
-    except OSError:
-        if options.get("strict"):
-            raise
-        return os.path.abspath(path)  # noqa: PTH100
+def forgive_unknown_final_names() -> None:
+    """tifffile gives up on a file whose final name Windows cannot tell, though it could be read.
+
+    Handing it an open file would not do: it opens the other files of an OME set by itself.
+    """
+    if sys.platform == "win32":
+        os.path.realpath = forgiving_realpath
 
 
 def expanded(paths: list[Path]) -> list[Path]:

@@ -3,8 +3,9 @@
 import os
 import re
 from dataclasses import dataclass, field
+from os.path import realpath
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 # A project must get the same pixels from its files for ever. So when a release comes to read some
 # file differently, this number rises, and sources with a lower one are still read the earlier way.
@@ -61,8 +62,14 @@ class Source:
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
+    return Path(forgiving_realpath(path))
+
+
+def forgiving_realpath(path: Any, **options: Any) -> Any:
     """Through all links. Windows cannot tell that on every drive, and there the path stands."""
     try:
-        return Path(os.path.realpath(path))
+        return realpath(path, **options)
     except OSError:
-        return Path(os.path.abspath(path))  # noqa: PTH100 (it also takes out "..")
+        if options.get("strict"):
+            raise
+        return os.path.abspath(path)  # noqa: PTH100 (it also takes out "..")
