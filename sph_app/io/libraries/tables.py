@@ -47,6 +47,7 @@ class _Table:
     unit: str = ""
     widths: list[str] = field(default_factory=list)
     flags: list[str] = field(default_factory=list)
+    strays: list[str] = field(default_factory=list)  # headings of numbers that may be a band's
 
 
 def is_table_of_spectra(path: Path) -> bool:
@@ -68,6 +69,8 @@ def read_table_of_spectra(path: Path) -> Library:
     if max(table.positions) > _WIDEST * min(table.positions):
         ends = f"{min(table.positions):g} to {max(table.positions):g}"
         raise Refusal(f"its wavelengths run from {ends}; use one unit, and no mark for thousands")
+    if table.strays:
+        notes.add("Left out, since the heading is no wavelength", names=table.strays)
     metadata = Metadata([Channel()] * len(table.positions), notes)
     widths = [repr(decimal(each)) for each in table.widths]
     set_positions(metadata, [*map(repr, table.positions)], table.unit, widths)
@@ -162,6 +165,7 @@ def _in_rows(rows: Rows) -> _Table | None:
             if not is_labelled:  # a matrix of numbers
                 return None
         table = _Table([], positions, [], unit or _unit_in(headings[0]))
+        table.strays = _strays(headings, body, [*found], at)
         for row in body:
             name, cells = "" if at is None else row[at], [row[each] for each in found]
             if not _is_about_bands(table, name, cells):
@@ -169,6 +173,16 @@ def _in_rows(rows: Rows) -> _Table | None:
                 table.cells.append(cells)
         return table if table.names else None
     return None
+
+
+def _strays(headings: list[str], body: Rows, bands: list[int], name: int | None) -> list[str]:
+    """Other columns of numbers that lie among the bands, or whose heading begins like one."""
+    return [
+        text[:40] or f"column {at + 1}"
+        for at, text in enumerate(headings)
+        if at not in bands and at != name and (bands[0] < at < bands[-1] or text[:1].isdigit())
+        if any(_is_number(row[at]) for row in body)
+    ]
 
 
 def _heading_position(text: str) -> tuple[float, str] | None:

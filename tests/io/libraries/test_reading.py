@@ -99,6 +99,18 @@ def test_a_faulty_table_is_refused_by_its_cause(text, cause, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("headings", "told"),
+    [("450,5S0,650,750", "5S0"), ("450,,650,750", "column 4"), ("450,550,650,7S0", "7S0"),
+     ("depth,550,650,750", None)],
+)  # fmt: skip
+def test_a_band_under_a_faulty_heading_is_not_dropped_in_silence(headings, told, tmp_path):
+    (tmp_path / "x.csv").write_text(f"id,name,{headings}\n7,Clay,.1,.2,.3,.4\n8,Oak,.5,.6,.7,.8")
+    (library,) = read_libraries([tmp_path / "x.csv"])
+    assert library.values.shape == (2, 3)
+    assert [name for note in library.remarks for name in note.names] == [told] * bool(told)
+
+
+@pytest.mark.parametrize(
     "text",
     [
         "x,y,class\n500010,4100,oak\n500020,4200,ash\n500030,4300,oak\n500040,4400,oak",
