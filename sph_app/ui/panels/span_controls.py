@@ -45,9 +45,9 @@ class SpanControls(w.Part):
             box.setMaximum(10 ** len(str(self._whole[1])) - 1)
             if box.value() != value:  # else what is being typed would be lost
                 w.set_quietly(box, value)
-        self.dry.setVisible(bool(doubts.spoilt))
-        self.dry.setChecked(not doubts.of_bands(own))
-        self.dry.setEnabled(len(own.spans) > 1 or not self.dry.isChecked())
+        has_gaps = len(own.spans) > 1
+        self.dry.setVisible(has_gaps or bool(doubts.of_bands(own)))
+        self.dry.setChecked(has_gaps)
 
     def _apply(self, _: int) -> None:
         low, high = sorted(box.value() for box in self.ends)

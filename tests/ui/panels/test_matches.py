@@ -57,6 +57,30 @@ def test_from_a_class_to_a_name_and_back_to_the_image(user, minerals, tmp_path):
     assert not any(each.isVisible() for each in (panel.matches, gate, user.window.banner))
 
 
+def test_water_vapour_is_ticked_only_while_it_is_skipped(user, minerals):
+    stored = np.memmap(minerals.image.with_suffix(".img"), "<u2", shape=(40, 60, 60))
+    stored[..., (minerals.centres > 1800) & (minerals.centres < 1950)] = (
+        60_000 + stored[..., :1] % 9
+    )
+    del stored
+    with user.hurried():
+        user.drop(minerals.image)
+    user.drop(minerals.library)
+    span, matcher = user.bench.spectrum.span, user.session.matcher
+
+    def after_typing(first):
+        span.ends[0].selectAll()
+        user.qtbot.keyClicks(span.ends[0], f"{first}\r")
+        user.wait()
+        return span.dry.isVisible(), span.dry.isChecked(), len(matcher.warnings)
+
+    assert after_typing(2100) == (False, False, 0)
+    assert after_typing(500) == (True, False, 1)
+    user.click(span.dry)
+    assert after_typing(600) == (True, True, 0)
+    assert matcher.comparison.spans == ((600, 1780), (2020, 2400))
+
+
 def test_the_gamsberg_cube_is_named_once_its_spoilt_bands_are_skipped(user, shared_data):
     folder, panel = shared_data / "formats" / "libraries", user.bench.spectrum
     with user.hurried():
