@@ -8,7 +8,7 @@ import numpy as np
 
 from sph_app.cli.analysis_inputs import number_list
 from sph_app.cli.bar import progress_bar
-from sph_app.cli.matches import write_matches
+from sph_app.cli.matches import write_spectra
 from sph_app.engine.embedding.embedding import Embedding
 from sph_app.engine.embedding.layout import begin, settle
 from sph_app.engine.errors import AnalysisError
@@ -47,7 +47,6 @@ from sph_app.model.measure.object_table import (
     save_objects,
     type_table,
 )
-from sph_app.model.session.library_calls import write_library
 
 _MAPS = ("labels", "mask", "classes", "confidence")
 _TABLES = ("table", "class_table", "object_table")
@@ -103,9 +102,7 @@ def run(options: Namespace) -> None:
         _require_distinct(files, options)
         written = [path for each in files.values() for path in each]
         require_writable(written, (*project.origin.files, options.project))
-        notes = (
-            write_matches(project, written, options, progress.silent()) if options.matches else []
-        )
+        notes = write_spectra(project, written, options, progress.silent())
         notes += _write(project, outline, options, progress.part(0.1, 1))
     for note in dict.fromkeys((*outline.notes, *notes)):
         print(note)
@@ -161,8 +158,6 @@ def _write(project: Project, outline: Image, options: Namespace, progress: Progr
         raise AnalysisError("only a completed map has a confidence; complete it with sph classify")
     if options.report or options.check_points:
         _write_check(project, options, progress.silent())
-    if options.class_library:
-        notes += write_library(project, options.class_library, progress=progress.silent())
     if options.object_table or options.type_table:
         objects = objects_of(project)
         notes += [*objects.segmentation.notes, objects.note]

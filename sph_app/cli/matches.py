@@ -1,4 +1,4 @@
-"""``sph export --matches``."""
+"""``sph export --matches`` and ``--class-library``."""
 
 import re
 from argparse import Namespace
@@ -13,13 +13,23 @@ from sph_app.io.libraries.reading import read_libraries
 from sph_app.io.project.file import Project
 from sph_app.model.measure.matches import MOST_MATCHES
 from sph_app.model.session.libraries import LibraryChoices
-from sph_app.model.session.library_calls import matches_in
+from sph_app.model.session.library_calls import ClassSpectra
 
 
-def write_matches(
+def write_spectra(
     project: Project, written: list[Path], options: Namespace, progress: Progress
 ) -> list[str]:
     """``written`` are all outputs of this run. Returns what the user should be told."""
+    if not (options.matches or options.class_library):
+        return []
+    spectra = ClassSpectra(project, progress)
+    notes = _write_matches(spectra, project, written, options) if options.matches else []
+    return notes + (spectra.save(options.class_library) if options.class_library else [])
+
+
+def _write_matches(
+    spectra: ClassSpectra, project: Project, written: list[Path], options: Namespace
+) -> list[str]:
     spans, saved = _spans(options.wavelengths), LibraryChoices.restore(project.work.preferences)
     if not (paths := options.library or saved.located(options.project)):
         raise AnalysisError("--matches needs --library FILE, or --library land-cover")
@@ -27,7 +37,7 @@ def write_matches(
     spared = {file_identity(file) for each in libraries for file in each.files}
     for path in (each for each in written if file_identity(each) in spared):
         raise AnalysisError(f"{path} is the library to match with; choose another name")
-    columns, notes, doubts = matches_in(project, libraries, spans, MOST_MATCHES, progress)
+    columns, notes, doubts = spectra.match(libraries, spans, MOST_MATCHES)
     export_table(options.matches, columns, project.origin.files)
     return notes + doubts
 

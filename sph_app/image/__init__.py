@@ -1,6 +1,7 @@
 """What an image is: members, channels, pixels, a source and notes. Nothing here opens a file."""
 
 from sph_app.image.channels import ABSURD, Channel, distinct_names, find_missing, known_values
+from sph_app.image.channels import physical_values
 from sph_app.image.errors import ImageError
 from sph_app.image.geometry import Geometry, Georeference, applied
 from sph_app.image.image import Color, Image, Member, join

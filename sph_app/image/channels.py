@@ -107,6 +107,13 @@ def known_values(values: np.ndarray, channels: Sequence[Channel], dtype: Any = f
     return result
 
 
+def physical_values(stored: np.ndarray, channels: Sequence[Channel]) -> np.ndarray:
+    """Of (…, channels). The array itself, if no channel has a scale or an offset."""
+    if not any(each.is_scaled for each in channels):
+        return stored
+    return stored * [each.scale for each in channels] + [each.offset for each in channels]
+
+
 def distinct_names(names: Sequence[str]) -> list[str]:
     """Number the repeats, as in DNA, DNA (2), so that a name identifies its channel."""
     taken = set(names)

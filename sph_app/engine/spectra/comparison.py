@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sph_app.engine.errors import AnalysisError
-from sph_app.image import Image, Note, distinct_names, few
+from sph_app.image import Image, Note, distinct_names, few, physical_values
 from sph_app.image.library import Library, Span, is_within
 from sph_app.image.resampling import resample
 
@@ -79,8 +79,7 @@ class Comparison:
 
     def physical(self, stored: np.ndarray) -> np.ndarray:
         """On ``bands``, from a value for each channel. An offset would change every angle."""
-        own = self.image.calibration
-        return (stored * own.scales + own.offsets if own else stored)[..., self.bands]
+        return physical_values(stored, self.image.channels)[..., self.bands]
 
     def fitted(self, index: int, stored: np.ndarray) -> np.ndarray:
         """A spectrum as stored values of all channels, as bright as suits those given."""

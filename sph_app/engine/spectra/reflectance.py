@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sph_app.engine.spectra.comparison import Comparison, spans_text, usable_bands
-from sph_app.image import Image
+from sph_app.image import Image, physical_values
 from sph_app.image.library import WATER_BANDS, is_within
 from sph_app.image.matching import sample_of
 
@@ -30,8 +30,7 @@ class Doubts:
     def __init__(self, image: Image) -> None:
         bands = usable_bands(image)
         sample = sample_of(image, bands.tolist()).astype(float)
-        if own := image.calibration:
-            sample = sample * own.scales[bands] + own.offsets[bands]
+        sample = physical_values(sample, [image.channels[each] for each in bands])
         known = np.isfinite(sample).any(axis=0)
         self._x = np.asarray(image.wavelengths)[bands][known]
         self._bright = np.array([np.nanpercentile(each, _BRIGHT) for each in sample.T[known]])

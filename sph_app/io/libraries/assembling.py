@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from sph_app.image import ABSURD, Channel, Notes, find_missing
+from sph_app.image import ABSURD, Channel, Notes, find_missing, physical_values
 from sph_app.image.channels import FILL_CODES
 from sph_app.image.library import WATER_BANDS, Library, is_within
 from sph_app.io.errors import Refusal
@@ -39,9 +39,7 @@ def assemble(
     if zeros.any():
         notes.add("Zeros in the water vapour bands, or in all spectra, count as missing values.")
     with np.errstate(all="ignore"):
-        values = stored.astype(float, copy=False)
-        if any(each.is_scaled for each in own):
-            values = values * [each.scale for each in own] + [each.offset for each in own]
+        values = physical_values(stored.astype(float, copy=False), own)
     values[missing | zeros] = np.nan
     if np.isnan(values).all():
         raise Refusal("the library holds no values")

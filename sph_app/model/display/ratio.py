@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sph_app.image import Image
+from sph_app.image import Image, physical_values
 
 # The name, and the ranges in nanometres of the first and the second band.
 _NEAR_INFRARED, _RED, _GREEN = (760, 900), (620, 690), (520, 600)
@@ -30,9 +30,7 @@ def ratio_name(image: Image, pair: Sequence[int]) -> str:
 
 def normalised_difference(image: Image, pair: Sequence[int], stored: np.ndarray) -> np.ndarray:
     """Of (n, 2) values, in physical units, since an offset changes the result. NaN for 0 / 0."""
-    if scale := image.calibration:
-        stored = stored * scale.scales[list(pair)] + scale.offsets[list(pair)]
-    first, second = stored.T
+    first, second = physical_values(stored, [image.channels[each] for each in pair]).T
     with np.errstate(all="ignore"):  # noise takes dark water below zero
         return (first - second) / (np.abs(first) + np.abs(second))
 

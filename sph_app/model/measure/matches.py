@@ -8,7 +8,7 @@ import numpy as np
 from sph_app.engine.errors import AnalysisError
 from sph_app.engine.measuring import Measures
 from sph_app.engine.spectra.comparison import Comparison, usable_bands
-from sph_app.image import Image, Note
+from sph_app.image import Image, Note, physical_values
 from sph_app.io.export.library import export_library
 from sph_app.io.project.work import PixelClass
 from sph_app.model.measure.tables import Columns
@@ -43,9 +43,8 @@ def save_class_library(
     usable_bands(image)
     if not (filled := found.sizes > 0).any():
         raise AnalysisError("no class has analysed pixels")
-    means, names = found.means[filled], np.array([each.name for each in classes], object)
-    if own := image.calibration:
-        means = means * own.scales + own.offsets
+    means = physical_values(found.means[filled], image.channels)
+    names = np.array([each.name for each in classes], object)
     export_library(path, names[filled].tolist(), means, image)
     return [str(_without_pixels(tuple(names[~filled])))] * (not filled.all())
 

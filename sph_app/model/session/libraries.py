@@ -184,10 +184,11 @@ class Matcher:
         """If it fails, all stays as it was."""
         image, hierarchy = self._image, self._explorer.hierarchy
         ticked = hierarchy.settings.channels if hierarchy else None
+        known = self.doubts if self.comparison and self.comparison.image is image else None
 
         def work(_: Job) -> tuple[list[Library], Comparison, Doubts]:
             comparison = Comparison(libraries := read(), image, ticked, choices.spans)
-            return libraries, comparison, Doubts(image)
+            return libraries, comparison, known or Doubts(image)
 
         def use(result: tuple[list[Library], Comparison, Doubts]) -> None:
             self._choices, (self.libraries, self.comparison, self.doubts) = choices, result

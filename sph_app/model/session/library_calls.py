@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,6 @@ from sph_app.engine.measuring import Measures, measure
 from sph_app.engine.progress import Progress
 from sph_app.engine.spectra.comparison import Comparison, usable_bands
 from sph_app.engine.spectra.reflectance import Doubts
-from sph_app.image import Image
 from sph_app.image.library import Library, Span
 from sph_app.io.libraries.reading import read_libraries
 from sph_app.io.project.file import Project
@@ -62,7 +62,7 @@ def match_classes(
     if ends.size and (ends.shape[-1:] != (2,) or not (np.diff(ends) > 0).all()):
         raise AnalysisError("wavelengths must be a rising pair such as (2000, 2450), or several")
     spans = [(low, high) for low, high in ends.reshape(-1, 2).tolist()]
-    columns, _, doubts = matches_in(project, libraries, spans, count, progress or Progress())
+    columns, _, doubts = ClassSpectra(project, progress).match(libraries, spans, count)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=2)
     return dict(columns)
@@ -81,35 +81,37 @@ def write_library(
     --------
     >>> sph.write_library(sph.load_project("map.sph"), "classes.sli")
     """
-    image = _image_of(project, progress := progress or Progress())
-    usable_bands(image)
-    return save_class_library(Path(path), image, project.classes, _means(project, image, progress))
+    return ClassSpectra(project, progress).save(Path(path))
 
 
-def matches_in(
-    project: Project,
-    libraries: list[Library],
-    spans: Sequence[Span],
-    count: int,
-    progress: Progress,
-) -> tuple[Columns, list[str], list[str]]:
-    """The table, what was compared, and what to beware of."""
-    if not libraries:
-        raise AnalysisError("name a library to match with")
-    image = _image_of(project, progress)
-    spans = spans or LibraryChoices.restore(project.work.preferences).spans
-    comparison = Comparison(libraries, image, project.hierarchy.settings.channels, spans)
-    columns, doubts = match_table(
-        comparison, project.classes, _means(project, image, progress), count
-    )
-    return columns, comparison.notes, Doubts(image).about(comparison) + doubts
+class ClassSpectra:
+    """The mean spectra of a project's classes, which are measured when first needed."""
 
+    def __init__(self, project: Project, progress: Progress | None) -> None:
+        if not project.classes:
+            raise AnalysisError("the project has no classes; make them in the window")
+        self._project, self._progress = project, progress or Progress()
+        self._image = project.hierarchy.analysed(project.lazy_image(self._progress.silent()))
+        usable_bands(self._image)
 
-def _image_of(project: Project, progress: Progress) -> Image:
-    if not project.classes:
-        raise AnalysisError("the project has no classes; make them in the window")
-    return project.hierarchy.analysed(project.lazy_image(progress.silent()))
+    def match(
+        self, libraries: list[Library], spans: Sequence[Span], count: int
+    ) -> tuple[Columns, list[str], list[str]]:
+        """The table, what was compared, and what to beware of."""
+        if not libraries:
+            raise AnalysisError("name a library to match with")
+        project, image = self._project, self._image
+        spans = spans or LibraryChoices.restore(project.work.preferences).spans
+        comparison = Comparison(libraries, image, project.hierarchy.settings.channels, spans)
+        columns, doubts = match_table(comparison, project.classes, self._means, count)
+        return columns, comparison.notes, Doubts(image).about(comparison) + doubts
 
+    def save(self, path: Path) -> list[str]:
+        return save_class_library(path, self._image, self._project.classes, self._means)
 
-def _means(project: Project, image: Image, progress: Progress) -> Measures:
-    return measure(image, project.whole_map, len(project.classes), progress, first=1)
+    @cached_property
+    def _means(self) -> Measures:
+        project = self._project
+        return measure(
+            self._image, project.whole_map, len(project.classes), self._progress, first=1
+        )
