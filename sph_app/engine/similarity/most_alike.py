@@ -1,5 +1,7 @@
 """Each superpixel's most similar superpixels, anywhere in the image, with their distances δ."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sph_app.engine.kernels.compiled import kernel
@@ -52,7 +54,7 @@ def most_similar(partition: Partition, ids: np.ndarray, progress: Progress) -> R
     parts = []
     for number, batch in enumerate(batches):
         part = progress.part(number / len(batches), (number + 1) / len(batches))
-        parts.append(nearest_of(_by_walks(partition, ids[batch], wanted, part), wanted))
+        parts.append(_by_walks(partition, ids[batch], wanted, part))
     return stack(parts, progress).take(np.argsort(order), progress)
 
 
@@ -61,46 +63,80 @@ def features_of(walker: Walker, groups: Groups, ids: np.ndarray, progress: Progr
     return stack(parts, progress)
 
 
-def overlaps_with(
+def overlaps_with_all(features: Rows, partition: Partition, progress: Progress) -> np.ndarray:
+    """BC between every superpixel and every row of ``features``, in that order."""
+    overlaps = np.empty((partition.count, features.size), np.float32)
+
+    def compare(ids: np.ndarray, rows: Rows, slots: np.ndarray) -> None:
+        wanted_by = _everyone(len(ids), features.size)
+        _dot_blocks(*rows, np.arange(len(ids)), *features, *wanted_by, slots)
+        overlaps[ids] = wanted_by.values.reshape(len(ids), -1)
+
+    _each_few(compare, partition.groups.walking_order, partition, progress)
+    return overlaps
+
+
+def _overlaps_with(
     features: Rows, candidates: Rows, partition: Partition, progress: Progress
 ) -> Rows:
-    """BC between each row of ``features`` and the superpixels that its row of ``candidates`` lists.
-
-    The superpixels' features are made a few at a time and used for all rows that list them.
-    """
+    """BC between each row of ``features`` and the superpixels in its row of ``candidates``."""
     wanted_by = transpose(
         candidates._replace(values=candidates.values[:0]), partition.count, progress.silent()
     )
     wanted_by = wanted_by._replace(values=np.empty(len(wanted_by.columns), np.float32))
     compared = partition.groups.in_walking_order(np.flatnonzero(np.diff(wanted_by.starts)))
-    walker = walker_for(partition)
 
-    def compare(start: int, stop: int) -> None:
-        ids = compared[start:stop]
-        slots = np.zeros(partition.count, np.uint32)
-        _dot_blocks(*walker.roots(partition.groups, ids), ids, *features, *wanted_by, slots)
+    def compare(ids: np.ndarray, rows: Rows, slots: np.ndarray) -> None:
+        _dot_blocks(*rows, ids, *features, *wanted_by, slots)
 
-    map_chunks(compare, len(compared), LANES * int(np.clip(len(compared) // 1000, 1, 32)), progress)
+    _each_few(compare, compared, partition, progress)
     return transpose(wanted_by, features.size, progress.silent())
 
 
-def everyone(rows: int, count: int) -> Rows:
+def _each_few(
+    compare: Callable[[np.ndarray, Rows, np.ndarray], None],
+    compared: np.ndarray,
+    partition: Partition,
+    progress: Progress,
+) -> None:
+    """The superpixels' features are made a few at a time, and used for all rows that want them."""
+    walker = walker_for(partition)
+
+    def some(start: int, stop: int) -> None:
+        ids = compared[start:stop]
+        compare(ids, walker.roots(partition.groups, ids), np.zeros(partition.count, np.uint32))
+
+    map_chunks(some, len(compared), LANES * int(np.clip(len(compared) // 1000, 1, 32)), progress)
+
+
+def _everyone(rows: int, count: int) -> Rows:
     columns = np.tile(np.arange(count, dtype=np.uint32), rows)
     return Rows(starts_of(np.full(rows, count)), columns, np.empty(len(columns), np.float32))
 
 
 def _by_walks(partition: Partition, ids: np.ndarray, wanted: int, progress: Progress) -> Rows:
     features = features_of(walker_for(partition), partition.groups, ids, progress.part(0, 0.2))
-    if partition.count <= _COMPARE_ALL:
-        candidates = _without_self(everyone(len(ids), partition.count), ids)
-    else:
+    if partition.count > _COMPARE_ALL:
         candidates = _candidates(partition, features, ids, wanted, progress.silent())
         features = Rows(
             *_thin(*features, max(int(_ROW_BY_ROOT / partition.count**0.5), _LEAST_ROW))
         )
-    overlaps = overlaps_with(features, candidates, partition, progress.part(0.25, 1))
+        overlaps = _overlaps_with(features, candidates, partition, progress.part(0.25, 1))
+        return _most_overlapping(overlaps, wanted)
+    table = overlaps_with_all(features, partition, progress.part(0.25, 1))
+    table[ids, np.arange(len(ids))] = 0
+
+    def choose(start: int, stop: int) -> Rows:
+        rows = _everyone(stop - start, partition.count)
+        return _most_overlapping(rows._replace(values=table[:, start:stop].T.ravel()), wanted)
+
+    return stack(map_chunks(choose, len(ids), 64, progress.silent()), progress)
+
+
+def _most_overlapping(overlaps: Rows, wanted: int) -> Rows:
     overlaps = overlaps.keep(overlaps.values > 0)  # δ is infinite, so p is 0
-    return overlaps._replace(values=np.abs(np.log(np.minimum(overlaps.values, 1))))
+    distances = np.abs(np.log(np.minimum(overlaps.values, 1)))
+    return nearest_of(overlaps._replace(values=distances), wanted)
 
 
 def _candidates(
@@ -127,7 +163,7 @@ def _by_geodesics(partition: Partition, ids: np.ndarray, wanted: int, progress: 
 
     def nearest(start: int, stop: int) -> Rows:
         distances = partition.geodesics.to_all(samples, ids[start:stop], progress)
-        rows = everyone(stop - start, partition.count)._replace(values=distances.ravel())
+        rows = _everyone(stop - start, partition.count)._replace(values=distances.ravel())
         return nearest_of(_without_self(rows, ids[start:stop]), wanted)
 
     return stack(map_chunks(nearest, len(ids), 32, progress), progress)

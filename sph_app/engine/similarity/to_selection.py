@@ -6,7 +6,7 @@ from sph_app.engine.kernels.rows import starts_of
 from sph_app.engine.manifold.walks import Groups
 from sph_app.engine.progress import Progress
 from sph_app.engine.similarity.geodesic import sample
-from sph_app.engine.similarity.most_alike import everyone, features_of, overlaps_with
+from sph_app.engine.similarity.most_alike import features_of, overlaps_with_all
 from sph_app.engine.similarity.partition import Partition
 
 _PARTS = 8
@@ -35,5 +35,4 @@ def similarity_to(partition: Partition, pixels: np.ndarray, progress: Progress) 
         nearest = distances[:, count:].min(axis=0)
         return 0.1 ** (nearest / max(float(np.median(nearest)), 1e-30))  # 0.1 at the median
     features = features_of(partition.walker(_WALKS), parts, np.arange(count), progress.silent())
-    overlaps = overlaps_with(features, everyone(count, partition.count), partition, progress)
-    return overlaps.values.reshape(count, -1).max(axis=0).clip(0, 1)
+    return overlaps_with_all(features, partition, progress).max(axis=1).clip(0, 1)
