@@ -84,6 +84,19 @@ def current() -> Theme:
 
 
 def apply(name: str) -> None:
+    """To the windows that exist."""
+    choose(name)
+    set_style_sheet()
+    for window in QApplication.topLevelWidgets():
+        targets: list[QAction | QAbstractButton] = [*window.findChildren(QAction)]
+        for target in [*targets, *window.findChildren(QAbstractButton)]:
+            if own := target.property("icon_name"):
+                set_icon(target, own)
+        window.update()
+
+
+def choose(name: str) -> None:
+    """The colours that new widgets and icons take."""
     global _current
     is_light = QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Light
     theme = _current = _LIGHT if name == "light" or (name == "system" and is_light) else _DARK
@@ -100,18 +113,16 @@ def apply(name: str) -> None:
             palette.setColor(each, QColor(color))
     for each in (role.Text, role.WindowText, role.ButtonText):
         palette.setColor(QPalette.ColorGroup.Disabled, each, QColor(theme.faint))
+    QApplication.setStyle("Fusion")
+    QApplication.setPalette(palette)
+
+
+def set_style_sheet() -> None:
+    """Under one, Qt restyles a widget whenever it is put into another; so set it after that."""
     application = QApplication.instance()
     assert isinstance(application, QApplication)
-    application.setStyle("Fusion")
-    application.setPalette(palette)
-    extras = {"tint": "#38" + theme.accent[1:], "tick": asset("tick.svg").as_posix()}
-    application.setStyleSheet(_SHEET.format(**vars(theme), **extras))
-    for window in application.topLevelWidgets():
-        targets: list[QAction | QAbstractButton] = [*window.findChildren(QAction)]
-        for target in [*targets, *window.findChildren(QAbstractButton)]:
-            if own := target.property("icon_name"):
-                set_icon(target, own)
-        window.update()
+    extras = {"tint": "#38" + _current.accent[1:], "tick": asset("tick.svg").as_posix()}
+    application.setStyleSheet(_SHEET.format(**vars(_current), **extras))
 
 
 def set_icon(target: QAction | QAbstractButton, name: str) -> None:

@@ -45,7 +45,7 @@ class MainWindow(QMainWindow):
         super().__init__()
         self.setAcceptDrops(True)
         self.setWindowTitle("SPH")
-        theme.apply(Preferences().text("theme", "system"))
+        theme.choose(Preferences().text("theme", "system"))
         self._may_close = False
         self._advice: Advice | None = None
         self.commands, tools = make_actions(self), Tools()
@@ -71,6 +71,7 @@ class MainWindow(QMainWindow):
         self.toolbar.hide()
         self.statusBar().addWidget(self.status, 1)
         self.statusBar().addPermanentWidget(self.monitor)
+        theme.set_style_sheet()
         self._connect()
         self._restore()
 
