@@ -16,7 +16,7 @@ import psutil
 from report import row, table
 from scenes import ROOT
 
-TURNS, STEP, REST, BUSY = 9, 0.05, 1.5, 0.5  # BUSY: cores
+TURNS, STEP, REST, BUSY = 15, 0.05, 1.5, 0.5  # BUSY: cores
 
 
 def measure(scenes, _options):
