@@ -128,7 +128,7 @@ class Appearance:
     def show_likeness(self, likeness: Likeness | None) -> None:
         self.likeness = likeness
         if likeness:
-            self.configure(coloring="likeness", overlay=True)
+            self.configure(coloring="likeness")
         elif self.display.coloring == "likeness":
             self.configure(coloring="class" if self._marks.classes else "position")
         else:

@@ -160,6 +160,13 @@ class Matcher:
 
     def find(self, name: str) -> None:
         """Colour both views by likeness to a spectrum."""
+        self._show(name, lambda: self._appearance.configure(overlay=True))
+
+    def _show(self, name: str, then: Callable[[], object] = lambda: None) -> None:
+        def show(likeness: Likeness) -> None:
+            self._appearance.show_likeness(likeness)
+            then()
+
         own, grains = self.comparison, self._marks.grains
         if not own or name not in own.names:
             self._jobs.cancel("likeness")
@@ -170,7 +177,7 @@ class Matcher:
             self._jobs.start(
                 "likeness",
                 lambda job: Likeness.of(own, own.names.index(name), grains, job.progress),
-                self._appearance.show_likeness,
+                show,
                 "Comparing every pixel",
             )
 
@@ -192,7 +199,7 @@ class Matcher:
 
         def use(result: tuple[list[Library], Comparison, Doubts]) -> None:
             self._choices, (self.libraries, self.comparison, self.doubts) = choices, result
-            self.find(choices.shown or "")
+            self._show(choices.shown or "")
             self._follow_subject()
             self.changed.emit()
             then()

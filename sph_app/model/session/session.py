@@ -74,7 +74,8 @@ class Session:
             signal.connect(saver.touch)
         explorer.laid_out.connect(self._follow_layout)
         explorer.scene_changed.connect(lambda: self._follow_view(explorer.is_automatic))
-        looks.display_changed.connect(self._follow_view)
+        looks.display_changed.connect(self._follow_display)
+        self._display = looks.display.to_json(), self._library.shown
 
     @property
     def hierarchy(self) -> Hierarchy | None:
@@ -126,6 +127,13 @@ class Session:
         """The layout that comes by itself is no work of the user's, unless they have saved it."""
         if self.saver.was_saved or not self.explorer.is_automatic:
             self.saver.touch()
+
+    def _follow_display(self) -> None:
+        """Only what a project would keep counts: a library that comes back is no change."""
+        now = self.appearance.display.to_json(), self.matcher.to_json()["shown"]
+        if now != self._display:
+            self._display = now
+            self._follow_view()
 
     def _follow_view(self, is_automatic: bool = False) -> None:
         """A way of looking at the image is worth keeping only once there is a project."""

@@ -54,8 +54,11 @@ def test_the_selection_is_matched_by_its_exact_mean(rocks, desk, minerals):
 def test_a_project_keeps_its_library_and_opens_without_it(rocks, desk, minerals, tmp_path):
     rocks.matcher.set_spans([(2000, 2450)])
     desk.wait()
+    rocks.appearance.configure(overlay=False)
     rocks.matcher.find("Tar")
     desk.wait()
+    assert rocks.appearance.display.overlay
+    rocks.appearance.configure(overlay=False)
     rocks.saver.save(tmp_path / "p.sph")
     desk.wait()
     again = desk.open_project(tmp_path / "p.sph")
@@ -63,6 +66,10 @@ def test_a_project_keeps_its_library_and_opens_without_it(rocks, desk, minerals,
     assert again.matcher.comparison.spans == ((2000, 2450),)
     assert np.array_equal(again.appearance.likeness.steps, rocks.appearance.likeness.steps)
     assert again.appearance.colors.likeness.name == "Tar"
+    assert not again.saver.is_unsaved and not again.appearance.display.overlay
+    again.matcher.find("Kaolinite")
+    desk.wait()
+    assert again.saver.is_unsaved
     minerals.library.unlink()
     again, told = desk.open_project(tmp_path / "p.sph"), []
     again.matcher.lost.connect(told.append)

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import spectral
 import tifffile
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
@@ -45,6 +46,7 @@ MASKS = [
     np.kron(np.arange(1, 31).reshape(5, 6) * 3, np.pad(np.ones((3, 3), int), pad))
     for pad in ((0, 1), (1, 0))
 ]
+WAVELENGTHS, LIBRARY = (500, 700, 900, 1100), np.array([[9, 7, 3, 2], [1, 5, 5, 8], [3, 9, 1, 1]])
 CLASS_NAMES = ("stroma", "tumour", "T cells", "Gefäß")
 
 
@@ -137,6 +139,13 @@ class Driver:
         columns, counts = dict(table.columns), session.census.counts
         return dict(zip(columns["id"], columns["type"], strict=True)), counts and counts[0].tolist()
 
+    def open_library(self, path):
+        self._session.matcher.open([path])
+
+    def matches(self):
+        """The selection's angle to each spectrum, by its name."""
+        return {each.name: each.angle for each in self._session.matcher.listed()}
+
     def cancel_build(self):
         assert "build" in self._session.jobs.running
         self._session.jobs.cancel("build")
@@ -205,6 +214,7 @@ class Model:
     is_completed: bool = False
     mask: np.ndarray | None = None
     is_typed: bool = False
+    has_library: bool = False
 
     @property
     def taught(self):
@@ -310,6 +320,17 @@ class Machine(RuleBasedStateMachine):
         assert self.driver.shown().side == "cells"
         if then_type:
             self.complete_the_map()
+
+    @precondition(lambda self: self.model.file.suffix == ".hdr")
+    @rule(stroke=STROKES, is_rebuilding=st.booleans())
+    def match_with_a_library(self, stroke, is_rebuilding):
+        table = np.column_stack([WAVELENGTHS, *LIBRARY])
+        np.savetxt(path := self.folder / "library.csv", table, "%d", ",", header="nm,a,b,c")
+        if is_rebuilding:
+            self.set_a_region(box(0, 4, 20, 20))
+        self.driver.open_library(path)
+        self.note(has_library=True)
+        self.select(stroke)
 
     @rule(region=REGIONS)
     def set_a_region(self, region):
@@ -421,6 +442,16 @@ class Machine(RuleBasedStateMachine):
             assert np.array_equal(shown.whole, numbers[mask])
             assert len(examples) < 2 or None not in types.values()
 
+    def check_matches(self):
+        model, angles = self.model, [np.nan] * 3
+        if len(own := model.pixels[model.selection & model.region]):
+            mean = own.mean(axis=0, dtype=float)
+            angles = np.arccos(
+                LIBRARY @ mean / np.linalg.norm(LIBRARY, axis=1) / np.hypot.reduce(mean)
+            )
+        expected = dict(zip("abc", angles, strict=True)) if model.has_library else {}
+        assert self.driver.matches() == pytest.approx(expected, abs=1e-5, nan_ok=True)
+
     @invariant()
     def everything_agrees(self):
         self.driver.settle()
@@ -432,6 +463,7 @@ class Machine(RuleBasedStateMachine):
         assert np.array_equal(shown.hierarchy.labels(0) >= 0, model.region)
         assert shown.hierarchy.settings.seed == model.built_seed
         assert shown.project == model.project
+        self.check_matches()
 
         inferred = model.region & (model.drawn == 0) & model.has_map
         if model.mask is not None:
@@ -454,18 +486,17 @@ class Machine(RuleBasedStateMachine):
 
 @pytest.fixture
 def files(tmp_path):
-    """Two images of three noisy stripes, each as its path and its pixels."""
+    """Two images of three noisy stripes, each as its path and its pixels. The second has bands."""
     spectra = np.array([[9, 7, 3, 2], [2, 3, 7, 9], [4, 9, 4, 5]]) * 100
     made = []
-    for number in range(2):
+    for number, name in enumerate(("stripes 0.ome.tif", "stripes 1.hdr")):
         noise = np.random.default_rng(number).normal(0, 20, (*SHAPE, 4))
         pixels = (np.roll(spectra, number, axis=0).repeat(8, axis=0) + noise).astype(np.float32)
-        path = tmp_path / f"stripes {number}.ome.tif"
-        metadata = {"axes": "CYX", "Channel": {"Name": list(FILE_NAMES)}}
-        tifffile.imwrite(
-            path, pixels.transpose(2, 0, 1), photometric="minisblack", metadata=metadata
-        )
-        made.append((path, pixels))
+        made.append((tmp_path / name, pixels))
+    (path, pixels), metadata = made[0], {"axes": "CYX", "Channel": {"Name": list(FILE_NAMES)}}
+    tifffile.imwrite(path, pixels.transpose(2, 0, 1), photometric="minisblack", metadata=metadata)
+    said = {"band names": FILE_NAMES, "wavelength": WAVELENGTHS, "wavelength units": "nm"}
+    spectral.envi.save_image(str(made[1][0]), made[1][1], metadata=said)
     return made
 
 
@@ -512,6 +543,13 @@ def test_any_order_of_work(files):
              ("set_a_region", None), ("rebuild", 2, box(16, 0, 4, 8)), ("switch", True),
              ("recover",), ("load_cells", 1, False), ("save", "b.sph")],
             id="typed cells",
+        ),
+        pytest.param(
+            [("open", 1), ("match_with_a_library", box(2, 2, 9, 9), True), ("recover",),
+             ("set_a_region", None), ("save", "a.sph"), ("rename_channels", OTHER_NAMES[0]),
+             ("select", box(0, 0, 3, 3)), ("start_a_rebuild_and_cancel_it", box(0, 8, 20, 16)),
+             ("open", 0), ("reopen",), ("set_a_region", box(0, 12, 20, 12))],
+            id="with a library",
         ),
     ],
 )  # fmt: skip
