@@ -90,7 +90,7 @@ def main() -> None:
 
 
 def draw_icon() -> None:
-    """PyInstaller turns the PNG into what Windows or macOS wants; NSIS needs the .ico."""
+    """PyInstaller turns the PNG into what Windows or macOS wants; NSIS needs the other two."""
     from PIL import Image
     from PySide6.QtGui import QImage, QPainter
     from PySide6.QtSvg import QSvgRenderer
@@ -100,7 +100,11 @@ def draw_icon() -> None:
     with QPainter(icon) as painter:
         QSvgRenderer(str(start.ROOT / "resources" / "icon.svg")).render(painter)
     icon.save(str(BUILD / "icon.png"))
-    Image.open(BUILD / "icon.png").save(BUILD / "icon.ico", bitmap_format="bmp")
+    drawn = Image.open(BUILD / "icon.png")
+    drawn.save(BUILD / "icon.ico", bitmap_format="bmp")
+    side, small = Image.new("RGB", (164, 314), "white"), drawn.resize((112, 112))
+    side.paste(small, (32, 22), small)  # beside the installer's last page
+    side.save(BUILD / "side.bmp")
 
 
 if __name__ == "__main__":

@@ -23,6 +23,7 @@ InstallDirRegKey HKCU "${KEY}" "InstallLocation"
 !include MUI2.nsh
 !define MUI_ICON "..\build\icon.ico"
 !define MUI_UNICON "..\build\icon.ico"
+!define MUI_WELCOMEFINISHPAGE_BITMAP "..\build\side.bmp"
 !define MUI_FINISHPAGE_RUN "$INSTDIR\SPH.exe"
 !define MUI_FINISHPAGE_RUN_TEXT "Open SPH"
 !define MUI_FINISHPAGE_TEXT "SPH is in the Start menu. Drop an image on its window to begin."
