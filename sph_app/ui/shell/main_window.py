@@ -29,6 +29,7 @@ from sph_app.ui.shell.exports import Exports
 from sph_app.ui.shell.failures import report
 from sph_app.ui.shell.guidance import NextStep
 from sph_app.ui.shell.imports import Imports
+from sph_app.ui.shell.preloading import preload
 from sph_app.ui.shell.welcome import Welcome
 from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
 from sph_app.ui.shell.workbench import Workbench
@@ -43,6 +44,7 @@ _LIBRARY_HEIGHT = 215
 class MainWindow(QMainWindow):
     def __init__(self) -> None:
         super().__init__()
+        preload()
         self.setAcceptDrops(True)
         self.setWindowTitle("SPH")
         theme.choose(Preferences().text("theme", "system"))

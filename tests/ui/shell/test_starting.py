@@ -67,3 +67,33 @@ def test_the_software_renderer_draws_the_image(fields_file, tmp_path):
     loaded = "'opengl32sw' in str(__import__('psutil').Process().memory_maps())"
     done = run(f"self.session and {is_drawn} and str({loaded})", tmp_path, QT_OPENGL="software")
     assert (done.returncode, done.stdout.strip()) == (0, "True")
+
+
+LOADER = """
+import ctypes, os, sys
+from pathlib import Path
+import numpy
+from PySide6.QtWidgets import QApplication
+from sph_app.ui.shell.main_window import MainWindow
+
+application, window = QApplication([]), MainWindow()
+kernel, packages = ctypes.PyDLL("kernel32"), Path(numpy.__file__).parents[1]  # it keeps the GIL
+kernel.CreateThread.restype = ctypes.c_void_p
+files = sorted(packages.rglob("*.pyd"))
+for folder in {*packages.glob("*.libs"), *packages.glob("*/.libs"), *(f.parent for f in files)}:
+    os.add_dll_directory(folder)
+kernel.SetDefaultDllDirectories(0x1000)
+for file in files:
+    path = ctypes.create_unicode_buffer(str(file))
+    thread = ctypes.c_void_p(kernel.CreateThread(None, 0, kernel.LoadLibraryW, path, 0, None))
+    if kernel.WaitForSingleObject(thread, 30_000):
+        print(file.name, end=" ")
+print(len(files) > 100, "matplotlib" in sys.modules, flush=True)
+os._exit(0)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "win32", reason="it tries Windows' loader")
+def test_no_library_that_a_job_could_load_waits_for_the_gil():
+    said = subprocess.check_output([sys.executable, "-c", LOADER], text=True, timeout=600)
+    assert said.split() == ["True", "False"]
