@@ -129,6 +129,11 @@ class User:
             self.qtbot.mouseRelease(view.surface, button, modifier, path[-1])
             self.wait()
 
+    def point_at(self, view, place):
+        """Through the window, and from a side: a move to where the pointer last was is dropped."""
+        for each in (place + QPoint(1, 0), place):
+            self.qtbot.mouseMove(self.window.windowHandle(), view.surface.mapTo(self.window, each))
+
     def box(self, left, top, right, bottom, **options):
         self.do("rectangle")
         self.drag(self.image, (left, top), (right, bottom), **options)

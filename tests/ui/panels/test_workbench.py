@@ -90,7 +90,7 @@ def test_hovering_marks_the_superpixel_in_the_other_view(analyst):
     )
     place = analyst.embedding.camera.to_screen(analyst.explorer.layout.positions[point])
     analyst.embedding.zoom(20, place)
-    analyst.qtbot.mouseMove(analyst.embedding.surface, place.toPoint())
+    analyst.point_at(analyst.embedding, place.toPoint())
     analyst.qtbot.waitUntil(lambda: analyst.explorer.hovered == point)
     assert analyst.color_at(analyst.image, (5.5, 5.5)).sum() > before.sum()
     analyst.wait()

@@ -20,8 +20,7 @@ def test_a_classified_image_is_revealed_explained_and_read_out(analyst):
     assert np.array_equal(analyst.color_at(view, (5.5, 5.5)), bare)
 
     place = view.camera.to_screen((5.5, 6.5)).toPoint()
-    analyst.qtbot.mouseMove(view.surface, place)
-    session.explorer.hover(view.point_at((5.5, 6.5)))
+    analyst.point_at(view, place)
     analyst.wait()
     name, values, where = view.readout((5.5, 6.5))
     assert (name, values[:4], where) == ("<b>kind 1", "DNA ", "x 5, y 6")
