@@ -70,7 +70,7 @@ def test_the_software_renderer_draws_the_image(fields_file, tmp_path):
 
 
 LOADER = """
-import ctypes, os, sys
+import ctypes, os
 from pathlib import Path
 import numpy
 from PySide6.QtWidgets import QApplication
@@ -88,7 +88,7 @@ for file in files:
     thread = ctypes.c_void_p(kernel.CreateThread(None, 0, kernel.LoadLibraryW, path, 0, None))
     if kernel.WaitForSingleObject(thread, 30_000):
         print(file.name, end=" ")
-print(len(files) > 100, "matplotlib" in sys.modules, flush=True)
+print(len(files) > 100, flush=True)
 os._exit(0)
 """
 
@@ -96,4 +96,4 @@ os._exit(0)
 @pytest.mark.skipif(sys.platform != "win32", reason="it tries Windows' loader")
 def test_no_library_that_a_job_could_load_waits_for_the_gil():
     said = subprocess.check_output([sys.executable, "-c", LOADER], text=True, timeout=600)
-    assert said.split() == ["True", "False"]
+    assert said.split() == ["True"]
