@@ -12,6 +12,7 @@ from pathlib import Path
 import downloads
 import license_audit
 import licenses
+import manual
 import start
 
 BUILD, DIST = start.ROOT / "build", start.ROOT / "dist"
@@ -48,6 +49,8 @@ def main() -> None:
         sys.exit(subprocess.call([start.python_of(start.BUNDLE_ENVIRONMENT), __file__]))
     from sph_app import __version__
 
+    if not manual.is_current():
+        sys.exit("The manual is not that of docs/. Install SPH again, or run packaging/manual.py.")
     BUILD.mkdir(exist_ok=True)
     draw_icon()
     print("Compiling the kernels...", flush=True)
@@ -77,8 +80,8 @@ def main() -> None:
     licenses.collect(shipped, folder / "licenses")
     if faults := license_audit.faults(folder):
         sys.exit("\n".join(faults))
-    shutil.copytree(start.ROOT / "docs", folder / "docs")
-    text = f"{_READ_ME[sys.platform]}The manual is in docs, beginning with guide.md.\n"
+    shutil.copytree(manual.MANUAL, folder / "manual")  # for when the window does not open
+    text = f"{_READ_ME[sys.platform]}The manual is under Help, and in manual/index.html.\n"
     (folder / "Read me.txt").write_text(text, "utf-8")
     system = platform.system().replace("Darwin", "macOS")
     stem = DIST / f"SPH-{__version__}-{system}-{platform.machine()}".lower()

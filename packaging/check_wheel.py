@@ -71,11 +71,13 @@ def main() -> None:
         committed = run(folder, "git", "-C", ROOT, "ls-tree", "-r", "--name-only", "HEAD:sph_app")
         require_modules(map(Path, committed.splitlines()), installed)
         require((installed / "resources" / "icon.svg").exists(), "the resources are missing")
+        require_manual(installed)
         run(folder, scripts / "sph", "info", "--sample", "pines")
         print("Works outside the checkout: git URL")
 
         run(folder, *pip, wheel)
         require_modules((path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py")), installed)
+        require_manual(installed)
         require(shutil.which("sph-app", path=scripts), "the console-less launcher is missing")
         check_command_line(partial(run, folder, scripts / "sph"), folder, pynndescent=False)
         screen = ["xvfb-run", "-a", "-s", "-screen 0 1366x768x24"] if start.is_headless() else []
@@ -86,6 +88,11 @@ def main() -> None:
 def require_modules(files: Iterable[Path], installed: Path) -> None:
     missing = [str(f) for f in files if f.suffix == ".py" and not (installed / f).exists()]
     require(not missing, f"pyproject.toml's list of packages leaves out {', '.join(missing)}")
+
+
+def require_manual(installed: Path) -> None:
+    built = installed / "resources" / "manual"
+    require((built / "index.html").exists() and any(built.glob("*/*.png")), "the manual is missing")
 
 
 def run(folder: Path, *command: object) -> str:

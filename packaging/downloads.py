@@ -63,7 +63,7 @@ def removals(folder: Path) -> str:
 def disk_image(folder: Path, stem: Path) -> Path:
     """Only the app is dragged out of it, so the licences and the manual go inside too."""
     app, output = folder / "SPH.app", Path(f"{stem}.dmg")
-    for name in ("licenses", "docs"):
+    for name in ("licenses", "manual"):
         shutil.copytree(folder / name, app / "Contents" / "Resources" / name)
     # That broke the seal. Apple's processors run nothing without one, though it may be ad hoc.
     subprocess.run(["codesign", "--force", "--sign", "-", app], check=True)

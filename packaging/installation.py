@@ -71,7 +71,7 @@ class Installation:
 def check_uninstalling(app: Installation, project: Path) -> None:
     """On Windows, after an upgrade. A project in SPH's own folder must outlast both."""
     shortcut = Path(os.environ["APPDATA"], "Microsoft/Windows/Start Menu/Programs/SPH.lnk")
-    kept = [Path(shutil.copy(project, each)) for each in (app.folder, app.folder / "docs")]
+    kept = [Path(shutil.copy(project, each)) for each in (app.folder, app.folder / "manual")]
     app.run_installer()
     require(shortcut.exists(), "the Start menu has no entry")
     require(str(app.folder / "SPH.exe") in _opener(".sph"), "a project does not open with SPH")

@@ -7,6 +7,8 @@ import sys
 import time
 from typing import Any, Protocol
 
+_NAMED_KEYS = {"Return": 0x0D, "Escape": 0x1B, "F1": 0x70}  # Windows' codes
+
 
 class Screen(Protocol):
     def box_of(self, title: str) -> tuple[int, int, int, int] | None:
@@ -47,7 +49,7 @@ class X11:
 
 
 class Windows:
-    _SHIFT, _CONTROL, _RETURN, _KEY_UP, _LEFT_DOWN, _LEFT_UP = 0x10, 0x11, 0x0D, 2, 2, 4
+    _SHIFT, _CONTROL, _KEY_UP, _LEFT_DOWN, _LEFT_UP = 0x10, 0x11, 2, 2, 4
     _user: Any
     _visitor: Any
 
@@ -79,7 +81,7 @@ class Windows:
 
     def key(self, name: str) -> None:
         *held, last = name.split("+") if len(name) > 1 else [name]
-        code = self._RETURN if last == "Return" else self._user.VkKeyScanW(ord(last))
+        code = _NAMED_KEYS.get(last) or self._user.VkKeyScanW(ord(last))
         keys = [self._CONTROL] * len(held) + [self._SHIFT] * bool(code & 0x100) + [code & 0xFF]
         for flags, order in ((0, keys), (self._KEY_UP, keys[::-1])):
             for each in order:

@@ -1,4 +1,4 @@
-"""The main job through an installed bundle's window: open, brush, refine, export and save."""
+"""The main job through an installed bundle's window: open, brush, refine, export, save, F1."""
 
 import subprocess
 import sys
@@ -87,5 +87,9 @@ def _work(process: subprocess.Popen, screen: Screen, home: Path) -> None:
     answer("^Export", home / "mask.tif")
     key("ctrl+s")
     answer("^Save", home / "work.sph")
+    key("F1")
+    wait_for(lambda: screen.box_of("^SPH manual"), "the manual")
+    key("Escape")
+    wait_for(lambda: not screen.box_of("^SPH manual"), "the manual to close")
     key("ctrl+q")
     require(not process.wait(60), f"the app ended with status {process.returncode}")

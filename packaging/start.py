@@ -14,6 +14,8 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
+import manual
+
 ROOT = Path(__file__).resolve().parent.parent
 ENVIRONMENT = ROOT / ".venv"
 # A bundle takes in whatever its libraries can import, so it is built apart from the test tools.
@@ -122,6 +124,9 @@ def install_system_packages(missing: list[tuple[str, str]]) -> None:
 
 def install_project(extras: str, environment: Path = ENVIRONMENT) -> None:
     what = "SPH and its libraries (about 1.5 GB, a few minutes)"
+    if not manual.is_current():  # installing builds it
+        for stamp in environment.glob("installed-*"):
+            stamp.unlink()
     install(environment, ["--editable", f"{ROOT}[{extras}]"], what)
 
 

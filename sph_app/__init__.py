@@ -6,7 +6,7 @@ The names in ``__all__`` are the public interface. The modules behind them are p
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 CITATION = (
     "A. Vieth, B. Lelieveldt, E. Eisemann, A. Vilanova and T. Höllt: Manifold-Preserving "
     "Superpixel Hierarchies and Embeddings for the Exploration of High-Dimensional Images. "

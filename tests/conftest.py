@@ -1,3 +1,4 @@
+import runpy
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -19,6 +20,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--pictures", type=Path, help="where the tutorials' walks leave their pictures"
+    )
+
+
+@pytest.fixture(scope="session")
+def manual():
+    """The script that builds it, once the manual is that of docs/."""
+    script = SimpleNamespace(
+        **runpy.run_path(str(Path(__file__).parents[1] / "packaging/manual.py"))
+    )
+    assert script.is_current() or script.build()
+    return script
 
 
 @pytest.hookimpl(tryfirst=True)  # xdist reads the groups in the same hook

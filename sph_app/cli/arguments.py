@@ -34,6 +34,9 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         )
     define(parser)
     options = parser.parse_args(arguments, argparse.Namespace(command=command))
+    if getattr(options, "tutorial_files", None):  # a command of that name would hide such a folder
+        options.command = "tutorial_files"
+        return options
     if "sample" in options and options.paths and options.sample:
         parser.error("give a path or --sample, not both")
     if "sample" in options and command != "window" and not (options.paths or options.sample):
@@ -43,6 +46,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
 
 def _window(parser: argparse.ArgumentParser) -> None:
     add_reading(parser, "an image, a folder of channels, or a .sph project", names=False)
+    text = "write the files of the manual's tutorials there, and open no window"
+    parser.add_argument("--tutorial-files", type=Path, metavar="FOLDER", help=text)
     parser.add_argument("--version", action="version", version=f"SPH {__version__}")
 
 

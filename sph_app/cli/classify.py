@@ -27,11 +27,12 @@ from sph_app.image import Image, distinct_names, few
 from sph_app.io.atomic import require_writable
 from sph_app.io.errors import file_error
 from sph_app.io.project.file import load_project, require_project_name, save_project
-from sph_app.io.project.work import SIDES, PixelClass, Work
+from sph_app.io.project.work import SIDES, Work
 from sph_app.io.reading.clouds import clear_sky
 from sph_app.io.reading.objects.type_lists import read_examples
 from sph_app.model.explore.cells import type_counts
-from sph_app.model.explore.state import analysed_pixels, distinct_color, lost_examples
+from sph_app.model.explore.palette import Classes, appended
+from sph_app.model.explore.state import analysed_pixels, lost_examples
 from sph_app.model.measure.reports import verdict_lines
 from sph_app.model.measure.sampled import Verdict
 
@@ -192,8 +193,7 @@ def _with_examples(options: Namespace, notes: list[str], work: Work, image: Imag
         raise file_error(path, f"it has one class, and classifying needs two or more{remedy}")
     notes += found.notes
     names = distinct_names([each.name for each in found.legend])
-    classes = tuple(
-        PixelClass(name, each.color or distinct_color(number), code=each.code)
-        for number, (name, each) in enumerate(zip(names, found.legend, strict=True))
-    )
+    classes: Classes = ()
+    for name, each in zip(names, found.legend, strict=True):
+        classes = appended(classes, name, each.color, code=each.code)
     return replace(work, classes=classes, class_map=found.values.astype(np.uint16))

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QFileDialog, QMenu
 
@@ -12,6 +12,7 @@ from sph_app.ui.dialogs import prompts
 from sph_app.ui.shell import main_window
 
 LEFT, PLAIN = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+SAVE_DIALOG = QFileDialog.getSaveFileName
 
 
 class User:
@@ -19,7 +20,7 @@ class User:
 
     def __init__(self, qtbot, monkeypatch):
         self.qtbot, self.answers, self.questions, self.paths = qtbot, [], [], []
-        self.faults, self.windows = [], []
+        self.faults, self.windows, self.monkeypatch = [], [], monkeypatch
         monkeypatch.setattr(prompts, "ask", self._answer)
         monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(self.paths.pop(0)), ""))
         monkeypatch.setattr(
@@ -31,7 +32,7 @@ class User:
         self.window = main_window.MainWindow()
         self.windows.append(self.window)
         self.window.setWindowState(Qt.WindowState.WindowNoState)
-        self.window.resize(1366, 700)
+        self.window.resize(1280, 720)
         self.bench = self.window.workbench
         self.image, self.embedding = self.bench.views
         with self.qtbot.waitExposed(self.window):
@@ -92,8 +93,38 @@ class User:
         self.wait()
 
     def press(self, key, modifier=PLAIN):
-        self.qtbot.keyClick(self.window.windowHandle(), key, modifier)
+        self.qtbot.keyClick(QApplication.focusWindow() or self.window.windowHandle(), key, modifier)
         self.wait()
+
+    def hold(self, key, *others, modifier=PLAIN):
+        """Press the others while the first is down."""
+        window = QApplication.focusWindow()
+        self.qtbot.keyPress(window, key, modifier)
+        for each in others:
+            self.qtbot.keyClick(window, each, modifier)
+        self.qtbot.keyRelease(window, key, modifier)
+        self.wait()
+
+    def type(self, text):
+        """Into whatever has the keyboard, past the window's shortcuts; and then Enter."""
+        for letter in text:
+            self.qtbot.keyClick(QApplication.focusWindow(), letter)
+        self.qtbot.keyClick(QApplication.focusWindow(), Qt.Key.Key_Return)
+
+    def will_save_as(self, path):
+        """Types the path into the next file dialog, which is then the real one."""
+
+        def ask(*given):
+            QTimer(self.window, interval=50, timeout=answer, objectName="typist").start()
+            return SAVE_DIALOG(*given, options=QFileDialog.Option.DontUseNativeDialog)
+
+        def answer():
+            if isinstance(QApplication.activeWindow(), QFileDialog):
+                (typist := self.window.findChild(QTimer, "typist")).stop()
+                typist.setParent(None)
+                self.type(str(path))
+
+        self.monkeypatch.setattr(QFileDialog, "getSaveFileName", ask)
 
     def click(self, widget):
         assert widget.isEnabled()
@@ -169,5 +200,5 @@ def analyst(user, fields_file):
     """A user who has dropped the fields and sees their level 2."""
     with user.hurried():  # the opening level is only passed through
         user.drop(fields_file)
-    user.choose(user.bench.trail.level, "Level 2")
+    user.choose(user.bench.embedding_bar.level, "Level 2")
     return user

@@ -46,8 +46,8 @@ _MIXTURES = {
 _SPACING = {"nest": 13, "follicle": 9, "mantle": 9.5, "stroma": 17, "lining": 9, "wall": 9}
 
 
-def make_tissue() -> tuple[np.ndarray, np.ndarray]:
-    """Counts as (SIZE, SIZE, markers) uint16 and the class map as int32; always the same."""
+def make_tissue() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Counts as (SIZE, SIZE, markers), the class map, and the mask of cells; always the same."""
     random = np.random.default_rng(7)
     warp = 5 * np.stack([_noise(random, 14), _noise(random, 14)])
     zones, flow = _lay_out(warp)
@@ -75,7 +75,7 @@ def make_tissue() -> tuple[np.ndarray, np.ndarray]:
     blurred = ndimage.gaussian_filter(expected.clip(0), (0.7, 0.7, 0))
     counts = random.poisson(blurred + 0.4).astype(np.uint16)
     truth = np.where(inside, kinds[cell] + 1, matrix * len(CLASSES))
-    return counts, truth.astype(np.int32)
+    return counts, truth.astype(np.int32), ((cell + 1) * inside).astype(np.uint16)
 
 
 def _noise(random: np.random.Generator, scale: float) -> np.ndarray:

@@ -21,7 +21,7 @@ class Display:
     markers: tuple[Layer, ...]
     mode: str  # which of the two is shown: "rgb" or "markers"
     coloring: str = "position"  # a key of COLORINGS
-    colormap: str = "Bremm"  # for "position"
+    colormap: str = "Teuling"  # for "position"; its corners stay apart for colour-blind eyes
     channel: int = 0  # for "channel"
     pair: tuple[int, int] | None = None  # for "ratio"; None suits the image
     overlay: bool = True

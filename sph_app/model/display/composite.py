@@ -15,10 +15,12 @@ from sph_app.model.measure.statistics import is_spectral
 
 MOST_MARKERS = 6
 RGB: tuple[Color, ...] = ((255, 0, 0), (0, 255, 0), (0, 0, 255))
+# Apart for colour-blind eyes too.
 MARKER_COLORS: tuple[Color, ...] = (
-    (50, 100, 255), (40, 230, 90), (255, 60, 200), (255, 190, 30), (0, 225, 235), (255, 70, 50),
+    (15, 70, 230), (160, 255, 160), (225, 95, 145), (195, 170, 0), (45, 190, 225), (215, 5, 0),
 )  # fmt: skip
 _TRUE_COLOR = (645, 555, 470)  # nanometres
+_MOST_BROAD_BANDS = 13
 _NUCLEAR = r"dapi|hoechst|dna|histone|^h?h3|^nuc|ir19[13]"
 _LANDMARKS = (_NUCLEAR, r"pan.?(ck|krt|k)|keratin", r"^cd45$", r"^a?.?sma$")
 _SAMPLE_SIDE = 400
@@ -55,9 +57,12 @@ def automatic_layer(image: Image, channel: int, color: Color) -> Layer:
 
 def prefers_rgb(image: Image) -> bool:
     has_markers = any(re.search("|".join(_LANDMARKS), name, re.I) for name in image.channel_names)
-    return not has_markers and (
-        is_spectral(image) or image.channel_count <= 3 or bool(image.default_channels)
-    )
+    is_picture = image.channel_count <= 3 or bool(image.default_channels)
+    return not has_markers and (is_spectral(image) or is_picture or _is_ground(image))
+
+
+def _is_ground(image: Image) -> bool:
+    return all(each.image.geometry.georeference for each in image.members)
 
 
 def default_rgb(image: Image) -> tuple[Layer, ...]:
@@ -67,12 +72,17 @@ def default_rgb(image: Image) -> tuple[Layer, ...]:
         channels = (image.default_channels * 3)[:3]
     elif {"B04", "B03", "B02"} <= set(names):  # Sentinel-2
         channels = [names.index(name) for name in ("B04", "B03", "B02")]
+    elif {"RED", "GREEN", "BLUE"} <= set(names):
+        channels = [names.index(name) for name in ("RED", "GREEN", "BLUE")]
     elif image.wavelengths is not None:
         gaps = np.nan_to_num(np.abs(image.wavelengths[usable, None] - _TRUE_COLOR), nan=np.inf)
         if gaps.min(axis=0).max() < 50:
             channels = usable[gaps.argmin(axis=0)].tolist()
     elif len(usable) <= 3:
         channels = usable[np.minimum([0, 1, 2], len(usable) - 1)].tolist()
+    elif len(usable) <= _MOST_BROAD_BANDS and _is_ground(image):
+        # False colour if the bands begin with blue, and natural colour if with a coastal one.
+        channels = usable[[3, 2, 1]].tolist()
     return tuple(
         automatic_layer(image, int(c), color) for c, color in zip(channels, RGB, strict=True)
     )

@@ -17,9 +17,10 @@ from sph_app.image import Color, Window
 from sph_app.model.display.composite import Layer, light
 from sph_app.model.display.ratio import normalised_difference, ratio_name
 from sph_app.model.explore.class_maps import leading_classes, point_means
+from sph_app.model.explore.palette import distinct_color
 from sph_app.model.explore.scene import Scene
 from sph_app.model.explore.shapes import Bounds
-from sph_app.model.explore.state import State, distinct_color, drawn_over
+from sph_app.model.explore.state import State, drawn_over
 from sph_app.model.measure.sampling import Sampler
 
 COLORINGS = {
@@ -42,6 +43,7 @@ COLORMAPS = {
     "Teuling": "teulingfig2",
     "Cube diagonal": "cubediagonal",
 }
+CLASSES_TITLE = "Classes"
 UNCLASSIFIED: Color = (128, 132, 138)
 _INFERRED_ALPHA = 150  # of 255: fainter than what was drawn, and still read as a map
 
@@ -230,7 +232,7 @@ def by_likeness(scene: Scene, likeness: Likeness) -> Colors:
 
 def class_legend(state: State) -> Legend | None:
     entries = tuple((each.name, each.color) for each in state.classes if not each.hidden)
-    return Legend("Classes", entries=entries) if entries else None
+    return Legend(CLASSES_TITLE, entries=entries) if entries else None
 
 
 def _shares(values: np.ndarray, low: float, high: float) -> np.ndarray:

@@ -15,7 +15,7 @@ VIEWS = {"file": "As in the file", "analysed": "As analysed", "changes": "What w
 LEFT_OUT_COLOR: Color = (235, 80, 190)
 MARKS: dict[int, tuple[str, Color]] = {
     LEFT_OUT: ("Left out", LEFT_OUT_COLOR),
-    FILLED: ("Gaps filled", (40, 200, 235)),
+    FILLED: ("Gaps filled", (140, 255, 245)),
     MENDED: ("Hot pixel mended", (255, 190, 30)),
 }
 _MOST_PIXELS = 400_000  # are prepared one by one; a larger part shows its grains' means

@@ -219,7 +219,10 @@ class Explorer:
 
     def resume(self) -> None:
         """Finish a stopped layout, or run a finished one for longer."""
-        if (layout := self.layout) and (scene := self.scene):
+        if not self.scene:
+            self._switch(self.side)
+        elif layout := self.layout:
+            scene = self.scene
             if layout.done >= layout.planned:
                 layout = replace(layout, planned=layout.done + _FURTHER_ITERATIONS)
             start, self.is_automatic = layout, False

@@ -19,6 +19,7 @@ from sph_app.image import distinct_names
 from sph_app.io.project.work import PixelClass
 from sph_app.io.reading.annotations.layers import Meaning
 from sph_app.model.events import Signal
+from sph_app.model.explore.palette import suited
 from sph_app.model.explore.state import MOST_CLASSES, State, drawn_over, on_grains
 
 _UNDO_BYTES = 400_000_000
@@ -114,6 +115,25 @@ class Marks:
         """Show a selection without making it a step of the history."""
         self._show(replace(self.state, selection=selection))
 
+    def preview_erasing(self, pixels: PixelMap) -> None:
+        """They leave the selection if they meet it, and otherwise the drawn classes."""
+        state = self._history[self._at][0]
+        if (state.selection & pixels).any():
+            self._show(replace(state, selection=state.selection & ~pixels))
+        else:
+            self._show(_erased(state, pixels))
+
+    def keep_erasing(self) -> None:
+        """Make that preview a step of the history, if it changed anything."""
+        state, before = self.state, self._history[self._at][0]
+        if state.class_map is before.class_map:
+            self.select(state.selection, "Erase")
+            return
+        old, new = (each.class_map.counts(len(state.classes) + 1)[1:] for each in (before, state))
+        for index in np.flatnonzero(old != new).tolist():
+            state = state.edited(index, suggested=False)
+        self._commit(state, "Erase")
+
     def revert(self) -> None:
         """End a preview."""
         self._show(self._history[self._at][0])
@@ -124,6 +144,9 @@ class Marks:
             self.revert()
         else:
             self._commit(replace(self.state, selection=selection), label, run)
+
+    def select_classes(self, indices: Sequence[int]) -> None:
+        self.select(self.pixels_of(*indices), "Select class")
 
     def clear(self) -> None:
         self.select(PixelMap.full(self.grains, np.False_), "Clear selection")
@@ -148,6 +171,12 @@ class Marks:
         class_map = _painted(state.class_map, self.selection & own, 0)
         self._commit(replace(state, class_map=class_map), "Remove from class")
 
+    def unclassify(self) -> None:
+        """The selection leaves the drawn classes, and is cleared."""
+        selection = self.selection
+        self._show(_erased(replace(self.state, selection=selection & ~selection), selection))
+        self.keep_erasing()
+
     def edit_class(self, index: int, **changes: Any) -> None:
         """Change ``name``, ``color``, ``hidden`` or ``code``."""
         if (code := changes.get("code")) is not None:
@@ -158,7 +187,10 @@ class Marks:
             changes["name"] = distinct_names([*others, changes["name"]])[-1]
         if replace(self.classes[index], **changes) != self.classes[index]:
             adopted = {} if set(changes) == {"hidden"} else {"suggested": False}
-            self._commit(self.state.edited(index, **changes, **adopted), "Edit class")
+            state = self.state.edited(index, **changes, **adopted)
+            if "name" in changes and "color" not in changes:
+                state = replace(state, classes=suited(state.classes, index))
+            self._commit(state, "Edit class")
 
     def delete_classes(self, indices: Sequence[int]) -> None:
         self._commit(self.state.without(indices), "Delete class")
@@ -227,8 +259,7 @@ class Marks:
                 if each.name == own.name or each.is_same(own._replace(code=code))
             )
             if (index := next(same, len(state.classes))) == len(state.classes):
-                state = state.with_class(own.name)
-                state = state.edited(index, color=own.color) if own.color else state
+                state = state.with_class(own.name, color=own.color)
             if state.classes[index].code is None and code not in [c.code for c in state.classes]:
                 state = state.edited(index, code=code)
             if code not in (None, state.classes[index].code):
@@ -277,6 +308,13 @@ class Marks:
             self.classes_changed.emit()
         if state.selection is not before.selection:
             self.selection_changed.emit()
+
+
+def _erased(state: State, pixels: PixelMap) -> State:
+    """A hidden class stays as it is, since the user cannot see what it would lose."""
+    is_shown = np.array([False, *(not each.hidden for each in state.classes)])
+    drawn = state.class_map.apply(is_shown.take) & pixels
+    return replace(state, class_map=_painted(state.class_map, drawn, 0)) if drawn.any() else state
 
 
 def _painted(class_map: PixelMap, where: PixelMap, number: int) -> PixelMap:

@@ -1,6 +1,5 @@
 """The selection and the classes at one moment, and the maps that follow from them."""
 
-import colorsys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,14 +13,11 @@ from sph_app.engine.errors import AnalysisError
 from sph_app.engine.grains.grains import Grains
 from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.progress import Progress
-from sph_app.image import Color, Image, LazyArray, distinct_names, few
+from sph_app.image import Image, LazyArray, distinct_names, few
 from sph_app.io.project.work import PixelClass, Work
+from sph_app.model.explore.palette import appended
 
 MOST_CLASSES = 255
-_PALETTE: tuple[Color, ...] = (
-    (230, 75, 70), (60, 150, 240), (70, 190, 100), (245, 150, 40), (175, 110, 235),
-    (40, 200, 205), (240, 115, 185), (175, 205, 60), (170, 115, 75), (110, 120, 235),
-)  # fmt: skip
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +77,13 @@ class State:
         return replace(self, classes=tuple(classes), check=check)
 
     def with_class(self, name: str | None, stem: str = "Class", **details: Any) -> "State":
-        """Appends an empty class, with a name and colour that no other has."""
+        """Appends an empty class, with a name that no other has."""
         if len(self.classes) >= MOST_CLASSES:
             raise AnalysisError(f"there can be at most {MOST_CLASSES} classes")
-        names, colors = ({getattr(each, key) for each in self.classes} for key in ("name", "color"))
+        names = {each.name for each in self.classes}
         name = name or next(n for i in count(1) if (n := f"{stem} {i}") not in names)
         name = distinct_names([*names, name])[-1]
-        color = next(c for i in count() if (c := distinct_color(i)) not in colors)
-        return replace(self, classes=(*self.classes, PixelClass(name, color, **details)))
+        return replace(self, classes=appended(self.classes, name, **details))
 
 
 def analysed_pixels(grains: Grains) -> PixelMap:
@@ -144,11 +139,3 @@ def on_grains(marked: np.ndarray | PixelMap, grains: Grains) -> PixelMap:
     return (
         PixelMap.of(grains, marked) if marked.any() else PixelMap.full(grains, marked.dtype.type(0))
     )
-
-
-def distinct_color(number: int) -> Color:
-    if number < len(_PALETTE):
-        return _PALETTE[number]
-    shade = number % 3
-    rgb = colorsys.hsv_to_rgb(number * 0.618 % 1, (0.4, 0.85, 0.65)[shade], (1, 0.65, 0.85)[shade])
-    return round(255 * rgb[0]), round(255 * rgb[1]), round(255 * rgb[2])

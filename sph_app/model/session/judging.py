@@ -24,6 +24,7 @@ class Judge:
         self.picture: np.ndarray | None = None  # RGBA around the point, once it is read
         self.changed, self.ended = Signal(), Signal()
         self._begun_with = self._subject
+        self._had_overlay = session.appearance.display.overlay
         self._marks.committed.connect(self._follow_marks)
 
     @property
@@ -41,7 +42,11 @@ class Judge:
         return divmod(self.check.places[self.point], self._session.image.shape[1])
 
     def start(self) -> None:
-        """At the first point that is not judged, of a new check if there is none."""
+        """At the first point that is not judged, of a new check if there is none.
+
+        The overlay is lifted meanwhile, or the map beside the points would give their answers.
+        """
+        self._session.appearance.configure(overlay=False)
         if check := self.check:
             self.go_to((*check.answers, None).index(None) % len(check.answers))
         else:
@@ -96,6 +101,7 @@ class Judge:
     def stop(self) -> None:
         self.changed, self.ended = Signal(), Signal()
         self._session.jobs.cancel(_JOB)
+        self._session.appearance.configure(overlay=self._had_overlay)
 
     def _follow_marks(self) -> None:
         """Other classes, or other points after an undo, are not what the user is being asked."""

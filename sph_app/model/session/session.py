@@ -81,6 +81,14 @@ class Session:
     def hierarchy(self) -> Hierarchy | None:
         return self.explorer.hierarchy
 
+    @property
+    def notes(self) -> list[str]:
+        """What was assumed of the image, done to it, and found in its mask of cells."""
+        notes = [*self.image.notes, *(self.hierarchy.notes if self.hierarchy else ())]
+        if objects := self.explorer.objects:
+            notes += [f"{objects.note}.", *objects.segmentation.notes]
+        return notes
+
     def start(self) -> None:
         """Show the picture, and the saved hierarchy or else a new one."""
         if not self._saved:

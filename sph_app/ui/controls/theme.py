@@ -39,17 +39,22 @@ _LIGHT = Theme(
 )  # fmt: skip
 
 _SHEET = """
-QToolBar {{ border: none; border-bottom: 1px solid {line}; padding: 3px 6px; spacing: 3px; }}
+QFrame#toolbar {{ border-bottom: 1px solid {line}; }}
+QToolBar {{ border: none; padding: 0; spacing: 1px; }}
 QToolBar::separator {{ background: {line}; width: 1px; margin: 5px 6px; }}
 QToolButton {{ border: 1px solid transparent; border-radius: 4px; padding: 3px; }}
 QToolButton:hover {{ border-color: {line}; background: {button}; }}
 QToolButton:checked {{ border-color: {accent}; background: {tint}; }}
+QToolButton:focus {{ border-color: {text}; }}
 QToolButton::menu-indicator {{ image: none; }}
 QPushButton[primary="true"] {{
-    background: {accent}; color: white; border: none; border-radius: 4px; padding: 5px 14px;
-    font-weight: 600;
+    background: {accent}; color: white; border: 2px solid {accent}; border-radius: 4px;
+    padding: 3px 12px; font-weight: 600;
 }}
-QPushButton[primary="true"]:disabled {{ background: {button}; color: {faint}; }}
+QPushButton[primary="true"]:focus {{ border-color: {text}; }}
+QPushButton[primary="true"]:disabled {{
+    background: {button}; border-color: {button}; color: {faint};
+}}
 QLabel[role="heading"] {{ font-weight: 600; }}
 QLabel[role="faint"] {{ color: {faint}; }}
 QSplitter::handle {{ background: {line}; }}
@@ -57,11 +62,13 @@ QStatusBar {{ border-top: 1px solid {line}; }}
 QStatusBar::item {{ border: none; }}
 QTabWidget::pane {{ border: none; border-top: 1px solid {line}; }}
 QTabBar::tab {{
-    border: none; border-bottom: 2px solid transparent; padding: 6px 8px; color: {faint};
+    border: none; border-bottom: 2px solid transparent; padding: 5px 7px; color: {faint};
 }}
 QTabBar::tab:selected {{ border-color: {accent}; color: {text}; }}
+QTabBar::tab:selected:focus {{ background: {tint}; }}
 QTabBar::tab:hover {{ color: {text}; }}
 QListWidget, QTreeWidget, QTextBrowser {{ border: 1px solid {line}; border-radius: 4px; }}
+QListWidget:focus, QTreeWidget:focus {{ border-color: {accent}; }}
 QListWidget::item, QTreeWidget::item {{ height: 20px; }}
 QCheckBox::indicator, QListWidget::indicator, QTreeWidget::indicator {{
     width: 12px; height: 12px; border: 1px solid {faint}; border-radius: 3px; background: {base};
@@ -71,6 +78,8 @@ QCheckBox::indicator:checked, QListWidget::indicator:checked, QTreeWidget::indic
 }}
 QProgressBar {{ border: none; border-radius: 3px; background: {line}; max-height: 6px; }}
 QProgressBar::chunk {{ border-radius: 3px; background: {accent}; }}
+QFrame#popup {{ border: 1px solid {faint}; background: {window}; }}
+QLabel[role="hint"] {{ background: {tint}; border-radius: 4px; padding: 6px; }}
 QFrame#banner {{ background: {tint}; }}
 QFrame#banner[error="true"] {{ background: {warning}; }}
 QFrame#dropzone {{ border: 2px dashed {line}; border-radius: 14px; }}

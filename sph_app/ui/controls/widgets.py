@@ -5,16 +5,18 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QEvent, QObject, QSignalBlocker, Qt
+from PySide6.QtCore import QEvent, QObject, QPoint, QSignalBlocker, Qt
 from PySide6.QtGui import QAction, QColor, QIcon, QImage, QPixmap
 from PySide6.QtWidgets import (
     QBoxLayout,
     QCheckBox,
     QComboBox,
+    QFrame,
     QHBoxLayout,
     QLabel,
     QLayout,
     QPushButton,
+    QSizePolicy,
     QSlider,
     QToolButton,
     QVBoxLayout,
@@ -59,6 +61,13 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     return widget
 
 
+def yielding_label(text: str = "", role: str = "") -> QLabel:
+    """It is cut short where room is scarce, and never widens the window."""
+    widget = label(text, role)
+    widget.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return widget
+
+
 def button(text: str, tip: str, act: Callable[[], object], primary: bool = False) -> QPushButton:
     widget = QPushButton(text)
     widget.setProperty("primary", primary)
@@ -78,7 +87,9 @@ def icon_button(icon: str, tip: str, act: Callable[[], object] | None = None) ->
 
 
 def action_button(action: QAction) -> QToolButton:
+    """Tab passes it by, since the command has keys of its own."""
     widget = QToolButton()
+    widget.setFocusPolicy(Qt.FocusPolicy.NoFocus)
     widget.setDefaultAction(action)
     return widget
 
@@ -89,6 +100,28 @@ def command_button(action: QAction, text: str = "") -> QPushButton:
     widget.setEnabled(action.isEnabled())
     action.enabledChanged.connect(widget.setEnabled)
     return widget
+
+
+class PopupButton(QToolButton):
+    """Folds controls away. Unlike a menu, its popup lets Tab go through them."""
+
+    def __init__(self, icon: str, tip: str, content: QLayout) -> None:
+        super().__init__()
+        self.setAccessibleName(tip)
+        theme.set_icon(self, icon)
+        explain(self, tip)
+        self.popup = QFrame(self, Qt.WindowType.Popup)
+        self.popup.setObjectName("popup")
+        self.popup.setAttribute(Qt.WidgetAttribute.WA_NoMouseReplay)
+        self.popup.setLayout(content)
+        content.setContentsMargins(10, 10, 10, 10)
+        self.clicked.connect(self._open)
+
+    def _open(self) -> None:
+        self.popup.adjustSize()
+        self.popup.move(self.mapToGlobal(QPoint(self.width() - self.popup.width(), self.height())))
+        self.popup.show()
+        self.popup.focusNextChild()
 
 
 def check_box(text: str, tip: str, act: Callable[[bool], object]) -> QCheckBox:

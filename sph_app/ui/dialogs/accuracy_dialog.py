@@ -11,6 +11,7 @@ from sph_app.model.measure.reports import accuracy_tables, verdict_lines
 from sph_app.model.measure.sampled import Verdict
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.check_dialog import CheckDialog
 from sph_app.ui.dialogs.notices import Notice, html_table
@@ -20,6 +21,8 @@ _JOB = "accuracy"
 
 class AccuracyDialog(Notice):
     """Of the map as it was when it was last scored."""
+
+    topic = Topic.CHECKING
 
     def __init__(
         self,

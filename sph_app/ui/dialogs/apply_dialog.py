@@ -16,6 +16,7 @@ from sph_app.image.clouds import marked_clouds
 from sph_app.model.jobs import Job, Jobs
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.maps_dialog import MapsDialog
 from sph_app.ui.dialogs.notices import Notice
@@ -23,6 +24,8 @@ from sph_app.ui.dialogs.notices import Notice
 
 class ApplyDialog(Notice):
     """It applies the classes that are on show when it is started. Closing it stops the work."""
+
+    topic = Topic.OTHER_IMAGES
 
     def __init__(self, parent: QWidget, session: Session, jobs: Jobs) -> None:
         self.sources, self.target = (w.label("None chosen", wrap=True) for _ in range(2))

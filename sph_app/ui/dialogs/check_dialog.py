@@ -21,6 +21,7 @@ from sph_app.model.session.judging import REACH, Judge
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.notices import Notice
 
@@ -30,6 +31,8 @@ _SIDE, _CLOSE_UP, _COLUMNS = 2 * (2 * REACH + 1), 10, 4
 
 
 class CheckDialog(Notice):
+    topic = Topic.CHECKING
+
     def __init__(self, parent: QWidget, session: Session) -> None:
         self._session, self.judge = session, Judge(session)
         self.heading, self.where = w.label(role="heading"), w.label(role="faint")
@@ -51,7 +54,11 @@ class CheckDialog(Notice):
             QShortcut(key, self, partial(self._step, step))
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
-            button.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+            button.setFocusPolicy(
+                Qt.FocusPolicy.TabFocus
+            )  # after a click, Space is still an answer
+        self.chips[0].setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.chips[0].setFocus()
         self.judge.changed.connect(self._refresh)
         self.judge.ended.connect(self.accept)
         self.finished.connect(self.judge.stop)

@@ -22,6 +22,7 @@ from sph_app.model.jobs import Jobs
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.topics import Topic
 from sph_app.ui.dialogs.notices import Notice
 
 _MOST_PIXELS = 8_000_000
@@ -30,6 +31,8 @@ _Look = tuple[tuple[np.ndarray, np.ndarray], list[tuple[str, Color]]]
 
 
 class MapsDialog(Notice):
+    topic = Topic.OTHER_IMAGES
+
     def __init__(self, parent: QWidget, maps: Sequence[Written], jobs: Jobs) -> None:
         self.list, self.legend, self.view = QListWidget(), QListWidget(), _Stack()
         self.summary = w.label(wrap=True)

@@ -11,6 +11,9 @@ from sph_app import CITATION, __version__
 from sph_app.io.assets import asset
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, COMMANDS
+from sph_app.ui.controls.keys import respect_focus
+from sph_app.ui.controls.topics import Topic
+from sph_app.ui.dialogs.manual_window import offer_help
 
 _MOUSE = {
     "Drag": "Select with the chosen tool, in either view",
@@ -18,15 +21,22 @@ _MOUSE = {
     "Ctrl + drag": "Take from the selection",
     "Wheel or pinch": "Zoom",
     "Right or middle drag": "Pan",
-    "Right click": "Menu, with “Mark this spectrum as background” in the image",
+    "Right click, or the Menu key": "Menu, with “Mark this spectrum as background” in the image",
+    "Arrows, in a view": "Move a pointer by the brush's radius",
+    "Space, in a view": "Is that pointer's button: tap to click, and hold to drag",
+    "Enter, in a view": "Presses the blue button",
 }
 
 
 class Notice(QDialog):
     """Shown without blocking the window, and gone when closed."""
 
+    topic = Topic.START
+
     def __init__(self, parent: QWidget | None, title: str, *content: w.Item) -> None:
         super().__init__(parent)
+        respect_focus(self)
+        offer_help(self, self.topic)
         self.setWindowTitle(title)
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.buttons = QDialogButtonBox(QDialogButtonBox.StandardButton.Close)

@@ -31,6 +31,8 @@ from sph_app.model.jobs import Jobs
 from sph_app.model.measure.units import count_text
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.mailbox import Mailbox
+from sph_app.ui.controls.topics import Topic
+from sph_app.ui.dialogs.manual_window import offer_help
 from sph_app.ui.dialogs.open_dialog_preview import CropPreview
 from sph_app.ui.dialogs.open_dialog_references import References
 from sph_app.ui.dialogs.open_dialog_study import StudyOffer
@@ -60,6 +62,7 @@ class OpenDialog(QDialog):
         self._mailbox = Mailbox()
         self._jobs = Jobs(self._mailbox.post)
         self.setWindowTitle("Open Image")
+        offer_help(self, Topic.PARTS)
         self._create_widgets()
         self._lay_out()
         if options:

@@ -14,6 +14,7 @@ from sph_app.model.jobs import Job
 from sph_app.model.measure.reports import area_rows, level_rows
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic
 from sph_app.ui.dialogs import prompts
 from sph_app.ui.dialogs.notices import Notice, html_table
 
@@ -21,6 +22,8 @@ _PLOT_DPI = 80
 
 
 class ScoresDialog(Notice):
+    topic = Topic.SCORES
+
     def __init__(self, parent: QWidget, session: Session) -> None:
         self.plot, self.areas, self.levels = w.label("Scoring…"), QTextBrowser(), QTextBrowser()
         explanation = w.label(

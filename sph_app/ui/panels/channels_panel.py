@@ -6,6 +6,8 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
 
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.keys import search_by_typing
+from sph_app.ui.controls.topics import Topic, set_topic
 from sph_app.ui.panels.layers_editor import LayersEditor
 
 _CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
@@ -14,17 +16,19 @@ _CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 class ChannelsPanel(w.Part):
     def __init__(self) -> None:
         super().__init__()
+        set_topic(self, Topic.CHANNELS)
         self.layers = LayersEditor()
         self.heading = w.label(role="heading")
         self.search = QLineEdit(placeholderText="Search channels", clearButtonEnabled=True)
         self.search.textChanged.connect(self._filter)
         self.list = QListWidget()
         self.list.setMinimumHeight(120)
+        search_by_typing(self.list)
         self.list.setStatusTip(
-            "Ticked channels enter the analysis. Double-click one to colour by it."
+            "Ticked channels enter the analysis. Double-click or Enter colours by one."
         )
         self.list.itemChanged.connect(self._read_ticks)
-        self.list.itemDoubleClicked.connect(self._color_by)
+        self.list.itemActivated.connect(self._color_by)
         self.list.currentRowChanged.connect(self._enable_buttons)
         self.color_by = w.button("Colour by", "Colour both views by this channel", self._color_by)
         self.search.returnPressed.connect(self.color_by.click)

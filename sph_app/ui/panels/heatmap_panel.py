@@ -2,9 +2,15 @@
 
 from collections.abc import Callable
 
-from PySide6.QtCore import QEvent
+from PySide6.QtCore import QEvent, QPoint
 from PySide6.QtGui import QAction, QColor, QShowEvent
-from PySide6.QtWidgets import QFrame, QListWidget, QListWidgetItem, QScrollArea, QSizePolicy
+from PySide6.QtWidgets import (
+    QFrame,
+    QInputDialog,
+    QListWidget,
+    QListWidgetItem,
+    QScrollArea,
+)
 
 from sph_app.model.jobs import Job
 from sph_app.model.measure.comparison import Comparison
@@ -14,6 +20,8 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.topics import Topic, set_topic
+from sph_app.ui.panels.class_menu import ClassMenu
 from sph_app.ui.panels.heatmap_grid import HeatmapGrid
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 
@@ -29,18 +37,22 @@ class HeatmapPanel(w.Part):
         self._numbering: object = None
         self.subject = self.study_control = w.Choice(
             {False: "Channels", True: "Share of each image"},
-            "What the columns are",
+            "What the rows are",
             lambda _: self._show(),
         )
-        self.key = w.label(role="faint")
-        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.key = w.label(role="faint", wrap=True)
         self.grid, self.plot, self.legend = HeatmapGrid(), SpectrumPlot(), QListWidget()
-        self.grid.row_clicked.connect(self._select)
-        self.grid.column_clicked.connect(self._follow_column)
+        self.grid.class_clicked.connect(self._select)
+        self.grid.row_clicked.connect(self._follow_row)
+        self.grid.menu_wanted.connect(self._show_menu)
+        self._chosen: list[int] = []
+        self.menu = ClassMenu(self, lambda: self._chosen, self._rename)
         self.plot.channel_clicked.connect(lambda c: self.session.appearance.color_by_channel(c))
-        self.legend.clicked.connect(lambda index: self._select(index.row()))
-        self.legend.setFixedWidth(190)
-        self._curves = w.boxed(w.row(self.plot, self.legend))
+        for signal in (self.legend.clicked, self.legend.activated):
+            signal.connect(lambda index: self._select(index.row()))
+        self._curves = w.boxed(curves := w.column(self.plot, self.legend))
+        curves.setStretch(0, 2)
+        curves.setStretch(1, 1)
         self._area = QScrollArea(widgetResizable=True)
         self._area.setFrameShape(QFrame.Shape.NoFrame)
         self._area.setWidget(self.grid)
@@ -49,11 +61,11 @@ class HeatmapPanel(w.Part):
             "The heatmap as a figure or a table; the shares as a table",
             lambda: actions[self._export()].trigger(),
         )
-        close = w.icon_button("close", "Back to the spectrum (H)", actions["heatmap"].trigger)
-        top = w.row(w.label("Classes compared", "heading"), self.subject, self.key, export, close)
-        top.setStretchFactor(self.key, 1)
-        self.setLayout(w.column(top, self._area, self._curves, spacing=4))
-        self.setContentsMargins(10, 5, 8, 4)
+        close = w.icon_button("close", "Back to the other panels (H)", actions["heatmap"].trigger)
+        top = w.row(w.label("Classes compared", "heading"), None, export, close)
+        self.setLayout(w.column(top, self.subject, self._area, self._curves, self.key, spacing=4))
+        self.setContentsMargins(10, 2, 8, 4)
+        set_topic(self, Topic.COMPARING)
         self.hide()
 
     def bind(self, session: Session) -> None:
@@ -124,7 +136,7 @@ class HeatmapPanel(w.Part):
             names = self.session.appearance.image_names
             whole = "image's cells" if self.session.census.objects else "image"
             self.key.setText(
-                f"In % of each {whole}. Click a class to select it, a column to go there."
+                f"In % of each {whole}. Click a class to select it, a row to go there."
             )
             self.grid.show_values(
                 classes,
@@ -143,8 +155,8 @@ class HeatmapPanel(w.Part):
         else:
             names, values = heatmap.channel_names, heatmap.means[:, heatmap.channels]
             self.key.setText(
-                "Yellow is a channel's highest mean. Click a class to select it, a column to "
-                "colour by it."
+                "Yellow is a channel's highest mean. Click a class to select it, or a channel to "
+                "colour by it. Right-click a class to rename or merge it."
             )
             self.grid.show_values(
                 classes,
@@ -154,28 +166,40 @@ class HeatmapPanel(w.Part):
             )
         self._mark_channel()
 
-    def _select(self, row: int) -> None:
+    def _select(self, at: int) -> None:
         if self.comparison:
-            marks = self.session.marks
-            marks.select(marks.pixels_of(self.comparison.heatmap.rows[row]), "Select class")
-            self.grid.marked_row = row
+            self.session.marks.select_classes([self.comparison.heatmap.rows[at]])
+            self.grid.marked_class = at
             self.grid.update()
 
-    def _follow_column(self, column: int) -> None:
+    def _show_menu(self, at: int, place: QPoint) -> None:
+        if self.comparison:
+            self._chosen = [int(self.comparison.heatmap.rows[at])]
+            self.menu.popup(place)
+
+    def _rename(self) -> None:
+        marks, (index,) = self.session.marks, self._chosen
+        name, is_given = QInputDialog.getText(
+            self, "Rename", "Name", text=marks.classes[index].name
+        )
+        if is_given and name.strip():
+            marks.edit_class(index, name=name.strip())
+
+    def _follow_row(self, row: int) -> None:
         if self._shows_shares:
-            self._show_member(column)
+            self._show_member(row)
         elif self.comparison:
-            self.session.appearance.color_by_channel(int(self.comparison.heatmap.channels[column]))
+            self.session.appearance.color_by_channel(int(self.comparison.heatmap.channels[row]))
 
     def _unmark(self) -> None:
-        self.grid.marked_row = None
+        self.grid.marked_class = None
         self.grid.update()
 
     def _mark_channel(self) -> None:
         display, found = self.session.appearance.display, self.comparison
         channels = found.heatmap.channels.tolist() if found and not self._shows_shares else []
         is_shown = display.coloring == "channel" and display.channel in channels
-        self.grid.marked_column = channels.index(display.channel) if is_shown else None
+        self.grid.marked_row = channels.index(display.channel) if is_shown else None
         self.grid.update()
 
 

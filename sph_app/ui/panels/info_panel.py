@@ -4,7 +4,8 @@ import math
 from functools import partial
 
 import numpy as np
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QLineEdit, QPushButton
 
 from sph_app.engine.errors import AnalysisError
@@ -14,13 +15,19 @@ from sph_app.model.measure.units import count_text, length_text
 from sph_app.model.session.remedies import pixel_remedies, spectrum_remedies
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.topics import Topic, set_topic
 
 UNITS = {1.0: "m", 1e-3: "mm", 1e-6: "µm", 1e-9: "nm"}
 
 
+@guarded
 class InfoPanel(w.Part):
+    shown = Signal()
+
     def __init__(self) -> None:
         super().__init__()
+        set_topic(self, Topic.NOTES)
         self.name = w.label(role="heading", wrap=True)
         self.facts, self.notes = w.label(wrap=True), w.label(wrap=True)
         self.pixel_size = QLineEdit(placeholderText="unknown")
@@ -63,6 +70,9 @@ class InfoPanel(w.Part):
         session.builder.built.connect(self._refresh)
         session.explorer.cells_changed.connect(self._refresh)
         session.appearance.display_changed.connect(self._show_view)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        self.shown.emit()
 
     def _enter_size(self) -> None:
         text, unit = self.pixel_size.text(), self.unit.currentIndex()
@@ -116,9 +126,7 @@ class InfoPanel(w.Part):
             facts.append(f"{hierarchy.counts[0]:,} pixels are analysed, {left_out:,} left out")
         self.name.setText(image.name)
         self.facts.setText("\n".join(facts))
-        notes = [*image.notes, *(hierarchy.notes if hierarchy else ())]
-        if objects := self.session.explorer.objects:
-            notes += [f"{objects.note}.", *objects.segmentation.notes]
+        notes = self.session.notes
         self.notes.setText("\n\n".join(notes))
         self.notes_heading.setVisible(bool(notes))
         self._show_remedies()

@@ -7,18 +7,13 @@ from sph_app.engine.classification.patches import LARGEST_MIN_PATCH
 from sph_app.model.measure.units import area_text
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic, set_topic
 
 
 class MapControls(w.Part):
     def __init__(self, actions: dict[str, QAction]) -> None:
         super().__init__()
-        self.doubt = w.check_box(
-            "Show confidence",
-            "Colour both views by how sure the inferred classes are",
-            lambda on: self.session.appearance.configure(
-                coloring="confidence" if on else "class", overlay=True
-            ),
-        )
+        set_topic(self, Topic.MAPS)
         self.threshold = w.slider(
             0,
             100,
@@ -35,10 +30,10 @@ class MapControls(w.Part):
         self.min_patch.valueChanged.connect(lambda n: self.session.predictor.configure(min_patch=n))
         w.ignore_wheel(self.min_patch)
         self._patches = w.boxed(w.row(w.label("Smallest patch"), None, self.min_patch))
+        heading = w.label("Completed map", "heading")
         self.setLayout(
             w.column(
-                w.label("Completed map", "heading"),
-                w.row(self.doubt, w.command_button(actions["doubt"], "Next doubt")),
+                w.row(heading, None, w.command_button(actions["doubt"], "Next doubt")),
                 w.row(self.threshold_text, self.threshold),
                 self._patches,
                 w.row(
@@ -48,23 +43,18 @@ class MapControls(w.Part):
                 ),
             )
         )
-        self.setContentsMargins(0, 8, 0, 14)
+        self.setContentsMargins(0, 8, 0, 8)
 
     def bind(self, session: Session) -> None:
         super().bind(session)
         predictor = session.predictor
-        for signal in (
-            predictor.changed,
-            predictor.finish_changed,
-            session.appearance.display_changed,
-        ):
+        for signal in (predictor.changed, predictor.finish_changed):
             signal.connect(self._refresh)
         self._refresh()
 
     def _refresh(self) -> None:
         predictor = self.session.predictor
         self.setVisible(bool(predictor.training))
-        self.doubt.setChecked(self.session.appearance.display.coloring == "confidence")
         w.set_quietly(self.threshold, round(100 * predictor.finish.threshold))
         self.threshold_text.setText(f"At least {predictor.finish.threshold:.0%} sure")
         w.set_quietly(self.min_patch, least := predictor.finish.min_patch)

@@ -6,7 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker, QSize, Qt, Signal
 from PySide6.QtGui import QColor, QIcon, QPainter, QPen, QPixmap
-from PySide6.QtWidgets import QHeaderView, QLineEdit, QSizePolicy, QTreeWidget, QTreeWidgetItem
+from PySide6.QtWidgets import QHeaderView, QLineEdit, QTreeWidget, QTreeWidgetItem
 
 from sph_app.engine.spectra.comparison import POOR_ANGLE, Candidate
 from sph_app.image import few
@@ -14,8 +14,8 @@ from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
 
-NAME, ANGLE, TAKE, FIND = range(4)
-_SKETCH = QSize(60, 22)
+NAME, ANGLE = range(2)
+_SKETCH = QSize(60, 18)
 _MOST_SKETCHES = 40
 _POOR = (
     f"Poor: over {POOR_ANGLE} radians, or no nearer than a level line. "
@@ -28,15 +28,14 @@ class MatchesPanel(w.Part):
 
     def __init__(self) -> None:
         super().__init__()
-        self.heading = w.label(role="heading")
-        self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.heading = w.yielding_label(role="heading")
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
-        self.search.setFixedWidth(110)
+        self.search.setFixedWidth(90)
         w.explain(self.search, "List only the spectra with these words in their names")
         self.close_button = w.icon_button(
             "close", "Close the library", lambda: self.session.matcher.close()
         )
-        self.list = QTreeWidget(columnCount=4)
+        self.list = QTreeWidget(columnCount=2)
         self.list.setRootIsDecorated(False)
         self.list.setUniformRowHeights(True)
         self.list.setHeaderHidden(True)
@@ -48,15 +47,22 @@ class MatchesPanel(w.Part):
         header.setMinimumSectionSize(0)
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.setSectionResizeMode(NAME, QHeaderView.ResizeMode.Stretch)
-        self.list.itemClicked.connect(self._act)
+        self.take = w.button(
+            "Take name", "Give the class or selection this name (Enter)", self._take
+        )
+        self.find_it = w.button(
+            "Find", "Colour both views by likeness to this spectrum", self._find
+        )
+        self.list.itemActivated.connect(lambda *_: self._take() if self._subject else self._find())
+        self.chosen_changed.connect(self._enable)
         self.list.currentItemChanged.connect(lambda *_: self.chosen_changed.emit())
-        self.verdict = w.label(role="faint")
-        self.verdict.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        top = w.row(self.heading, self.search, self.close_button)
-        top.setStretchFactor(self.heading, 1)
+        self.verdict = w.yielding_label(role="faint")
         self.footer = w.row(self.verdict)
         self.footer.setStretch(0, 1)
-        self.setLayout(w.column(top, self.list, self.footer, spacing=2))
+        side = w.column(
+            w.row(None, self.close_button), self.search, self.take, self.find_it, None, spacing=2
+        )
+        self.setLayout(w.row(w.column(self.heading, self.list, self.footer, spacing=2), side))
         self._listed: list[Candidate] = []
         self._subject: object = None
 
@@ -76,26 +82,14 @@ class MatchesPanel(w.Part):
             self.list.clear()
             for each in self._listed:
                 angle = "" if math.isnan(each.angle) else f"{each.angle:.3f}"
-                cells = [
-                    each.name,
-                    "poor · " * each.is_poor + angle,
-                    "Take name" * bool(found),
-                    "Find",
-                ]
-                item = QTreeWidgetItem(self.list, cells)
+                item = QTreeWidgetItem(self.list, [each.name, "poor · " * each.is_poor + angle])
                 item.setToolTip(NAME, w.plain_tip(each.name))
                 item.setToolTip(ANGLE, _POOR if each.is_poor else "The spectral angle, in radians")
-                item.setToolTip(TAKE, w.plain_tip(f"Call {subject} {each.name}"))
-                item.setToolTip(FIND, "Colour both views by likeness to this spectrum")
                 item.setTextAlignment(
                     ANGLE, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
                 )
                 for column in (NAME, ANGLE) if each.is_poor else ():
                     item.setForeground(column, QColor(colors.faint))
-                for column in (TAKE, FIND):
-                    item.setForeground(column, QColor(colors.accent))
-                    (font := item.font(column)).setUnderline(True)
-                    item.setFont(column, font)
             # A choice lasts as long as its subject; a new one begins with its best match.
             key = found and (found.means.tobytes(), matcher.comparison)
             names = [each.name for each in self._listed]
@@ -104,6 +98,7 @@ class MatchesPanel(w.Part):
             self._subject = key
             self.list.setCurrentIndex(self.list.model().index(row, NAME))
         self._tell(bool(found))
+        self._enable()
 
     def sketch(self, plot: SpectrumPlot, mean: np.ndarray, color: QColor | None) -> None:
         """As the plot would draw them; without a ``color``, the mean only gives the brightness."""
@@ -130,12 +125,17 @@ class MatchesPanel(w.Part):
         self.verdict.setText(text)
         self.verdict.setToolTip(w.plain_tip(" ".join(matcher.warnings)))
 
-    def _act(self, item: QTreeWidgetItem, column: int) -> None:
-        name = self._listed[self.list.indexOfTopLevelItem(item)].name
-        if column == FIND:
-            self.session.matcher.find(name)
-        elif column == TAKE and item.text(TAKE):
-            self.session.matcher.take_name(name)
+    def _enable(self) -> None:
+        self.take.setEnabled(bool(self.chosen and self._subject))
+        self.find_it.setEnabled(bool(self.chosen))
+
+    def _take(self) -> None:
+        if chosen := self.chosen:
+            self.session.matcher.take_name(chosen.name)
+
+    def _find(self) -> None:
+        if chosen := self.chosen:
+            self.session.matcher.find(chosen.name)
 
 
 def _sketch(x: np.ndarray, curves: list[tuple[np.ndarray, QColor]], ratio: float) -> QIcon:

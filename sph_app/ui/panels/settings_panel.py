@@ -11,6 +11,7 @@ from sph_app.model.explore.layout_options import MOST_ITERATIONS
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic, set_topic
 
 _AUTOMATIC = "Automatic"
 _PRESETS = {"auto": _AUTOMATIC, "balanced": "Balanced", "paper": "As in the paper"}
@@ -23,7 +24,7 @@ _OWN_WORDS = {
     "noise": {"drop": "Remove"}, "fill": {"drop": "Leave out"},
     "gaps": {"fill": "Estimate", "drop": "Leave pixel out"},
 }  # fmt: skip
-# Info and the banner offer these where they matter, so the panel need not lead with them.
+# Info offers these where they matter, so the panel need not lead with them.
 _FOLDED = ("hot_pixels", "fill", "gaps")
 _LABELS = {
     "smooth": "Smoothing",
@@ -37,9 +38,11 @@ _STEPS = {"smooth": 0.1, "blur": 0.1, "clip": 0.1, "merge_threshold": 0.05}
 class SettingsPanel(w.Part):
     def __init__(self) -> None:
         super().__init__()
+        set_topic(self, Topic.SETTINGS)
         self.preset = w.Choice(
             _PRESETS,
-            "Automatic picks the preprocessing from the data. The other two use the paper's; "
+            "Automatic picks the preprocessing from the data, and Info says what it picked. "
+            "The other two use the paper's; "
             "Balanced adds a light blur and a better merging rule.",
             lambda name: self.session.builder.configure(
                 self._preset(name, self.session.builder.settings)
@@ -64,7 +67,6 @@ class SettingsPanel(w.Part):
         for folded in (self.advanced.layout(), self.advanced.content().layout()):
             if folded:
                 folded.setContentsMargins(0, 0, 0, 0)
-        self.picked = w.label(role="faint", wrap=True)
         self.rebuild = w.button(
             "Rebuild",
             "Build the hierarchy with these settings. Classes and the selection are kept.",
@@ -95,7 +97,6 @@ class SettingsPanel(w.Part):
                 w.label("Hierarchy", "heading"),
                 basic,
                 self.match,
-                self.picked,
                 self.advanced,
                 self.rebuild,
                 w.label("Layout", "heading"),
@@ -162,8 +163,6 @@ class SettingsPanel(w.Part):
                 w.set_quietly(field, -1 if value is None else value)
         self.match.setChecked(settings.match_images)
         self.fields["merge_threshold"].setEnabled(settings.similarity == "walks")
-        self.picked.setText(" ".join(session.hierarchy.notes) if session.hierarchy else "")
-        self.picked.setVisible(bool(self.picked.text()))
         self.rebuild.setEnabled(session.builder.needs_rebuild)
         self.init.show_value(session.explorer.options.init)
         w.set_quietly(self.iterations, session.explorer.options.iterations or 0)

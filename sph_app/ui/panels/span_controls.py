@@ -31,7 +31,8 @@ class SpanControls(w.Part):
             w.explain(box, "Match only on the bands between these wavelengths. Type, then Enter.")
             w.ignore_wheel(box)
         first, last = self.ends
-        self.setLayout(w.row(self.continuum, first, w.label("to"), last, w.label("nm"), spacing=4))
+        span = w.row(first, w.label("to"), last, w.label("nm"), spacing=3)
+        self.setLayout(w.column(self.continuum, span, spacing=2))
         self._whole = 0, 0
 
     def refresh(self) -> None:

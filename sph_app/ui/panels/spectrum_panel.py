@@ -4,13 +4,14 @@ import html
 
 from PySide6.QtCore import QEvent, QSignalBlocker, Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QSizePolicy
+from PySide6.QtWidgets import QListWidget, QListWidgetItem
 
 from sph_app.io.project.work import PixelClass
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.topics import Topic, set_topic
 from sph_app.ui.panels.matches_panel import MatchesPanel
 from sph_app.ui.panels.span_controls import SpanControls
 from sph_app.ui.panels.spectrum_plot import SpectrumPlot
@@ -37,40 +38,36 @@ class SpectrumPanel(w.Part):
             "Plot the markers' own values, and not each up to its highest",
             self._rescale,
         )
-        self.key = w.label()
+        self.key = w.label(wrap=True)
         self.key.setTextFormat(Qt.TextFormat.RichText)  # it holds no names from the user
-        self.key.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self.ranking = QListWidget()
         self.ranking.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.ranking.setFixedWidth(190)
         self.ranking.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         self.ranking.itemClicked.connect(self._color_by)
+        self.ranking.itemActivated.connect(self._color_by)
         w.explain(
             self.ranking,
             "The channels in which the selection or class differs most from the rest of what is "
             "on show, in standard deviations. Click one to colour by it.",
         )
-        top = w.row(w.label("Spectrum", "heading"), spacing=16)
-        top.addWidget(self.key, 1)
-        top.addWidget(self.one_scale)
-        top.addWidget(self.physical)
         self.span, self.matches = SpanControls(self._rescale), MatchesPanel()
         self.matches.search.textChanged.connect(lambda _: self.refresh())
         self.matches.footer.addWidget(self.span.dry)
         self.matches.chosen_changed.connect(self._draw_match)
-        top.addWidget(self.span)
-        left = w.column(top, self.plot, spacing=2)
-        self.subject = w.label(role="heading")
-        self.subject.setFixedWidth(self.ranking.width())
-        self._ranked = w.boxed(w.column(self.subject, self.ranking, spacing=4))
+        controls = self.key, None, self.one_scale, self.physical, self.span
+        side = w.boxed(w.column(w.label("Spectrum", "heading"), *controls, spacing=2))
+        side.setFixedWidth(self.fontMetrics().horizontalAdvance("Remove continuum") + 28)
+        self.subject = w.yielding_label(role="heading")
+        self._ranked = w.boxed(w.column(self.subject, self.ranking, spacing=2))
         self._ranked.setFixedWidth(self.ranking.width())
-        layout = w.row(left, self._ranked, self.matches, spacing=10)
-        layout.setStretch(0, 6)
-        layout.setStretch(2, 5)
+        layout = w.row(side, self.plot, self._ranked, self.matches, spacing=8)
+        layout.setStretchFactor(self.plot, 1)
+        layout.setStretchFactor(self.matches, 1)
         self.setLayout(layout)
         self._show_library(False)
-        self.setContentsMargins(10, 5, 8, 4)
-        self.setMinimumHeight(130)
+        self.setContentsMargins(10, 4, 8, 3)
+        self.setMinimumHeight(120)
 
     def bind(self, session: Session) -> None:
         super().bind(session)
@@ -116,7 +113,7 @@ class SpectrumPanel(w.Part):
             # A marker in which nothing stands out must not be blown up to look as if it did.
             tops = [base.means[0] + base.deviations[0] / 2, *(means for _, means in classes)]
             self.plot.scale_each([*tops, *(profiles.subject.means if profiles.subject else ())])
-            what = "means, each marker on its own scale"
+            what = "means, each on its own scale"
         for spectra, name, color, side in (
             (*rest, colors.faint, -bool(profiles.subject)),
             (profiles.subject, own[1], own[0], 1),
@@ -126,22 +123,22 @@ class SpectrumPanel(w.Part):
                 key.append(_key_entry(color, name))
         for each, means in classes:
             self.plot.add_mean(means, QColor(*each.color))
-        unit = "" if image.wavelengths is None else " over wavelength in nm"
+        unit = "" if image.wavelengths is None else " over nm"
         if image.axis:
             unit = f" over {html.escape(image.axis.unit)}"
         key.append(f'<span style="color:{colors.faint}">{what}{unit}</span>')
-        self.key.setText(" &nbsp;&nbsp; ".join(key))
+        self.key.setText("<br>".join(key))
         self._show_hover()
         self._show_ranking()
 
     def _show_library(self, is_open: bool) -> None:
         """Its matches take the ranking's place."""
-        self._ranked.setVisible(not is_open)
+        set_topic(self, Topic.LIBRARIES if is_open else Topic.SPECTRA)
         self.matches.setVisible(is_open)
         self.span.setVisible(is_open)
         if is_open:
-            self.physical.hide()
-            self.one_scale.hide()
+            for each in (self._ranked, self.physical, self.one_scale):
+                each.hide()
         else:
             with QSignalBlocker(self.matches.search):
                 self.matches.search.clear()
@@ -168,7 +165,7 @@ class SpectrumPanel(w.Part):
         if shown and chosen and chosen.index < len(comparison.names):
             self.plot.add_mean(comparison.fitted(chosen.index, shown.means[0]), QColor(colors.text))
             key.append((colors.text, "Library"))
-        self.key.setText(" &nbsp; ".join(_key_entry(*each) for each in key))
+        self.key.setText("<br>".join(_key_entry(*each) for each in key))
         self._show_hover()
 
     def _subject_key(self) -> tuple[str, str]:
@@ -193,9 +190,7 @@ class SpectrumPanel(w.Part):
             item = QListWidgetItem(f"{'▲' if score > 0 else '▼'} {abs(score):.1f} SD   {name}")
             item.setData(Qt.ItemDataRole.UserRole, channel)
             self.ranking.addItem(item)
-        if not self.ranking.count():
-            hint = QListWidgetItem("Select a part of the image", self.ranking)
-            hint.setFlags(Qt.ItemFlag.NoItemFlags)
+        self._ranked.setVisible(bool(self.ranking.count()))
 
     def _show_hover(self) -> None:
         colors = theme.current()  # a library's spectrum has the colour of text
@@ -203,8 +198,7 @@ class SpectrumPanel(w.Part):
         self.plot.show_hover(self.session.profiles.hovered, QColor(color))
 
     def _color_by(self, item: QListWidgetItem) -> None:
-        if (channel := item.data(Qt.ItemDataRole.UserRole)) is not None:
-            self.session.appearance.color_by_channel(channel)
+        self.session.appearance.color_by_channel(item.data(Qt.ItemDataRole.UserRole))
 
 
 def _key_entry(color: str, name: str) -> str:

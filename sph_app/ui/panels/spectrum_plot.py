@@ -60,6 +60,7 @@ class SpectrumPlot(pg.PlotWidget):
         self.setAntialiasing(True)
         self.setMouseEnabled(False, False)
         self.hideButtons()
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.getAxis("left").setWidth(48)
         self._hover = pg.PlotDataItem(antialias=True)
         self._is_curve = True

@@ -1,20 +1,21 @@
-"""The level, the trail of refinements, and the controls for the next one."""
+"""The trail of refinements, and the controls for the next one."""
 
 import math
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt, Signal
-from PySide6.QtWidgets import QTabBar
+from PySide6.QtCore import QSignalBlocker
+from PySide6.QtGui import QAction
+from PySide6.QtWidgets import QSizePolicy, QTabBar
 
 from sph_app.engine.hierarchy.scope import FOCUS
 from sph_app.io.project.work import Step
 from sph_app.model.measure.units import count_text
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic, set_topic
 
 # The slider runs from "exact" through γ = 0.1 down to 0.0001; hardly any affinity exceeds 0.1.
 _STEPS_PER_DECADE, _DECADES = 20, 3
-_CELLS, _LOAD_CELLS = -1, -2  # in the list of levels
 
 
 def gamma_at(position: int) -> float:
@@ -26,18 +27,14 @@ def position_of(gamma: float) -> int:
 
 
 class TrailBar(w.Part):
-    cells_wanted = Signal()
+    """Each half appears once there is a use for it."""
 
-    def __init__(self) -> None:
+    def __init__(self, refine: QAction) -> None:
         super().__init__()
-        self.level = w.Choice(
-            {},
-            "The level that the trail starts at: higher levels have fewer, larger superpixels",
-            self._choose_level,
-        ).at_least(17)
-        self.level.setPlaceholderText("No levels yet")
+        set_topic(self, Topic.REFINING)
         self.crumbs = QTabBar(drawBase=False, expanding=False)
-        self.crumbs.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.crumbs.setAccessibleName("The trail of refinements")
+        self.crumbs.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.crumbs.currentChanged.connect(lambda number: self.session.explorer.show_step(number))
         self.gamma = w.slider(
             0,
@@ -47,70 +44,39 @@ class TrailBar(w.Part):
             lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
             80,
         )
-        self.gamma_value, self.added = w.label(), w.label()
-        self.gamma_value.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00089"))
-        w.explain(self.gamma_value, "γ: the least affinity to the selection that is added")
-        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("adds 1,000 alike"))
+        self.added = w.label()
+        self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00089: adds 1,000"))
+        w.explain(self.added, "γ is the least affinity to the selection that is added")
         self.context = w.check_box(
             "Keep context",
-            "Keep the unselected superpixels in the refinement, subdued, to see where it sits",
+            "Keep the unselected points in the refinement, subdued, to see where it sits",
             lambda on: self.session.explorer.configure(keep_context=on),
         )
         self.landing = w.Choice(
             {},
-            "The level that Refine lands on. A small selection can skip levels, down to pixels.",
+            "A small selection can skip levels, down to pixels",
             lambda depth: self.session.explorer.set_depth(depth),
-        ).at_least(6)
-        self.landing.setPlaceholderText("Level")
-        self.refine = w.button(
-            "Refine",
-            "Embed the selection on the chosen level, as this many superpixels (Ctrl+Enter)",
-            lambda: self.session.explorer.refine(),
-        )
-        self.refine.setMinimumWidth(self.fontMetrics().horizontalAdvance("Refine to 10,000") + 44)
-        layout = w.row(w.label("Start at"), self.level)
-        layout.addWidget(self.crumbs, 1)
-        gamma = w.label("γ"), self.gamma, self.gamma_value, self.added
-        layout.addLayout(w.row(*gamma, self.context))
-        layout.addLayout(w.row(self.landing, self.refine, spacing=2))
-        self.setLayout(layout)
-        self.setContentsMargins(8, 0, 8, 0)
-        self.setFixedHeight(38)
+        ).at_least(18)
+        self.refine = w.command_button(refine)
+        choices = w.column(w.row(w.label("Refine to"), self.landing), self.context)
+        self.options = w.PopupButton("chevron-down", "Where Refine lands, and its context", choices)
+        buttons = w.row(self.refine, self.options, spacing=0)
+        self._next = w.boxed(w.row(w.label("γ"), self.gamma, self.added, buttons))
+        self.setLayout(layout := w.row(self.crumbs, None, self._next))
+        layout.setStretchFactor(self.crumbs, 1000)
 
     def bind(self, session: Session) -> None:
         super().bind(session)
         explorer = session.explorer
         explorer.scene_changed.connect(self._show_trail)
-        explorer.cells_changed.connect(self._show_trail)
         for signal in (explorer.scene_changed, explorer.preview_changed, explorer.options_changed):
             signal.connect(self._show_refinement)
         self._show_trail()
         self._show_refinement()
 
-    def _choose_level(self, level: int) -> None:
-        if level == _LOAD_CELLS:
-            self.cells_wanted.emit()
-        elif level == _CELLS:
-            self.session.explorer.show_cells()
-        else:
-            self.session.explorer.show_level(level)
-        self._show_trail()  # the box names the level on show, until the new one is
-
     def _show_trail(self) -> None:
         explorer = self.session.explorer
-        names: dict[int, str] = {}
-        if hierarchy := explorer.shown:
-            for level, count in reversed(list(enumerate(hierarchy.counts))):
-                noun = hierarchy.noun(level) if level else "pixel"
-                names[level] = f"Level {level}: {count_text(count, noun)}"
-            if explorer.objects:
-                names = {_CELLS: f"Cells: {len(explorer.objects.ids):,}"} | names
-            names[_LOAD_CELLS] = "Cells from a mask…"
-        self.level.set_options(names)
-        self.level.setMaxVisibleItems(len(names) + 1)
-        self.level.setEnabled(bool(names))
         are_cells = explorer.side == "cells"
-        self.level.show_value(explorer.current and (_CELLS if are_cells else explorer.current[0]))
         with QSignalBlocker(self.crumbs):
             while self.crumbs.count():
                 self.crumbs.removeTab(0)
@@ -118,29 +84,23 @@ class TrailBar(w.Part):
                 self.crumbs.addTab(f"› {_describe(step, are_cells)}" if number else "All")
                 self.crumbs.setTabToolTip(number, _explain(step))
             self.crumbs.setCurrentIndex(explorer.current[1] if explorer.current else -1)
+        self.crumbs.setVisible(len(explorer.trail) > 1)
 
     def _show_refinement(self) -> None:
         explorer = self.session.explorer
-        gamma, selected = explorer.options.gamma, explorer.selected
+        gamma, landings = explorer.options.gamma, explorer.landings
+        self._next.setVisible(bool(landings))
         if gamma_at(self.gamma.value()) != gamma:
             w.set_quietly(self.gamma, position_of(gamma))
         self.context.setChecked(explorer.options.keep_context)
-        added = len(explorer.refinement.added(gamma)) if explorer.refinement else 0
-        text = "adds …" if selected else "needs a selection"
-        text = f"adds {added:,} alike" if explorer.refinement else text
-        self.added.setText("adds nothing" if gamma >= 1 else text)
-        self.gamma_value.setText(f"{gamma:g}")
-        self.refine.setEnabled(bool(selected))
-        self.refine.setText("Refine")
-        landings = explorer.landings
+        added = f"{len(explorer.refinement.added(gamma)):,}" if explorer.refinement else "…"
+        self.added.setText(f"{gamma:g}: adds {added if gamma < 1 else 'nothing'}")
+        are_cells = explorer.side == "cells"
         self.landing.set_options({
-            depth: "Cells" if explorer.side == "cells" else _level_name(level)
-            for depth, (level, _) in enumerate(landings, 1)
+            depth: f"{'Cells' if are_cells else _level_name(level)}: {count_text(count, 'point')}"
+            for depth, (level, count) in enumerate(landings, 1)
         })  # fmt: skip
         self.landing.show_value(explorer.depth)
-        self.landing.setEnabled(bool(landings))
-        if landings:
-            self.refine.setText(f"Refine to {landings[explorer.depth - 1][1] + added:,}")
 
 
 def _describe(step: Step, are_cells: bool) -> str:

@@ -4,22 +4,31 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtWidgets import QPushButton, QWidget
+
+from sph_app.engine.hierarchy.hierarchy import Hierarchy
 from sph_app.engine.preprocessing.notes import findings
+from sph_app.engine.preprocessing.preprocessing import LEFT_OUT
 from sph_app.engine.preprocessing.redundancy import Redundancy, redundant_channels
 from sph_app.image import Image, few
 from sph_app.io.reading.objects.beside import Beside, look_beside
 from sph_app.io.reading.objects.reading import read_objects
 from sph_app.model.measure.units import count_text
-from sph_app.model.session.remedies import pixel_remedies
 from sph_app.model.session.session import Session
 from sph_app.ui.shell.banner import Banner
 
 
 class Advice:
-    """Findings arrive one by one, and each joins those that are still on show."""
+    """Findings arrive one by one, and each joins those that are still on show.
 
-    def __init__(self, banner: Banner, session: Session) -> None:
-        self._banner, self._session = banner, session
+    Notes belong under Info. The banner has only the weightiest, while Info is out of sight.
+    """
+
+    def __init__(
+        self, banner: Banner, session: Session, info: QWidget, show_info: Callable[[], object]
+    ) -> None:
+        self._banner, self._session, self._info, self._show_info = banner, session, info, show_info
+        self._lead: tuple[str, QPushButton] | None = None
         self._is_first = True
         self.beside = Beside([])
         self._is_saved = session.saver.path is not None  # then all this was said when it was made
@@ -27,9 +36,8 @@ class Advice:
         banner.hide()
         if session.warnings:
             banner.say(" ".join(session.warnings))
-        elif (notes := _worth_saying(image)) and not image.source.sample and not self._is_saved:
-            left = len(image.remarks) - len(notes)
-            banner.say(" ".join(notes) + f" ({left} more under Info)" * bool(left))
+        elif not self._is_saved:
+            self._lead_with(_weightiest(image, None))
         if session.clouded:
             self._tell_clouds(session.clouded)
         session.builder.built.connect(self._tell_treatments)
@@ -49,6 +57,19 @@ class Advice:
 
     def load_cells(self, paths: list[Path]) -> None:
         self._session.census.load(partial(read_objects, paths, self._session.source_image))
+
+    def withdraw_notes(self) -> None:
+        if self._lead:
+            self._banner.withdraw(*self._lead)
+            self._lead = None
+
+    def _lead_with(self, notes: list[str]) -> None:
+        if notes and not self._info.isVisible():
+            self.withdraw_notes()
+            text, count = " ".join(notes), len(self._session.notes)
+            button = f"All {count} notes" if count > len(notes) else "Details"
+            tip = "What was assumed and changed, and the ways back"
+            self._lead = text, self._banner.propose(text, button, self._show_info, tip)
 
     def _tell_library(self) -> None:
         self._library = self._session.matcher.summary
@@ -91,21 +112,14 @@ class Advice:
         self._offer("Untick them", untick, "Take these channels out of the analysis")
 
     def _tell_treatments(self) -> None:
-        session, hierarchy = self._session, self._session.hierarchy
+        image, hierarchy = self._session.image, self._session.hierarchy
         is_first, self._is_first = self._is_first, False
         if not is_first:
             self._banner.hide()
-        if not hierarchy or (is_first and self._is_saved):
-            return
-        remedies = pixel_remedies(hierarchy)
-        if notes := findings(hierarchy.preprocessing, hierarchy.treated):
-            self._banner.add(" ".join(notes))
-        if remedies:
-            show = partial(session.appearance.set_view, "changes")
-            self._banner.offer("Show", show, "Mark those pixels on the image")
-        for remedy in remedies:
-            act = partial(session.builder.build_with, **remedy.changes)
-            self._offer(remedy.text, act, remedy.hint)
+        if hierarchy and not is_first:
+            self._lead_with(findings(hierarchy.preprocessing, hierarchy.treated)[:1])
+        elif not self._is_saved:
+            self._lead_with(_weightiest(image, hierarchy))
 
     def _tell_region(self) -> None:
         hierarchy = self._session.hierarchy
@@ -125,8 +139,7 @@ class Advice:
             *(cells.notes if cells else ()),
             *([f"{objects.note}."] if objects and objects.shortfall else ()),
         ]
-        if notes:
-            self._banner.add(" ".join(notes))
+        self._lead_with(notes)
 
     def _tell_beside(self, found: Beside) -> None:
         session, self.beside = self._session, found
@@ -160,7 +173,14 @@ class Advice:
         self._banner.offer(text, accept, f"{hint}, and rebuild")
 
 
-def _worth_saying(image: Image) -> list[str]:
-    """Doubts come first. Nearly every file has fields that are not used; Info lists those."""
-    notes = sorted(image.remarks, key=lambda note: note.kind != "doubt")
-    return [str(note) for note in notes if note.kind != "unused fields"][:2]
+def _weightiest(image: Image, hierarchy: Hierarchy | None) -> list[str]:
+    """Doubts, and pixels that do not count; or else the first of the rest. Nearly every file has
+    fields that are not used, and a sample's notes are credits."""
+    notes = [note for note in image.remarks if note.kind != "unused fields"]
+    notes = [] if image.source.sample else sorted(notes, key=lambda note: note.kind == "remark")
+    grave, rest = [str(note) for note in notes if note.kind == "doubt"][:2], [*map(str, notes)]
+    if hierarchy:
+        left_out = {bit: count for bit, count in hierarchy.treated.items() if bit == LEFT_OUT}
+        grave += findings(hierarchy.preprocessing, left_out)
+        rest += findings(hierarchy.preprocessing, hierarchy.treated)
+    return grave or rest[:1]

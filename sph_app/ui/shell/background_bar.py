@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QFrame, QSizePolicy
 from sph_app.model.session.background import BackgroundRemover
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.topics import Topic, set_topic
 
 
 class BackgroundBar(QFrame):
@@ -13,6 +14,7 @@ class BackgroundBar(QFrame):
     def __init__(self) -> None:
         super().__init__()
         self.setObjectName("banner")
+        set_topic(self, Topic.BACKGROUND)
         self.text = w.label()
         self.threshold = w.slider(
             0,
@@ -28,7 +30,7 @@ class BackgroundBar(QFrame):
         self.done = w.button("Done", "End the preview", lambda: self.remover.end(), primary=True)
         scale = (w.label("Less"), self.threshold, w.label("More"))
         layout = w.row(self.text, None, *scale, self.apply, self.undo, self.done)
-        layout.setContentsMargins(12, 3, 6, 3)
+        layout.setContentsMargins(12, 1, 6, 1)
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.hide()

@@ -19,7 +19,7 @@ class Banner(QFrame):
         self._buttons = w.row()
         layout = w.row(self.text, self._buttons, w.icon_button("close", "Dismiss", self.hide))
         layout.setStretchFactor(self.text, 1)
-        layout.setContentsMargins(12, 3, 6, 3)
+        layout.setContentsMargins(12, 1, 6, 1)
         self.setLayout(layout)
         self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
         self.hide()
@@ -51,16 +51,22 @@ class Banner(QFrame):
         self.offers.append(w.button(text, tip, act))
         self._buttons.addWidget(self.offers[-1])
 
-    def propose(self, text: str, button: str, act: Callable[[], object], tip: str) -> None:
+    def propose(self, text: str, button: str, act: Callable[[], object], tip: str) -> QPushButton:
         """Add a sentence and its button, which both go once that is pressed."""
 
         def accept() -> None:
-            self.offers.remove(own)
-            own.hide()
-            own.deleteLater()
-            self.revise(text, "")
+            self.withdraw(text, own)
             act()
 
         self.add(text)
         self.offer(button, accept, tip)
         own = self.offers[-1]
+        return own
+
+    def withdraw(self, text: str, button: QPushButton) -> None:
+        """A proposal, if it is still on show."""
+        if button in self.offers:
+            self.offers.remove(button)
+            button.hide()
+            button.deleteLater()
+            self.revise(text, "")

@@ -25,6 +25,7 @@ from sph_app.io.export.maps import (
     export_mask,
 )
 from sph_app.io.export.members import member_paths
+from sph_app.io.export.tutorial_files import write_tutorial_files
 from sph_app.io.project.work import codes_of
 from sph_app.model.display.report import REPORT_FORMATS, save_report
 from sph_app.model.events import Signal
@@ -41,6 +42,7 @@ from sph_app.model.measure.object_table import (
     type_table,
 )
 from sph_app.model.session.session import Session
+from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs import prompts
 
 _CSV = {".csv": "Table for spreadsheets"}
@@ -54,6 +56,7 @@ class Exports:
         self._window, self._jobs = window, jobs
         self.exported = Signal()  # (path)
         self.noted = Signal()  # (text)
+        self.map_exported = Signal()
 
     @property
     def is_exporting(self) -> bool:
@@ -83,7 +86,7 @@ class Exports:
         if path and path.suffix.lower() in _CSV:
             self._write_table(session, path, table)
         elif path:
-            self._write_map(path, image, partial(write, path))
+            self._write_map(path, image, partial(write, path), self.map_exported.emit)
 
     def export_confidence(self, session: Session) -> None:
         training, image = session.predictor.delivered[0], session.image
@@ -232,6 +235,15 @@ class Exports:
 
         self._export(session, view, _FIGURE | {".svg": "SVG drawing"}, write)
 
+    def save_tutorial_files(self) -> None:
+        def write(folder: Path, progress: Progress) -> list[str]:
+            write_tutorial_files(folder, progress)
+            return [f"The tutorials' files are in {folder}."]
+
+        for folder in prompts.folder_to_open(self._window, "Where shall the tutorials' files go?"):
+            Preferences().setValue("folder", str(own := folder / "sph-tutorials"))
+            self._write(own, write)
+
     def _export(
         self, session: Session, what: str, formats: Mapping[str, str], write: Write
     ) -> None:
@@ -271,7 +283,13 @@ class Exports:
         answer = prompts.ask(self._window, question, detail, "As stored", "Physical", "Cancel")
         return None if answer == "Cancel" else answer == "Physical"
 
-    def _write_map(self, path: Path, image: Image, write: Callable[[Progress], list[str]]) -> None:
+    def _write_map(
+        self,
+        path: Path,
+        image: Image,
+        write: Callable[[Progress], list[str]],
+        then: Callable[[], object] = bool,
+    ) -> None:
         """The file dialog does not know a study's file names, so they are asked about here."""
         files, notes = member_paths(path, image), []
         if files != [path]:
@@ -281,11 +299,12 @@ class Exports:
                 if prompts.ask(self._window, question, detail, "Replace", "Cancel") != "Replace":
                     return
             notes = [f"Saved a file for each image: {few([file.name for file in files])}."]
-        self._write(files[0], lambda _, progress: notes + write(progress))
+        self._write(files[0], lambda _, progress: notes + write(progress), then)
 
-    def _write(self, path: Path, write: Write) -> None:
+    def _write(self, path: Path, write: Write, then: Callable[[], object] = bool) -> None:
         def done(notes: list[str] | None) -> None:
             self.exported.emit(path)
+            then()
             if notes:
                 self.noted.emit(" ".join(notes))
 

@@ -1,103 +1,102 @@
-"""The way to a finished map: one button for the usual next step, and hints on a first run."""
+"""The way to a finished map: one button for the usual next step, and a word on how to take it."""
+
+from typing import NamedTuple
 
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QFrame, QMenu, QPushButton
+from PySide6.QtWidgets import QLabel, QMenu, QPushButton
 
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS
-from sph_app.ui.controls.preferences import Preferences
 
-_HINTS = (
-    "Drag over either view to select. In the embedding, what is alike lies together.",
-    "Refine shows a selection in finer detail. N makes it a class, and 1 to 9 add it to one.",
-    "With an example of each class, Complete the map (C) fills in the rest. Brush over a mistake "
-    "and press its class's number.",
-)
+_CORRECTING = "Select a mistake, and press the key of its right class. D goes to a doubtful place."
+
+
+class Step(NamedTuple):
+    command: str  # empty while there is only waiting to do
+    text: str
+    hint: str
 
 
 class NextStep(QPushButton):
-    def __init__(self, actions: dict[str, QAction]) -> None:
+    def __init__(self, actions: dict[str, QAction], hint: QLabel) -> None:
         super().__init__()
-        self._actions, self._step, self._count = actions, "", 0
+        self._actions, self._hint, self._command, self._count = actions, hint, "", 0
+        self._exported: object = None
         self._classes = QMenu(self)
         self.setProperty("primary", True)
-        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("Select another example") + 50)
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("Select another example") + 48)
         self.clicked.connect(self._take)
 
+    def note_export(self, session: Session) -> None:
+        """Of the map as it is now."""
+        self._exported = _map_of(session)
+        self.follow(session)
+
     def follow(self, session: Session) -> None:
-        marks, predictor = session.marks, session.predictor
-        among_cells, counts = session.explorer.side == "cells", session.census.counts
-        is_typed = marks.state.is_typed and predictor.is_complete
-        if marks.state.selected_count and predictor.training:
-            step, text = "correct", "Add to a class…"
-        elif marks.state.selected_count:
-            step, text = "new_class", "Make a type" if among_cells else "Make a class"
-        elif is_typed or (among_cells and counts and not counts[1][0]):
-            step, text = "export_types", "Export the counts…"
-        elif among_cells and predictor.can_complete:
-            step, text = "complete", "Type all cells"
-        elif predictor.is_complete or predictor.is_all_drawn:
-            step, text = "export_classes", "Export the map…"
-        elif predictor.can_complete:
-            step, text = "complete", "Complete the map"
-        else:
-            step, text = "brush", f"Select {'another' if marks.classes else 'an'} example"
-        self._step, self._count = step, len(marks.classes)
-        self.setText(text)
-        self.setEnabled(bool(session.explorer.scene) or step != "brush")
-        w.explain(self, self._actions[CLASS_KEYS[0] if step == "correct" else step].statusTip())
+        if self._exported != _map_of(session):
+            self._exported = None
+        step = _first_step(session) or _step_to_a_map(session, bool(self._exported))
+        self._command, self._count = step.command, len(session.marks.classes)
+        self.setText(step.text)
+        self.setEnabled(bool(step.command))
+        w.explain(self, step.hint)
+        self._hint.setText(step.hint)
 
     def _take(self) -> None:
-        if self._step == "correct":
+        if self._command == "correct":
             self._classes.clear()
             names = [*CLASS_KEYS[: self._count], "new_class"]
             self._classes.addActions([self._actions[name] for name in names])
             self._classes.popup(self.mapToGlobal(self.rect().bottomLeft()))
-            return
-        self._actions[self._step].trigger()
-        if self._step == "brush":  # the stroke itself is the user's to make
-            self._actions["hints"].trigger()
+        else:
+            self._actions[self._command].trigger()
 
 
-class Hints(QFrame):
-    """Each gives way to the next once the user has done what it says."""
+def _map_of(session: Session) -> object:
+    return session.predictor.delivered, session.marks.state.class_map
 
-    def __init__(self) -> None:
-        super().__init__()
-        self.setObjectName("banner")
-        self._number, self.text = 0, w.label(wrap=True)
-        self.heading = w.label(role="heading")
-        self.next = w.button("Next", "The next hint", lambda: self.show_hint(self._number + 1))
-        self.dismiss = w.icon_button("close", "No more hints; Help has them", self._end)
-        top = w.row(self.heading, None, self.next, self.dismiss)
-        self.setLayout(w.column(top, self.text, margin=8))
-        self.hide()
 
-    def bind(self, session: Session) -> None:
-        session.marks.committed.connect(lambda: self._follow(session))
-        if Preferences().text("hints") != "seen":
-            self.show_hint(0)
+def _first_step(session: Session) -> Step | None:
+    """While there are no points to select."""
+    if session.explorer.scene:
+        return None
+    if {"build", "layout", "cells"} & set(session.jobs.running):
+        return Step("", "Preparing…", "SPH is finding what is alike in this image.")
+    if session.hierarchy:
+        return Step("run", "Show the embedding", "Its layout was stopped before it began.")
+    return Step("rebuild", "Analyse the image", "The analysis did not finish. Start it again.")
 
-    def show_hint(self, number: int) -> None:
-        if number == len(_HINTS):
-            self._end()
-            return
-        self._number = number
-        self.heading.setText(f"Hint {number + 1} of {len(_HINTS)}")
-        self.text.setText(_HINTS[number])
-        self.next.setText("Next" if number + 1 < len(_HINTS) else "Done")
-        self.show()
 
-    def _follow(self, session: Session) -> None:
-        if self.isHidden():
-            return
-        state = session.marks.state
-        if session.marks.undo_label == "Complete the map":
-            Preferences().setValue("hints", "seen")  # the last stays, since it tells how to correct
-        reached = 2 if state.classes else 1 if state.selected_count else 0
-        self.show_hint(max(reached, self._number))
-
-    def _end(self) -> None:
-        Preferences().setValue("hints", "seen")
-        self.hide()
+def _step_to_a_map(session: Session, is_exported: bool) -> Step:
+    marks, predictor, check = session.marks, session.predictor, session.marks.state.check
+    among_cells, counts = session.explorer.side == "cells", session.census.counts
+    noun = "type" if among_cells else "class"
+    if marks.state.selected_count:
+        keys = ", and 1 to 9 add it to one" * bool(marks.classes)
+        hint = f"N makes the selection a {noun}{keys}. Refine shows it in more detail."
+        if predictor.training:
+            return Step("correct", f"Add to a {noun}…", hint)
+        return Step("new_class", f"Make a {noun}", hint)
+    correcting = _CORRECTING.replace("class", noun) if predictor.training else "All is classified."
+    is_typed = marks.state.is_typed and predictor.is_complete
+    if is_typed or (among_cells and counts and not counts[1][0]):
+        return Step("export_types", "Export the counts…", correcting)
+    is_done = not among_cells and (predictor.is_complete or predictor.is_all_drawn)
+    if predictor.can_complete and not is_done:
+        hint = f"Once every {noun} has an example, C fills in the rest."
+        return Step("complete", "Type all cells" if among_cells else "Complete the map", hint)
+    if is_done and not is_exported:
+        return Step("export_classes", "Export the map…", correcting)
+    if is_done and check and check.judged == len(check.places):
+        return Step("export_report", "Write the report…", "It has the map, its areas and accuracy.")
+    if is_done:
+        return Step("accuracy", "Check the map…", "Random points tell how right the map is.")
+    if marks.classes:
+        hint = f"Drag over an example of another {noun}, in either view."
+        return Step("draw", "Select another example", hint)
+    hint = (
+        f"Drag over an example of your first {noun}, in either view. What is alike lies together "
+        "in the embedding. O shows the bare image."
+    )
+    return Step("draw", "Select an example", hint)

@@ -18,18 +18,20 @@ from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
 from sph_app.ui.controls.handlers import guarded
+from sph_app.ui.controls.keys import respect_focus
 from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
-from sph_app.ui.shell.bars import StatusLine, Toolbar, fill_menu, one_of
+from sph_app.ui.shell.bars import Toolbar, fill_menu, one_of
 from sph_app.ui.shell.documents import Documents
 from sph_app.ui.shell.exports import Exports
 from sph_app.ui.shell.failures import report
 from sph_app.ui.shell.guidance import NextStep
 from sph_app.ui.shell.imports import Imports
 from sph_app.ui.shell.preloading import preload
+from sph_app.ui.shell.status_line import StatusLine
 from sph_app.ui.shell.welcome import Welcome
 from sph_app.ui.shell.wiring import Shell, session_commands, window_commands
 from sph_app.ui.shell.workbench import Workbench
@@ -37,7 +39,7 @@ from sph_app.ui.shell.worker import JobMonitor
 from sph_app.ui.views.brushing import Tools
 from sph_app.ui.views.view import View
 
-_LIBRARY_HEIGHT = 215
+_PANELS = ("spectrum", "side_panel", "heatmap")
 
 
 @guarded
@@ -54,10 +56,16 @@ class MainWindow(QMainWindow):
         self.documents = documents = Documents(self, lambda: self.exports.is_exporting)
         self.exports: Exports = Exports(self, documents.jobs)
         self.imports = Imports(self)
-        self.banner, self.status = Banner(), StatusLine()
-        self.welcome = Welcome(documents.browse, documents.browse_folder, documents.open_sample)
+        self.banner = Banner()
+        self.welcome = Welcome(
+            documents.browse,
+            documents.browse_folder,
+            documents.open_sample,
+            self.commands["tutorials"],
+        )
         self.workbench = Workbench(tools, self.commands)
-        self.next_step = NextStep(self.commands)
+        self.status = StatusLine(self.workbench.views)
+        self.next_step = NextStep(self.commands, self.workbench.classes.hint)
         self.toolbar = Toolbar(tools, self.commands, self.next_step)
         self._mailbox = Mailbox()
         self.preparing = Jobs(self._mailbox.post)  # work that nobody waits for
@@ -68,9 +76,11 @@ class MainWindow(QMainWindow):
         self._pages = QStackedWidget()
         self._pages.addWidget(self.welcome)
         self._pages.addWidget(self.workbench)
-        self.setCentralWidget(w.boxed(w.column(self.banner, self._pages, spacing=0)))
-        self.addToolBar(self.toolbar)
+        self.setCentralWidget(w.boxed(w.column(self.toolbar, self.banner, self._pages, spacing=0)))
         self.toolbar.hide()
+        self.welcome.setFocus()
+        respect_focus(self)
+        self.statusBar().setSizeGripEnabled(False)
         self.statusBar().addWidget(self.status, 1)
         self.statusBar().addPermanentWidget(self.monitor)
         theme.set_style_sheet()
@@ -91,6 +101,7 @@ class MainWindow(QMainWindow):
             view.refresh("theme")
 
     def reveal(self, panel: QWidget) -> None:
+        self.commands["heatmap"].setChecked(False)
         self.commands["side_panel"].setChecked(True)
         self.workbench.reveal(panel)
 
@@ -134,19 +145,22 @@ class MainWindow(QMainWindow):
         self.preparing.changed.connect(self.monitor.refresh)
         shell = Shell(
             self, self.commands, documents, self.exports, self.imports, bench, self.toolbar,
-            self.banner, self.reveal, self.set_theme,
+            self.next_step, self.banner, self.reveal, self.set_theme,
             lambda act, *given: self._run(partial(act, *given)),
         )  # fmt: skip
         for name, act in window_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run, act))
         for name, act_on in session_commands(shell).items():
             self.commands[name].triggered.connect(partial(self._run_on_session, act_on))
-        for name in ("spectrum", "side_panel", "heatmap"):
+        for name in _PANELS:
             self.commands[name].setCheckable(True)
             self.commands[name].setChecked(name != "heatmap")
             self.commands[name].toggled.connect(self._show_panels)
         for view in bench.views:
-            view.context_requested.connect(partial(self._show_menu, view))
+            view.surface.context_requested.connect(partial(self._show_menu, view))
+            view.surface.entered.connect(self.next_step.click)
+        bench.info.shown.connect(lambda: self._advice.withdraw_notes() if self._advice else None)
+        self.exports.map_exported.connect(partial(self._run_on_session, self.next_step.note_export))
         documents.opened.connect(self._bind)
         documents.waiting.connect(self._tell_waiting)
         documents.recent_changed.connect(self._show_recent)
@@ -159,9 +173,7 @@ class MainWindow(QMainWindow):
         self._follow_session()
 
     def _show_panels(self) -> None:
-        spectrum, heatmap = (self.commands[name].isChecked() for name in ("spectrum", "heatmap"))
-        self.workbench.show_below(spectrum, heatmap)
-        self.workbench.tabs.setVisible(self.commands["side_panel"].isChecked())
+        self.workbench.show_panels(*(self.commands[name].isChecked() for name in _PANELS))
 
     def _run(self, act: Callable[[], object], *_: object) -> None:
         try:
@@ -177,7 +189,7 @@ class MainWindow(QMainWindow):
         for dialog in self.findChildren(AccuracyDialog):  # answers would go to the closed project
             dialog.close()
         self.commands["heatmap"].setChecked(False)
-        for part in (self.workbench, self.toolbar.colors, self.status):
+        for part in (self.workbench, self.toolbar.trail, self.status):
             part.bind(session)
         session.jobs.failed.connect(self.report)
         session.jobs.changed.connect(self._follow_jobs)
@@ -186,6 +198,7 @@ class MainWindow(QMainWindow):
             session.saver.saved,
             session.builder.settings_changed,
             session.predictor.changed,
+            session.predictor.finish_changed,
             session.census.changed,
             session.matcher.changed,
             session.explorer.scene_changed,
@@ -193,18 +206,17 @@ class MainWindow(QMainWindow):
             signal.connect(self._follow_session)
         saver = session.saver
         saver.saved.connect(lambda: self.statusBar().showMessage(f"Saved {saver.path}", 6000))
-        session.builder.built.connect(lambda: self._tell_picks(session))
         session.matcher.opened.connect(self._show_library)
         session.unusual.ranked.connect(self._tell_rank)
         self._pages.setCurrentWidget(self.workbench)
         self.toolbar.show()
         self.workbench.image_view.surface.setFocus()
-        self._advice = Advice(self.banner, session)
+        info = self.workbench.info
+        self._advice = Advice(self.banner, session, info, partial(self.reveal, info))
 
     def _show_library(self) -> None:
         self.commands["heatmap"].setChecked(False)
         self.commands["spectrum"].setChecked(True)
-        self.workbench.make_room_below(_LIBRARY_HEIGHT)
 
     def _tell_waiting(self, is_waiting: bool) -> None:
         if is_waiting:
@@ -215,10 +227,6 @@ class MainWindow(QMainWindow):
     def _tell_rank(self, rank: int, count: int) -> None:
         text = f"Unusual thing {rank} of {count} is selected. X goes to the next."
         self.statusBar().showMessage(text, 6000)
-
-    def _tell_picks(self, session: Session) -> None:
-        if session.hierarchy and session.hierarchy.notes:
-            self.statusBar().showMessage(" ".join(session.hierarchy.notes), 6000)
 
     def _follow_jobs(self) -> None:
         self.monitor.refresh()
@@ -251,12 +259,14 @@ class MainWindow(QMainWindow):
             None,
             "new_class",
             ("Add selection to", CLASS_KEYS[: len(session.marks.classes) + 1]),
+            "unclassify",
             "similar",
             "invert",
             "clear",
             "export_mask",
             None,
             "fit",
+            "export_image" if view is self.workbench.image_view else "export_embedding",
         ]
         fill_menu(menu, entries, self.commands)
         column, row = map(math.floor, view.camera.to_data(place))
@@ -286,7 +296,7 @@ class MainWindow(QMainWindow):
 
     def _remember(self) -> None:
         preferences = Preferences()
-        self.commands["heatmap"].setChecked(False)  # gives the spectrum its own height back
+        self.commands["heatmap"].setChecked(False)  # gives the side panel its own width back
         preferences.setValue("layout/geometry", self.saveGeometry())
         for name, splitter in self.workbench.splitters.items() if self.session else ():
             preferences.setValue(f"layout/{name}", splitter.saveState())

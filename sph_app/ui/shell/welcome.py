@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtGui import QIcon
+from PySide6.QtGui import QAction, QIcon
 from PySide6.QtWidgets import QFrame, QWidget
 
 from sph_app.io.assets import asset
@@ -23,6 +23,7 @@ class Welcome(QWidget):
         browse: Callable[[], object],
         browse_folder: Callable[[], object],
         open_sample: Callable[[str], object],
+        tutorials: QAction,
     ) -> None:
         super().__init__()
         logo, title = w.label(), w.label("Drop an image here", "heading")
@@ -50,7 +51,9 @@ class Welcome(QWidget):
             w.label(), w.label("or try a sample", "faint"),
         )  # fmt: skip
         centred = [w.row(None, line, None) for line in lines]
-        samples, recent = w.row(None, *self.samples.values(), None), w.row(None, self._recent, None)
+        samples = w.row(None, *self.samples.values(), w.command_button(tutorials), None)
+        recent = w.row(None, self._recent, None)
+        self.setFocusProxy(file)
         zone.setLayout(w.column(None, *centred, samples, recent, None, spacing=12))
         self.setLayout(w.column(zone, margin=36))
 

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QApplication, QWidget
 
 from sph_app.io import desktop
 from sph_app.io.libraries.reading import LAND_COVER
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls.commands import CLASS_KEYS
+from sph_app.ui.controls.topics import Topic, topic_of
 from sph_app.ui.dialogs import notices
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 from sph_app.ui.dialogs.apply_dialog import ApplyDialog
+from sph_app.ui.dialogs.manual_window import show_manual
 from sph_app.ui.dialogs.scores_dialog import ScoresDialog
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import Toolbar
@@ -36,6 +39,7 @@ class Shell:
     imports: Imports
     workbench: Workbench
     toolbar: Toolbar
+    next_step: QWidget
     banner: Banner
     reveal: Callable[[QWidget], None]
     set_theme: Callable[[str], None]
@@ -45,14 +49,34 @@ class Shell:
 def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
     documents, bench, radius = shell.documents, shell.workbench, shell.toolbar.radius
 
-    def zoom(factor: float) -> None:
-        (bench.embedding_view if bench.embedding_view.underMouse() else bench.image_view).zoom(
-            factor
-        )
-
-    def in_classes(act: Callable[[], object]) -> None:
+    def draw() -> None:
         shell.reveal(bench.classes)
-        act()
+        if not shell.commands["pixels"].isChecked():
+            shell.commands["brush"].trigger()
+        bench.active_view.surface.setFocus()
+        bench.active_view.surface.show_cursor()
+
+    def go_to_next_pane() -> None:
+        focus, views = QApplication.focusWidget(), [view.surface for view in bench.views]
+        panel = bench.classes.list if bench.classes.list.isVisible() else bench.tabs.tabBar()
+        stops = [each for each in (*views, panel, shell.next_step) if each.isVisible()]
+        focus = panel if focus and bench.side.isAncestorOf(focus) else focus
+        stops = [each for each in stops if each.isEnabled()]
+        stop = stops[(stops.index(focus) + 1) % len(stops) if focus in stops else 0]
+        stop.setFocus(Qt.FocusReason.TabFocusReason)
+
+    def show_help() -> None:
+        own = topic_of(QApplication.focusWidget())
+        show_manual(shell.window, own or (bench.topic if documents.session else Topic.START))
+
+    def add_class() -> None:
+        shell.reveal(bench.classes)
+        bench.classes.add_class()
+
+    def suggest() -> None:
+        if not bench.heatmap.isVisible():
+            shell.reveal(bench.classes)
+        bench.classes.suggest_clusters()
 
     return {
         "open": documents.browse,
@@ -65,19 +89,23 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
         "quit": shell.window.close,
         "larger_brush": lambda: radius.setValue(round(radius.value() * 1.25) + 1),
         "smaller_brush": lambda: radius.setValue(round(radius.value() / 1.25) - 1),
-        "new_class": partial(in_classes, bench.classes.add_class),
-        "suggest": partial(in_classes, bench.classes.suggest_clusters),
-        "hints": partial(in_classes, partial(bench.hints.show_hint, 0)),
-        "run": bench.embedding_bar.toggle_run,
+        "new_class": add_class,
+        "suggest": suggest,
+        "draw": draw,
+        "next_pane": go_to_next_pane,
         "fit": lambda: [view.fit() for view in bench.views],
         "fit_image": bench.image_view.fit,
         "fit_embedding": bench.embedding_view.fit,
-        "zoom_in": partial(zoom, 1.5),
-        "zoom_out": partial(zoom, 1 / 1.5),
+        "zoom_in": lambda: bench.pointed_view.zoom(1.5),
+        "zoom_out": lambda: bench.pointed_view.zoom(1 / 1.5),
         "groups": bench.embedding_bar.groups.click,
         "overlay": bench.image_bar.overlay.click,
         "outlines": bench.image_bar.outlines.click,
         **{f"theme_{name}": partial(shell.set_theme, name) for name in theme.THEMES},
+        "manual": partial(show_manual, shell.window, Topic.START),
+        "help": show_help,
+        "tutorials": partial(show_manual, shell.window, Topic.TUTORIAL),
+        "tutorial_files": shell.exports.save_tutorial_files,
         "shortcuts": partial(notices.show_shortcuts, shell.window, shell.commands),
         "desktop_install": lambda: shell.banner.say(desktop.install()),
         "desktop_remove": lambda: shell.banner.say(desktop.remove()),
@@ -87,7 +115,7 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
 
 def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
     exports, imports, bench = shell.exports, shell.imports, shell.workbench
-    bench.trail.cells_wanted.connect(lambda: shell.commands["import_cells"].trigger())
+    bench.embedding_bar.cells_wanted.connect(lambda: shell.commands["import_cells"].trigger())
     exports.noted.connect(shell.banner.say)
     imports.noted.connect(shell.banner.say)
 
@@ -150,6 +178,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "export_heatmap": exports.export_heatmap,
         "similar": select_similar,
         **{name: partial(put_in_class, at) for at, name in enumerate(CLASS_KEYS)},
+        "unclassify": lambda s: s.marks.unclassify(),
         "complete": complete,
         "uncomplete": lambda s: s.marks.set_completed(False),
         "doubt": lambda s: s.predictor.go_to_doubt(),
@@ -163,6 +192,7 @@ def session_commands(shell: Shell) -> dict[str, Callable[[Session], object]]:
         "back": lambda s: s.explorer.back(),
         "coarser": lambda s: s.explorer.shift_level(1),
         "finer": lambda s: s.explorer.shift_level(-1),
+        "run": lambda s: s.explorer.stop() if s.explorer.is_laying_out else s.explorer.resume(),
         "rebuild": lambda s: s.builder.build(),
         "background": lambda _: bench.background.remover.start(),
         "only_selection": lambda s: s.builder.analyse_selection(),

@@ -47,7 +47,7 @@ class JobMonitor(QWidget):
         self.bar = QProgressBar(maximum=100, textVisible=False)
         self.bar.setFixedWidth(150)
         self.cancel = button("Cancel", "Stop this work", self._cancel)
-        self.cancel.setFixedHeight(22)
+        self.cancel.setFixedHeight(18)
         self.setLayout(row(self.stage, self.bar, self.cancel, spacing=10))
         self.setSizePolicy(QSizePolicy.Policy.Fixed, QSizePolicy.Policy.Preferred)
         self._timer = QTimer(self, interval=250)

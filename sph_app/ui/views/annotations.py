@@ -1,4 +1,4 @@
-"""What is painted over a view: the readout, the scale bar, markers and messages."""
+"""What is painted over a view: the scale bar, markers and messages."""
 
 from PySide6.QtCore import QPointF, QRectF, Qt
 from PySide6.QtGui import QColor, QPainter, QPainterPath, QPen
@@ -7,7 +7,7 @@ from sph_app.model.measure.units import round_length
 from sph_app.ui.controls import theme
 
 _MARGIN, _PADDING = 8, 6
-_RIGHT, _CENTRE = Qt.AlignmentFlag.AlignRight, Qt.AlignmentFlag.AlignCenter
+_CENTRE = Qt.AlignmentFlag.AlignCenter
 
 
 def draw_outline(painter: QPainter, path: QPainterPath, color: QColor) -> None:
@@ -51,19 +51,18 @@ def draw_scale_bar(painter: QPainter, metres_per_pixel: float) -> None:
     painter.fillRect(QRectF(_MARGIN + _PADDING, top + line + 1, width, 3), painter.pen().color())
 
 
-def draw_readout(painter: QPainter, lines: list[str]) -> None:
-    """In the bottom right corner."""
-    metrics, window = painter.fontMetrics(), painter.window()
-    inset = _MARGIN + _PADDING
-    room, mode = window.width() - 2 * inset, Qt.TextElideMode.ElideMiddle
-    if lines := [metrics.elidedText(line, mode, room) for line in lines if line]:
-        width = max(map(metrics.horizontalAdvance, lines)) + 2
-        height = metrics.lineSpacing() * len(lines)
-        box = QRectF(
-            window.width() - inset - width, window.height() - inset - height, width, height
-        )
-        _panel(painter, box)
-        painter.drawText(box, _RIGHT, "\n".join(lines))
+def draw_cursor(painter: QPainter, place: QPointF) -> None:
+    """The keyboard's. It leaves the place itself uncovered."""
+    path = QPainterPath()
+    for way in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
+        path.moveTo(place + way * 4)
+        path.lineTo(place + way * 15)
+    draw_outline(painter, path, QColor("white"))
+
+
+def draw_focus(painter: QPainter) -> None:
+    painter.setPen(QPen(QColor(theme.current().accent), 2))
+    painter.drawRect(painter.window().adjusted(1, 1, -1, -1))
 
 
 def _panel(painter: QPainter, content: QRectF) -> None:

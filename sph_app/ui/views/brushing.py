@@ -1,5 +1,6 @@
-"""From mouse drags to shapes."""
+"""From drags to shapes."""
 
+import math
 from dataclasses import dataclass
 
 from PySide6.QtCore import QPointF, QRectF, Qt
@@ -9,6 +10,8 @@ from sph_app.model.explore.shapes import Dab, Lasso, Rectangle, Shape
 from sph_app.model.explore.stroke import Mode, Stroke
 from sph_app.ui.views.camera import Camera
 
+TOOLS = ("pick", "brush", "lasso", "rectangle", "pixels", "eraser")
+_WIDEST_EXACT = 100  # pixels of radius; each is listed singly, so a wider stroke would lag
 CLICK_DISTANCE = 3  # logical pixels that the mouse may move within a click
 
 
@@ -16,21 +19,33 @@ CLICK_DISTANCE = 3  # logical pixels that the mouse may move within a click
 class Tools:
     """Shared by both views."""
 
-    active: str = "brush"  # or "lasso", "rectangle", "pick"
-    radius: int = 10  # of the brush, in logical pixels
+    active: str = "brush"  # one of TOOLS
+    radius: int = 10  # of the round ones, in logical pixels
 
+    @property
+    def is_round(self) -> bool:
+        return self.active in ("brush", "pixels", "eraser")
 
-def mode_for(modifiers: Qt.KeyboardModifier) -> Mode:
-    if modifiers & Qt.KeyboardModifier.ControlModifier:
-        return "remove"
-    return "add" if modifiers & Qt.KeyboardModifier.ShiftModifier else "replace"
+    def reach(self, camera: Camera, is_exact: bool) -> float:
+        """The radius in a view's own coordinates."""
+        return min(self.radius / camera.scale, _WIDEST_EXACT if is_exact else math.inf)
+
+    def mode(self, modifiers: Qt.KeyboardModifier) -> Mode:
+        if self.active == "eraser":
+            return "erase"
+        if modifiers & Qt.KeyboardModifier.ControlModifier:
+            return "remove"
+        return "add" if modifiers & Qt.KeyboardModifier.ShiftModifier else "replace"
 
 
 class Gesture:
     """The path is kept in the view's coordinates, so zooming in mid-drag does no harm."""
 
-    def __init__(self, stroke: Stroke, tools: Tools, camera: Camera, start: QPointF) -> None:
+    def __init__(
+        self, stroke: Stroke, tools: Tools, camera: Camera, start: QPointF, is_exact: bool
+    ) -> None:
         self.stroke, self.tool = stroke, tools.active
+        self.is_round, self.is_exact = tools.is_round, is_exact
         self._tools, self._camera, self._start = tools, camera, start
         self._path = [camera.to_data(start)]
         self.is_click = True
@@ -40,8 +55,8 @@ class Gesture:
         self.is_click &= (place - self._start).manhattanLength() <= CLICK_DISTANCE
         path = self._path
         path.append(self._camera.to_data(place))
-        if self.tool == "brush":
-            return Dab(path[-2], path[-1], self._tools.radius / self._camera.scale)
+        if self.is_round:
+            return Dab(path[-2], path[-1], self._tools.reach(self._camera, self.is_exact))
         if self.is_click:
             return None
         return Lasso(tuple(path)) if self.tool == "lasso" else Rectangle(path[0], path[-1])

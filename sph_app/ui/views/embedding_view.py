@@ -9,7 +9,6 @@ from sph_app.model.display import style
 from sph_app.model.display.density import density_picture
 from sph_app.model.display.point_colors import (
     UNCLASSIFIED,
-    Legend,
     colormap_bounds,
     colormap_square,
     opaque,
@@ -34,6 +33,7 @@ _VERTEX = np.dtype(
 class EmbeddingView(View):
     def __init__(self, tools: Tools) -> None:
         super().__init__(tools, margin=22)
+        self.surface.setAccessibleName("Embedding")
         self._points = program("points.vert", "points.frag")
         self._vertices = gloo.VertexBuffer(np.zeros(1, _VERTEX))
         self._backdrop, self._density = Quad("picture.frag"), Quad("picture.frag")
@@ -71,10 +71,6 @@ class EmbeddingView(View):
         scene, point = self.session.explorer.scene, self.session.explorer.hovered
         return scene.place_of(point) if scene and point >= 0 else None
 
-    def legends(self) -> list[Legend]:
-        colors = self.session.appearance.colors
-        return [colors.legend] if colors and colors.legend else []
-
     def changeEvent(self, event: QEvent) -> None:
         if event.type() == QEvent.Type.PaletteChange:
             self.refresh("points")
@@ -106,12 +102,11 @@ class EmbeddingView(View):
         session, explorer = self.session, self.session.explorer
         if not (explorer.layout and explorer.scene):
             is_working = {"build", "layout", "cells"} & set(session.jobs.running)
-            start = "a level under Start at" if explorer.hierarchy else "Analyse ▸ Rebuild to start"
             annotations.draw_message(
                 painter,
                 "Building the superpixel hierarchy.\nIts embedding will appear here."
                 if is_working
-                else f"Nothing to show yet.\nChoose {start}.",
+                else "Stopped. The blue button goes on.",
             )
             return
         if (point := explorer.hovered) >= 0:
@@ -128,7 +123,7 @@ class EmbeddingView(View):
 
     def _follow_layout(self) -> None:
         if layout := self.session.explorer.layout:
-            if self.surface.underMouse():  # the point has moved from under the pointer
+            if self.surface.live_pointer is not None:  # the point has moved from under the pointer
                 self.session.explorer.hover(-1)
             x, y = layout.positions.T
             self.camera.follow((float(x.min()), float(y.min()), float(x.max()), float(y.max())))
@@ -170,7 +165,8 @@ class EmbeddingView(View):
             vertices["a_style"] = np.column_stack([style[shown] for style in styles])
             rims = 0 if appearance.class_rims is None else appearance.class_rims[shown] / 255
             # Yellow would be lost on the bright end of a colour bar.
-            has_bar = any(legend.ramp is not None for legend in self.legends())
+            legend = appearance.colors and appearance.colors.legend
+            has_bar = bool(legend and legend.ramp is not None)
             rim = QColor(theme.current().text if has_bar else theme.current().selection)
             vertices["a_rim"] = np.where(selected[shown, None], np.array(rim.getRgbF()), rims)
             self._vertices.set_data(vertices)

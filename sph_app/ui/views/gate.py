@@ -35,7 +35,7 @@ class Histogram(QWidget):
         self.counts = np.zeros(_BINS, np.int64)
         self.cut: float | None = None
         self.takes_above = True
-        self.setFixedSize(_BINS * _BIN_WIDTH, 26)
+        self.setFixedSize(_BINS * _BIN_WIDTH, 24)
         self.setCursor(Qt.CursorShape.SplitHCursor)
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -61,6 +61,8 @@ class Histogram(QWidget):
 
 
 class Gate(w.Part):
+    typed = Signal()
+
     def __init__(self) -> None:
         super().__init__()
         self.histogram, self.value = Histogram(), QLineEdit(placeholderText="value")
@@ -112,6 +114,7 @@ class Gate(w.Part):
             least = math.nan
         if math.isfinite(least):
             self._select(least)
+            self.typed.emit()
         else:
             self._show()
 

@@ -8,7 +8,7 @@ from sph_app.engine.grains.pixel_map import Raster
 from sph_app.image import Window, whole
 from sph_app.model.display import style
 from sph_app.model.display.picture import Patch
-from sph_app.model.display.point_colors import Colors, Legend, class_table, look_up
+from sph_app.model.display.point_colors import Colors, class_table, look_up
 from sph_app.model.explore.grid import contains, grid_bounds, grid_over
 from sph_app.model.explore.shapes import Point, Shape
 from sph_app.model.measure.naming import telling_parts
@@ -29,6 +29,7 @@ class ImageView(View):
 
     def __init__(self, tools: Tools) -> None:
         super().__init__(tools, margin=6)
+        self.surface.setAccessibleName("Image")
         self._quad = Quad("image.frag")
         self._grid: Window | None = None
         self._uploaded: dict[str, Patch | None] = {}
@@ -76,13 +77,12 @@ class ImageView(View):
     def pixel_at(self, place: Point) -> Point:
         return place
 
-    def legends(self) -> list[Legend]:
-        session, appearance = self.session, self.session.appearance
-        state = session.marks.state
-        legends = style.image_legends(session.image, appearance.display, appearance.colors, state)
-        if own := appearance.view_legend:
-            return [own] if appearance.view == "changes" else [*legends, own]
-        return legends
+    def takes_pixels(self) -> bool:
+        """The eraser takes whole cells, since any speck that it left would still be an example."""
+        is_among_cells = self.session.explorer.side == "cells"
+        return self.tools.active == "pixels" or (
+            self.tools.active == "eraser" and not is_among_cells
+        )
 
     def draw(self) -> None:
         grid, picture = self._follow_camera(), self.session.appearance.picture
@@ -131,7 +131,7 @@ class ImageView(View):
             annotations.draw_scale_bar(
                 painter, session.image.geometry.pixel_size[0] / self.camera.scale
             )
-        if self._hover_ring and session.explorer.hovered >= 0 and not self.surface.underMouse():
+        if self._hover_ring and session.explorer.hovered >= 0 and self.surface.live_pointer is None:
             centre, radius = self._hover_ring
             if radius * self.camera.scale < 12:  # too small to find by its brightening alone
                 annotations.draw_ring(painter, self.camera.to_screen(centre), 14)

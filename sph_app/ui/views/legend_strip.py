@@ -1,4 +1,4 @@
-"""The legends of a view, under it, where they cover no data."""
+"""The legends, under the views, where they cover no data."""
 
 import html
 import math
@@ -12,7 +12,7 @@ from sph_app.model.display.readout import number_text
 from sph_app.ui.controls import theme
 from sph_app.ui.controls.handlers import guarded
 
-_MOST_LINES = 4  # more are scrolled to
+_MOST_LINES = 2  # more are scrolled to
 _MARGIN = 4
 
 
@@ -22,6 +22,7 @@ class LegendStrip(QTextEdit):
         super().__init__()
         self._markup = ""
         self.setReadOnly(True)
+        self.setMinimumWidth(1)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.NoTextInteraction)
@@ -44,7 +45,7 @@ class LegendStrip(QTextEdit):
                 kind = QTextDocument.ResourceType.ImageResource
                 self.document().addResource(kind, QUrl("ramp"), bar.scaled(110, 9))
                 low, high = map(number_text, legend.ends)
-                title = html.escape(legend.title)
+                title = _unbroken(legend.title)
                 parts.append(f'{title}&nbsp;&nbsp; {low}&nbsp;<img src="ramp">&nbsp;{high}')
         if (markup := "&nbsp;&nbsp;&nbsp; ".join(parts)) != self._markup:
             self._markup = markup
@@ -61,7 +62,7 @@ class LegendStrip(QTextEdit):
             self._follow_theme()
 
     def _follow_theme(self) -> None:
-        if (sheet := f"QTextEdit {{ background: {theme.current().canvas}; }}") != self.styleSheet():
+        if (sheet := f"QTextEdit {{ background: {theme.current().window}; }}") != self.styleSheet():
             self.setStyleSheet(sheet)
 
     def _fit(self) -> None:

@@ -27,6 +27,7 @@ from hypothesis.stateful import (
 import sph_app as sph
 from sph_app.cli import main
 from sph_app.engine.classification.cell_types import TooFewTypes
+from sph_app.engine.grains.pixel_map import PixelMap
 from sph_app.engine.objects.segmentation import Segmentation
 from sph_app.engine.progress import Progress
 from sph_app.io.export.maps import export_classes
@@ -111,6 +112,11 @@ class Driver:
 
     def add_to_class(self, index):
         self._session.marks.put_in_class(index)
+
+    def erase(self, pixels):
+        marks = self._session.marks
+        marks.preview_erasing(PixelMap.of(marks.grains, pixels))
+        marks.keep_erasing()
 
     def rename_channels(self, names):
         self._session.revise_image(self._session.source_image.labelled(names))
@@ -300,6 +306,14 @@ class Machine(RuleBasedStateMachine):
             self.note(classes=(*self.model.classes, name))
         drawn = np.where(self.model.selection, self.model.classes.index(name) + 1, self.model.drawn)
         self.note(drawn=drawn, selection=np.zeros(SHAPE, bool))
+
+    @rule(stroke=STROKES)
+    def erase(self, stroke):
+        self.driver.erase(stroke)
+        if (self.model.selection & stroke).any():
+            self.note(selection=self.model.selection & ~stroke)
+        else:
+            self.note(drawn=self.model.drawn * ~stroke)
 
     @rule(names=st.sampled_from([*OTHER_NAMES, FILE_NAMES]))
     def rename_channels(self, names):

@@ -5,7 +5,7 @@ import pytest
 import spectral
 from PySide6.QtCore import Qt
 
-from sph_app.ui.panels.matches_panel import ANGLE, FIND, NAME, TAKE
+from sph_app.ui.panels.matches_panel import ANGLE, NAME
 from sph_app.ui.views.gate import Gate
 
 
@@ -30,7 +30,7 @@ def test_from_a_class_to_a_name_and_back_to_the_image(user, minerals, tmp_path):
     rows = [listed.topLevelItem(row) for row in range(4)]
     assert rows[0].text(NAME) == "Kaolinite" and "poor" in rows[3].text(ANGLE)
     assert rows[0].text(ANGLE) == f"{minerals.angles(mean[None, None]).min():.3f}"
-    click(user, listed, 0, TAKE)
+    user.click(panel.matches.take)
     assert [each.name for each in marks.classes] == ["Kaolinite"]
 
     click(user, user.bench.classes.list, 0)
@@ -46,7 +46,8 @@ def test_from_a_class_to_a_name_and_back_to_the_image(user, minerals, tmp_path):
     assert [float(row["angle"]) for row in rows] == pytest.approx(expected, abs=1e-6)
 
     user.qtbot.keyClicks(panel.matches.search, "calc")
-    click(user, listed, 0, FIND)
+    click(user, listed, 0)
+    user.click(panel.matches.find_it)
     assert user.color_at(user.image, (30, 20)).sum() > user.color_at(user.image, (50, 20)).sum()
     user.qtbot.keyClicks(gate.value, "0.04\r")
     user.wait()
@@ -92,7 +93,8 @@ def test_the_gamsberg_cube_is_named_once_its_spoilt_bands_are_skipped(user, shar
     user.click(panel.span.dry)
     assert "⚠" not in panel.matches.verdict.text() and not panel.matches.chosen.is_poor
     name = panel.matches.chosen.name
-    click(user, panel.matches.list, 0, TAKE)
+    click(user, panel.matches.list, 0)
+    user.press(Qt.Key.Key_Return)
     assert user.session.marks.classes[0].name == name
 
 

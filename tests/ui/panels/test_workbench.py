@@ -39,7 +39,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     point, seen = analyst.explorer.scene.point_at((5, 5)), set()
     analyst.do("pick")
     for name in analyst.session.appearance.colorings.values():
-        analyst.choose(analyst.window.toolbar.colors.coloring, name)
+        analyst.choose(analyst.bench.colors.coloring, name)
         colors = analyst.session.appearance.colors
         assert np.array_equal(colors.pixels(np.s_[:, :])[5, 5], colors.points[point])
         seen.add(analyst.rendered(analyst.embedding).tobytes())
@@ -47,7 +47,7 @@ def test_every_coloring_is_the_same_in_both_views(analyst):
     for change in (
         {"coloring": "position"},
         {"backdrop": True},
-        {"colormap": "Steiger"},
+        {"colormap": "Bremm"},
         {"density": True},
     ):
         analyst.session.appearance.configure(**change)
@@ -73,7 +73,7 @@ def test_the_ranking_names_the_marker_which_then_colors_and_selects(analyst, fie
     legend = analyst.session.appearance.colors.legend
     assert legend.title == "CD45"
     assert legend.ends == pytest.approx((200, 1200), abs=50)
-    gate = analyst.window.toolbar.colors.gate
+    gate = analyst.bench.colors.gate
     assert gate.histogram.counts.sum() == len(analyst.explorer.scene)
     analyst.qtbot.mouseClick(gate.histogram, Qt.MouseButton.LeftButton)
     least, labels = float(gate.value.text()), analyst.session.hierarchy.labels(2)
@@ -169,10 +169,12 @@ def test_settings_presets_and_stopping_a_layout(analyst):
     analyst.qtbot.waitUntil(
         lambda: 0 < explorer.layout.done < explorer.layout.planned == 10_000, timeout=60_000
     )
-    analyst.press(Qt.Key.Key_Space)
+    analyst.click(analyst.window.monitor.cancel)
     stopped = explorer.layout.done
-    assert "stopped" in analyst.bench.embedding_bar.state.text()
-    analyst.bench.embedding_bar.run.click()
+    resume = analyst.bench.embedding_bar.resume
+    assert resume.isVisible()
+    assert f"stopped at {stopped} " in resume.statusTip()
+    resume.click()
     analyst.qtbot.waitUntil(lambda: explorer.layout.done > stopped, timeout=60_000)
 
 
@@ -211,7 +213,7 @@ def test_themes_shortcuts_and_a_small_screen(analyst):
         analyst.do(f"theme_{name}")
         corners.append(analyst.rendered(analyst.embedding)[0, 0].mean())
     assert corners[0] > 200 > 50 > corners[1]
-    assert analyst.window.minimumSizeHint().width() <= 1366
+    assert analyst.window.minimumSizeHint().width() <= 1280
     assert analyst.window.minimumSizeHint().height() <= 700
     analyst.do("shortcuts")
     assert "Draw around" in analyst.window.findChild(QDialog).findChild(QTextBrowser).toPlainText()

@@ -44,6 +44,7 @@ def test_one_key_a_point_gives_a_checked_map_that_is_saved_and_reported(
     dialog = accuracy.findChild(CheckDialog)
     monkeypatch.setattr(QInputDialog, "getInt", lambda *_: (30, True))
     user.click(dialog.fresh)
+    assert not user.session.appearance.display.overlay  # the map would give the answers
     dialog.activateWindow()
     user.qtbot.waitUntil(dialog.isActiveWindow)
 
@@ -58,6 +59,7 @@ def test_one_key_a_point_gives_a_checked_map_that_is_saved_and_reported(
     for _ in range(29):
         assert not any(button.isChecked() for button in dialog.answers.values())
         press(Qt.Key(ord("123"[fields[1][dialog.judge.place]])))
+    assert user.session.appearance.display.overlay
     text = accuracy.summary.text()
     assert "from 29 points" in text and "1 of the 30 points could not be told" in text
     user.paths.append(tmp_path / "report.html")

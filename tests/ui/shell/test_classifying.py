@@ -15,7 +15,7 @@ def test_from_three_strokes_to_the_maps_of_other_images(
 ):
     user, marks, step = analyst, analyst.session.marks, analyst.window.next_step
     truth = fields[1] + 1
-    assert step.text() == "Select an example" and user.bench.hints.isVisible()
+    assert step.text() == "Select an example" and user.bench.classes.hint.isVisible()
     for key, (x, y) in ((Qt.Key.Key_1, (6, 6)), (Qt.Key.Key_2, (44, 6)), (Qt.Key.Key_3, (6, 32))):
         user.box(x, y, x + 8, y + 8)
         assert step.text() == "Make a class"
@@ -28,6 +28,7 @@ def test_from_three_strokes_to_the_maps_of_other_images(
     user.paths.append(tmp_path / "map.npy")
     user.click(step)
     assert (np.load(tmp_path / "map.npy") == truth).mean() > 0.95
+    assert step.text() == "Check the map…"
 
     user.press(Qt.Key.Key_D)
     assert user.selection.any() and not user.image.camera.is_fitted
@@ -89,6 +90,15 @@ def test_clusters_are_named_compared_merged_and_split(analyst, fields, tmp_path,
     user.do("export_heatmap", tmp_path / "heat.csv")
     rows = csv.DictReader((tmp_path / "heat.csv").read_text("utf-8-sig").splitlines())
     assert [row["class"] for row in rows if float(row["CD45"]) == 1] == [names[immune]]
+
+    monkeypatch.setattr(QInputDialog, "getText", lambda *_, text: ("Immune", True))
+    user.qtbot.mouseClick(
+        grid, Qt.MouseButton.RightButton, pos=grid.cell(row, -1).center().toPoint()
+    )
+    next(each for each in user.bench.heatmap.menu.actions() if each.text() == "Rename").trigger()
+    user.bench.heatmap.menu.close()
+    names[immune] = "Immune"
+    assert [each.name for each in marks.classes] == names
 
     before = np.asarray(marks.whole_map)
     panel.list.setCurrentItem(panel.list.topLevelItem(2))

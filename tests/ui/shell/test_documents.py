@@ -260,11 +260,13 @@ def test_fill_is_left_out_shown_kept_and_marked_by_hand(user, fields, tmp_path):
         user.drop(tmp_path / "framed.npy")
         assert "Left out 960 pixels" in user.window.banner.text.text()
         assert user.session.image.valid.sum() == 48 * 64
-        show, keep = user.window.banner.offers[:2]
-        user.click(show)
+        user.click(user.window.banner.offers[0])
+        info = user.bench.info
+        assert user.window.banner.isHidden() and "Left out 960 pixels" in info.notes.text()
+        user.choose(info.view, "What was changed")
         assert user.color_at(user.image, (1.5, 1.5)).tolist() == [235, 80, 190]
         assert np.ptp(user.color_at(user.image, (20.5, 20.5))) == 0
-        user.click(keep)
+        user.click(info.remedies[0])
         assert user.session.hierarchy.counts[0] == 56 * 72
         user.drag(user.image, (1, 1), button=Qt.MouseButton.RightButton)
         menu = QApplication.activePopupWidget()

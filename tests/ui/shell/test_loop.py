@@ -22,9 +22,9 @@ def yellow(picture):
 def test_the_whole_loop(user, fields, fields_file, tmp_path):
     user.window.set_theme("dark")
     user.drop(fields_file)
-    hierarchy, trail = user.session.hierarchy, user.bench.trail
+    hierarchy, trail = user.session.hierarchy, user.window.toolbar.trail
     assert user.explorer.layout.level == 0  # 3,072 pixels are few enough
-    user.choose(trail.level, "Level 3")
+    user.choose(user.bench.embedding_bar.level, "Level 3")
     labels, colors = hierarchy.labels(3), user.session.appearance.colors
     user.bench.image_bar.opacity.setValue(100)
     for row, column in ((5, 5), (10, 50), (40, 10)):
@@ -62,8 +62,8 @@ def test_the_whole_loop(user, fields, fields_file, tmp_path):
     user.wait()
     expected = sph.refine(hierarchy, 3, ids, user.explorer.options.gamma, iterations=1)
     assert expected.added.any()
-    assert trail.added.text().startswith(f"adds {expected.added.sum()} ")
-    assert float(trail.gamma_value.text()) == user.explorer.options.gamma < 1
+    gamma, added = trail.added.text().split(": adds ")
+    assert float(gamma) == user.explorer.options.gamma < 1 and int(added) == expected.added.sum()
     assert "γ" in [label.text() for label in trail.findChildren(type(trail.added))]
     user.click(trail.refine)
     assert np.array_equal(user.explorer.layout.ids, expected.ids)
@@ -126,7 +126,7 @@ def test_selection_and_trail_survive_a_change_of_level(analyst):
     )
     analyst.press(Qt.Key.Key_PageDown)
     assert analyst.session.marks.selection is selection
-    assert analyst.bench.trail.crumbs.count() == 2
+    assert analyst.window.toolbar.trail.crumbs.count() == 2
 
 
 def test_zoom_pan_and_fit(analyst):
@@ -154,7 +154,7 @@ def test_zoom_pan_and_fit(analyst):
 
 def test_umap_context_and_further_refinement(analyst, tmp_path):
     analyst.choose(analyst.bench.embedding_bar.method, "UMAP")
-    analyst.click(analyst.bench.trail.context)
+    analyst.click(analyst.window.toolbar.trail.context)
     for _ in range(2):
         analyst.box(2, 2, 12, 12)
         analyst.do("refine")
@@ -187,7 +187,7 @@ def test_a_coarse_overview_sharpens_where_the_user_zooms(user, fields_file, monk
 
 def test_changing_level_while_gamma_is_counting(analyst):
     analyst.do("coarser")
-    analyst.bench.trail.gamma.setValue(20)
+    analyst.window.toolbar.trail.gamma.setValue(20)
     analyst.session.selector.select_all()
     assert "preview" in analyst.session.jobs.running
     analyst.do("finer")
@@ -203,24 +203,24 @@ def test_the_image_follows_a_refinement_and_a_huge_level_asks_first(analyst, mon
     assert analyst.image.camera.bounds == whole
     monkeypatch.setattr("sph_app.model.explore.explorer._MANY", 10)
     analyst.answers = ["Cancel"]
-    analyst.choose(analyst.bench.trail.level, "Level 1")
+    analyst.choose(analyst.bench.embedding_bar.level, "Level 1")
     assert "of level 1?" in analyst.questions[0]
-    assert analyst.bench.trail.level.currentText().startswith("Level 2")
+    assert analyst.bench.embedding_bar.level.currentText().startswith("Level 2")
 
 
 def test_look_alikes_are_brushed_together_once_they_are_grouped(analyst, fields):
-    user, trail, switch = analyst, analyst.bench.trail, analyst.bench.embedding_bar.groups
+    user, switch = analyst, analyst.bench.embedding_bar.groups
     user.box(2, 2, 12, 12)
     chosen = user.selection
     assert not switch.isChecked()
     with user.hurried():
         user.click(switch)
     assert user.explorer.shows_groups and np.array_equal(user.selection, chosen)
-    user.choose(trail.level, "Level 4")
-    assert trail.level.currentText().endswith("groups")
+    user.choose(user.bench.embedding_bar.level, "Level 4")
+    assert user.bench.embedding_bar.level.currentText().endswith("groups")
     user.box(2, 2, 12, 12)
     assert (fields[1][user.selection] == 0).all()
     assert user.selection[24:, 32:].any()  # the other field of that class
     user.press(Qt.Key.Key_G)
     assert not switch.isChecked()
-    assert trail.level.currentText().startswith("Level 2")
+    assert user.bench.embedding_bar.level.currentText().startswith("Level 2")
