@@ -61,9 +61,9 @@ def files(user, tmp_path, monkeypatch):
 def test_the_loop(user, files, shoot):
     user.drop(files / "pines.hdr")
     shoot("loop-opened")
-    user.drag(user.image, (28, 4), (48, 8), (68, 14), (88, 20), (108, 26))
+    user.drag(user.image, (48, 3), (70, 9), (100, 18), (122, 25))
     chosen, trail = user.selection, user.window.toolbar.trail
-    trail.gamma.setValue(12)
+    trail.gamma.setValue(6)
     user.wait()
     added = int(trail.added.text().split()[-1].replace(",", ""))
     assert added > 0
@@ -74,7 +74,8 @@ def test_the_loop(user, files, shoot):
 
     user.press(Key.Key_L)
     positions = user.explorer.layout.positions
-    centre, radius = positions[user.explorer.scene.point_at((68.5, 14.5))], 0.14 * np.ptp(positions)
+    lane = 5 + int(user.session.image.data[5:14, 70, 10].argmax())
+    centre, radius = positions[user.explorer.scene.point_at((70, lane))], 0.16 * np.ptp(positions)
     turns = np.exp(1j * np.linspace(0, 2 * np.pi, 16))
     low, high = np.reshape(user.embedding.camera.bounds, (2, 2)) * 0.97
     user.drag(user.embedding, *(centre + radius * np.c_[turns.real, turns.imag]).clip(low, high))
@@ -82,7 +83,7 @@ def test_the_loop(user, files, shoot):
     user.paths.append(files / "road.tif")
     user.press(Key.Key_E, CTRL)
     mask = tifffile.imread(files / "road.tif") > 0
-    assert np.array_equal(mask, user.selection) and mask[14, 68] and mask.mean() < 0.1
+    assert np.array_equal(mask, user.selection) and mask[lane, 70] and mask.mean() < 0.1
     assert shoot.has_those_of("tutorial-loop.md")
     first, *others = (each.resize((960, 540), Image.LANCZOS) for each in shoot.taken.values())
     first.save(
@@ -143,7 +144,7 @@ def test_types_of_cells(user, files, shoot):
     colors, (_, truth, cells) = user.bench.colors, make_tissue()
     user.choose(colors.coloring, "One channel")
     user.choose(colors.channel, "CD20")
-    user.qtbot.keyClicks(colors.gate.value, "15\r")
+    user.qtbot.keyClicks(colors.gate.value, "10\r")
     user.wait()
     assert set(truth[user.selection]) == {CLASSES.index("B cell") + 1}
     shoot("cells-gate")

@@ -56,10 +56,9 @@ def suited(classes: Classes, index: int) -> Classes:
     """A default colour gives way to the one that the class's name calls for, such as blue for
     water. A class that has that colour only by chance gets the other."""
     own = classes[index]
-    if own.color not in _PALETTE or own.color in (wanted := _expected(own.name)):
-        return classes
-    for color in wanted:
-        if not any(each.color == color and color in _expected(each.name) for each in classes):
+    claimed = {c.color for c in classes if c is not own and c.color in _expected(c.name)}
+    for color in _expected(own.name) if own.color in _PALETTE else ():
+        if color not in claimed:
             others = [replace(c, color=own.color) if c.color == color else c for c in classes]
             return (*others[:index], replace(own, color=color), *others[index + 1 :])
     return classes

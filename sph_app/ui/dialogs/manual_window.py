@@ -84,7 +84,7 @@ class ManualWindow(QWidget):
         if not self.list.count():
             QListWidgetItem("Nothing has these words", self.list).setFlags(Qt.ItemFlag.NoItemFlags)
         self.list.blockSignals(False)
-        self._follow_page()
+        self._follow_page(self.page.source())
 
     def _take_first(self) -> None:
         if self.search.text().strip() and self.list.item(0).data(_ADDRESS):
@@ -95,10 +95,10 @@ class ManualWindow(QWidget):
         if item and item.data(_ADDRESS):
             self.go_to(item.data(_ADDRESS))
 
-    def _follow_page(self) -> None:
+    def _follow_page(self, url: QUrl) -> None:
         self.page.mark(words := self.search.text().split())
-        for row in range(0 if words else self.list.count()):
-            if self.list.item(row).data(_ADDRESS) == self.page.source().fileName():
+        for row in range(0 if words or url.isEmpty() else self.list.count()):
+            if self.list.item(row).data(_ADDRESS) == url.fileName():
                 self.list.blockSignals(True)
                 self.list.setCurrentRow(row)
                 self.list.blockSignals(False)
