@@ -98,7 +98,7 @@ def drive(arguments):
             if self.session and self.session.explorer.layout and not self.session.jobs.running:
                 self.timer.stop()
                 result["settled"] = since_launch()
-                for tool in ("hover", "brush", "lasso"):
+                for tool in ("hover", "brush", "lasso", "pixels"):
                     for name, view in zip(
                         ("image", "embedding"), self.workbench.views, strict=True
                     ):

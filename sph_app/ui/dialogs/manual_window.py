@@ -40,6 +40,10 @@ class ManualWindow(QWidget):
         self._manual = Manual()
         super().__init__(parent, Qt.WindowType.Window)
         self.setWindowTitle("SPH manual")
+        if not parent.isModal():  # on a small screen it must be able to go behind the work
+            self.setAttribute(Qt.WidgetAttribute.WA_QuitOnClose, False)
+            self.create()
+            self.windowHandle().setTransientParent(None)  # type: ignore[arg-type]
         respect_focus(self)
         self.search = QLineEdit(placeholderText="Search", clearButtonEnabled=True)
         self.list, self.page = QListWidget(), _Browser()

@@ -59,10 +59,13 @@ class MatchesPanel(w.Part):
         self.verdict = w.yielding_label(role="faint")
         self.footer = w.row(self.verdict)
         self.footer.setStretch(0, 1)
-        side = w.column(
-            w.row(None, self.close_button), self.search, self.take, self.find_it, None, spacing=2
+        top = w.row(
+            self.heading, self.search, self.take, self.find_it, self.close_button, spacing=4
         )
-        self.setLayout(w.row(w.column(self.heading, self.list, self.footer, spacing=2), side))
+        top.setStretchFactor(self.heading, 1)
+        self.setLayout(w.column(top, self.list, self.footer, spacing=2))
+        self.setMinimumHeight(138)
+        self.find_it.setFixedWidth(self.fontMetrics().horizontalAdvance("Find") + 24)
         self._listed: list[Candidate] = []
         self._subject: object = None
 
@@ -76,7 +79,7 @@ class MatchesPanel(w.Part):
         matcher, colors, before = self.session.matcher, theme.current(), self.chosen
         found, title = matcher.subject, few([each.title for each in matcher.libraries], 1)
         self._listed = matcher.listed(self.search.text())
-        self.heading.setText(f"Matches for {subject}" if found else title)
+        self.heading.setText(f"Like {subject}" if found else title)
         self.heading.setToolTip(w.plain_tip(title))
         with QSignalBlocker(self.list):
             self.list.clear()

@@ -9,7 +9,8 @@ from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.commands import CLASS_KEYS
 
-_CORRECTING = "Select a mistake, and press the key of its right class. D goes to a doubtful place."
+_CORRECTING = "Select a mistake, and press the key of its right {}. D goes to a doubtful place."
+_NAMING = "Click a {} to see what sets it apart, and press F2 to name it."
 
 
 class Step(NamedTuple):
@@ -78,7 +79,7 @@ def _step_to_a_map(session: Session, is_exported: bool) -> Step:
         if predictor.training:
             return Step("correct", f"Add to a {noun}…", hint)
         return Step("new_class", f"Make a {noun}", hint)
-    correcting = _CORRECTING.replace("class", noun) if predictor.training else "All is classified."
+    correcting = (_CORRECTING if predictor.training else _NAMING).format(noun)
     is_typed = marks.state.is_typed and predictor.is_complete
     if is_typed or (among_cells and counts and not counts[1][0]):
         return Step("export_types", "Export the counts…", correcting)

@@ -53,7 +53,7 @@ def window_commands(shell: Shell) -> dict[str, Callable[[], object]]:
         shell.reveal(bench.classes)
         if not shell.commands["pixels"].isChecked():
             shell.commands["brush"].trigger()
-        bench.active_view.surface.setFocus()
+        bench.focus_view()
         bench.active_view.surface.show_cursor()
 
     def go_to_next_pane() -> None:

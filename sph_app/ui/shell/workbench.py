@@ -45,7 +45,7 @@ class Workbench(w.Part):
             self.classes.class_named,
             self.colors.gate.typed,
         ):  # so that keys command again
-            typed.connect(lambda: self.active_view.surface.setFocus())
+            typed.connect(self.focus_view)
 
         self.tabs = QTabWidget(usesScrollButtons=False)
         self._panels = (self.classes, self.channels, self.settings, self.info)
@@ -106,11 +106,14 @@ class Workbench(w.Part):
         self.background.bind(session)
         session.predictor.doubt_found.connect(self.look_at)
         session.unusual.found.connect(self.look_at)
+        session.explorer.refined.connect(self.focus_view)  # its button has gone
 
     def show_panels(self, spectrum: bool, side: bool, heatmap: bool) -> None:
         """The heatmap takes the place of the others, so the views lose nothing by it."""
         columns, was_shown = self.splitters["beside"], not self.heatmap.isHidden()
         width = max(columns.sizes()[1], _SIDE_WIDTH)
+        if (heatmap != was_shown or not side) and self.isVisible():  # the focus may be hidden
+            self.focus_view()
         self.spectrum.setVisible(spectrum and not heatmap)
         self.tabs.setVisible(not heatmap)
         self.heatmap.setVisible(heatmap)
@@ -120,6 +123,9 @@ class Workbench(w.Part):
             self._side_width = width
             columns.setSizes([columns.width() - wanted, wanted])
         self._follow_side()
+
+    def focus_view(self) -> None:
+        self.active_view.surface.setFocus()
 
     def look_at(self, bounds: Bounds) -> None:
         self.image_view.camera.frame(bounds)
