@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
+from PySide6.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QTimer, QUrl
 from PySide6.QtGui import QDragEnterEvent, QDropEvent, QImage
 from PySide6.QtWidgets import QApplication, QFileDialog, QMenu
 
@@ -192,6 +192,9 @@ def user(qtbot, monkeypatch):
         window.close()
         window.documents.join()
         window.deleteLater()
+    # As at a launch: a window that is made under a style sheet takes several times as long.
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    QApplication.instance().setStyleSheet("")
     assert not user.faults, user.faults[0]
 
 

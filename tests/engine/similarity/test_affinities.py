@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import Delaunay
-from scipy.stats import entropy
+from scipy.special import entr
 
 import sph_app as sph
 from sph_app.engine.embedding.layout import scope_affinities
@@ -56,7 +56,7 @@ def by_the_paper(roots, method, perplexity):
             spread, wanted = weights.sum(), np.log2(len(nearest))
             if method == "tsne":
                 row[nearest] = weights = weights / spread
-                spread, wanted = np.exp(entropy(weights)), len(nearest) / 3
+                spread, wanted = np.exp(entr(weights).sum()), len(nearest) / 3
             low, high = (middle, high) if spread > max(wanted, 1.2) else (low, middle)
     return (p + p.T) / 2 if method == "tsne" else p + p.T - p * p.T
 
