@@ -48,9 +48,8 @@ def outline_brightness(display: Display) -> float:
 def class_marking(display: Display, colors: Colors | None) -> tuple[float, float, float]:
     """How the drawn classes are marked: the opacity inside, that of the rim, and its whiteness."""
     if not display.overlay:
-        return (
-            (0.25, 1.0, 0.6) if display.class_outlines else (0.0, 0.0, 0.0)
-        )  # woods are green on green
+        # A light rim, since woods are green on green.
+        return (0.25, 1.0, 0.6) if display.class_outlines else (0.0, 0.0, 0.0)
     if display.coloring == "class":
         return 0.0, float(bool(colors and colors.has_inferred)), 0.75
     if display.coloring == "likeness":  # it is looked at once all is classified, and would not show

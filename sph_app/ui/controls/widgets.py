@@ -29,6 +29,7 @@ from sph_app.ui.controls import theme
 from sph_app.ui.controls.handlers import guarded
 
 Item = QWidget | QLayout | None  # None is a stretch
+CHECKED, UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 
 
 class Part(QWidget):

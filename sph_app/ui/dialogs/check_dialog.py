@@ -54,9 +54,7 @@ class CheckDialog(Notice):
             QShortcut(key, self, partial(self._step, step))
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
-            button.setFocusPolicy(
-                Qt.FocusPolicy.TabFocus
-            )  # after a click, Space is still an answer
+            button.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # Space stays an answer after a click
         self.chips[0].setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.chips[0].setFocus()
         self.judge.changed.connect(self._refresh)

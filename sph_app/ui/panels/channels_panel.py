@@ -1,7 +1,7 @@
 """The channels: which are shown, and which enter the analysis."""
 
 import numpy as np
-from PySide6.QtCore import QSignalBlocker, Qt
+from PySide6.QtCore import QSignalBlocker
 from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem
 
 from sph_app.model.session.session import Session
@@ -9,8 +9,6 @@ from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.keys import search_by_typing
 from sph_app.ui.controls.topics import Topic, set_topic
 from sph_app.ui.panels.layers_editor import LayersEditor
-
-_CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 
 
 class ChannelsPanel(w.Part):
@@ -95,13 +93,13 @@ class ChannelsPanel(w.Part):
         chosen, hierarchy = set(self._chosen()), self.session.hierarchy
         with QSignalBlocker(self.list):
             for channel, item in enumerate(self._items()):
-                item.setCheckState(_CHECKED if channel in chosen else _UNCHECKED)
+                item.setCheckState(w.CHECKED if channel in chosen else w.UNCHECKED)
         self.heading.setText(f"Analysed: {len(chosen)} of {self.list.count()}")
         self.rebuild.setVisible(bool(hierarchy and hierarchy.settings.channels != self._chosen()))
         self.rebuild.setEnabled(True)
 
     def _read_ticks(self) -> None:
-        ticked = tuple(c for c, item in enumerate(self._items()) if item.checkState() == _CHECKED)
+        ticked = tuple(c for c, item in enumerate(self._items()) if item.checkState() == w.CHECKED)
         if ticked:
             channels = None if ticked == self._usable() else ticked
             self.session.builder.configure(channels=channels)
@@ -113,7 +111,7 @@ class ChannelsPanel(w.Part):
         with QSignalBlocker(self.list):
             for item, usable in zip(self._items(), self.session.image.usable, strict=True):
                 if not item.isHidden():
-                    item.setCheckState(_CHECKED if on and usable else _UNCHECKED)
+                    item.setCheckState(w.CHECKED if on and usable else w.UNCHECKED)
         self._read_ticks()
 
     def _filter(self) -> None:

@@ -6,11 +6,11 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QAbstractItemDelegate, QHeaderView, QTreeWidget, QWidget
 
+from sph_app.ui.controls import widgets as w
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.keys import ENTER, Key
 
 NAME, SHARE, KEY = range(3)
-_CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
 _DELETING = (Key.Key_Delete, *[Key.Key_Backspace] * (sys.platform == "darwin"))
 
 
@@ -63,9 +63,9 @@ class ClassList(QTreeWidget):
         elif event.key() == Key.Key_F2:
             self.rename()
         else:
-            is_shown = current.checkState(NAME) == _CHECKED
+            is_shown = current.checkState(NAME) == w.CHECKED
             for item in self.selectedItems():
-                item.setCheckState(NAME, _UNCHECKED if is_shown else _CHECKED)
+                item.setCheckState(NAME, w.UNCHECKED if is_shown else w.CHECKED)
 
     def closeEditor(self, editor: QWidget, hint: QAbstractItemDelegate.EndEditHint) -> None:
         """Tab would go on to edit the share."""

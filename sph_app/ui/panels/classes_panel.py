@@ -17,8 +17,6 @@ from sph_app.ui.panels.class_list import KEY, NAME, SHARE, ClassList
 from sph_app.ui.panels.class_menu import MOST_CLUSTERS, ClassMenu
 from sph_app.ui.panels.map_controls import MapControls
 
-_CHECKED, _UNCHECKED = Qt.CheckState.Checked, Qt.CheckState.Unchecked
-
 
 class ClassesPanel(w.Part):
     """Its controls appear once there is something for them to work on."""
@@ -28,9 +26,8 @@ class ClassesPanel(w.Part):
     def __init__(self, actions: dict[str, QAction]) -> None:
         super().__init__()
         self.hint, self.list = w.label(role="hint", wrap=True), ClassList()
-        self.hint.setMinimumHeight(
-            3 * self.fontMetrics().lineSpacing() + 14
-        )  # so the list stays put
+        # Room for most hints, so that the list stays put.
+        self.hint.setMinimumHeight(3 * self.fontMetrics().lineSpacing() + 14)
         self._is_naming = False
         # Queued, because an edit fills the list again, which must not happen inside its signal.
         self.list.itemChanged.connect(self._read_items, Qt.ConnectionType.QueuedConnection)
@@ -140,7 +137,7 @@ class ClassesPanel(w.Part):
                 if item.data(NAME, Qt.ItemDataRole.UserRole) != str(each.color):
                     item.setData(NAME, Qt.ItemDataRole.UserRole, str(each.color))
                     item.setIcon(NAME, w.swatch(each.color))
-                item.setCheckState(NAME, _UNCHECKED if each.hidden else _CHECKED)
+                item.setCheckState(NAME, w.UNCHECKED if each.hidden else w.CHECKED)
                 item.setText(SHARE, f"{sizes[row]:,} · " * are_cells + f"{sizes[row] / total:.1%}")
                 item.setToolTip(
                     SHARE, f"{sizes[row]:,} of {total:,} {what}; {drawn[row]:,} are {own}"
@@ -160,7 +157,7 @@ class ClassesPanel(w.Part):
 
     def _read_items(self) -> None:
         marks = self.session.marks
-        edits = [(item.text(0).strip(), item.checkState(0) != _CHECKED) for item in self._items()]
+        edits = [(i.text(NAME).strip(), i.checkState(NAME) != w.CHECKED) for i in self._items()]
         for index, (name, hidden) in enumerate(edits):
             marks.edit_class(index, name=name or marks.classes[index].name)
             marks.edit_class(index, hidden=hidden)

@@ -41,11 +41,8 @@ class Workbench(w.Part):
         self.active_view: View = self.image_view  # the last that had the keyboard
         for view in self.views:
             view.surface.focused.connect(partial(setattr, self, "active_view", view))
-        for typed in (
-            self.classes.class_named,
-            self.colors.gate.typed,
-        ):  # so that keys command again
-            typed.connect(self.focus_view)
+        for typed in (self.classes.class_named, self.colors.gate.typed):
+            typed.connect(self.focus_view)  # so that keys command again
 
         self.tabs = QTabWidget(usesScrollButtons=False)
         self._panels = (self.classes, self.channels, self.settings, self.info)
