@@ -41,7 +41,7 @@ def test_the_loop(follow):
 
 def test_a_checked_map(follow, capsys):
     follow("tutorial-map.md")
-    truth, written = map(tifffile.imread, ("pines_truth.tif", "map.tif"))
+    truth, written = map(tifffile.imread, ("pines_truth.tif", "cover.tif"))
     scored = truth > 0
     for row in rows_of("pines_examples.csv"):
         scored[int(row["row"]), int(row["column"])] = False
@@ -49,9 +49,8 @@ def test_a_checked_map(follow, capsys):
     assert right > 0.9 and f"Overall accuracy {right:.1%}" in capsys.readouterr().out
     areas = [float(row["area_m2"]) for row in rows_of("areas.csv")]
     assert areas == pytest.approx(400 * np.bincount(written.ravel())[1:])
-    assert len(rows_of("check.csv")) == 200 and f"{right:.1%}" in Path("report.html").read_text(
-        "utf-8"
-    )
+    assert len(rows_of("check.csv")) == 200
+    assert f"{right:.1%}" in Path("cover.html").read_text("utf-8")
 
 
 def test_types_of_cells(follow):

@@ -91,6 +91,14 @@ def test_the_loop(user, files, shoot):
     )
 
 
+def judging(user, accuracy):
+    user.click(accuracy.check)
+    (dialog,) = (each for each in accuracy.findChildren(CheckDialog) if each.isVisible())
+    dialog.activateWindow()
+    user.qtbot.waitUntil(dialog.isActiveWindow)
+    return dialog
+
+
 def test_a_checked_map(user, files, shoot):
     user.drop(files / "pines.hdr")
     user.press(Key.Key_O)
@@ -118,14 +126,15 @@ def test_a_checked_map(user, files, shoot):
 
     user.click(user.window.next_step)
     accuracy = user.window.findChild(AccuracyDialog)
-    user.click(accuracy.check)
-    (dialog := accuracy.findChild(CheckDialog)).activateWindow()
-    user.qtbot.waitUntil(dialog.isActiveWindow)
+    dialog = judging(user, accuracy)
     shoot("map-judging", dialog)
-    for _ in range(40):  # the ground truth stands in for the eye
+    for judged in range(200):  # the ground truth stands in for the eye
+        if judged == 40:  # a look at the figures, before any error has turned up
+            user.press(Key.Key_Escape)
+            assert "A margin of 0 only means" in accuracy.summary.text()
+            dialog = judging(user, accuracy)
         user.press(str(known) if (known := truth[dialog.judge.place]) else Key.Key_Space)
-    user.press(Key.Key_Escape)
-    assert "±" in accuracy.summary.text()
+    assert "±" in accuracy.summary.text() and "A margin of 0" not in accuracy.summary.text()
     shoot("map-accuracy", accuracy)
     user.paths.append(files / "report.html")
     user.click(accuracy.report)

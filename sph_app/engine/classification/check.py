@@ -204,14 +204,13 @@ def assess(
         """Of the ratio of two shares, by the variance of its residuals within the strata."""
         if not (total := of_point @ of):
             return np.nan
-        residuals = part - of_point @ part / total * of
+        residuals = part - (ratio := of_point @ part / total) * of
         means = np.bincount(strata, residuals, len(sizes)) / sizes
         squares = np.bincount(strata, (residuals - means[strata]) ** 2, len(sizes))
         variances = squares / (sizes - 1).clip(1)
         variances[sizes == 1] = 0.25  # one point cannot tell, so the most that it can be
-        return float(
-            _NORMAL_95 * np.sqrt(weights**2 @ (variances / sizes) + doubts @ means**2) / total
-        )
+        error = np.sqrt(weights**2 @ (variances / sizes) + doubts @ means**2) / total
+        return float(min(_NORMAL_95 * error, max(ratio, 1 - ratio)))  # that spans all of 0 to 1
 
     cells = np.searchsorted(numbers, true), np.where(mapped, np.searchsorted(numbers, mapped), -1)
     confusion = np.zeros((len(numbers), len(numbers) + 1), np.int64)

@@ -51,8 +51,11 @@ def verdict_lines(verdict: Verdict | None) -> list[str]:
         none = f"No estimate of accuracy: each class has a single {one}. Draw a second elsewhere."
         return [none, *verdict.notes]
     whole = "all cells" if accuracy.unit == "cell" else "the map"
+    held, tested = f"{one}s", accuracy.numbers[accuracy.confusion.any(axis=1)]
+    if len(tested) == 1:  # kappa is then 0, however good the map
+        figures, held = f"{_percent(accuracy.overall)}%", f"{held} of {names[tested[0] - 1]} alone"
     lines = [
-        f"Estimated overall accuracy {figures}, on {one}s that were held out in turn.",
+        f"Estimated overall accuracy {figures}, on {held} that were held out in turn.",
         f"This is not the accuracy of {whole}, which can be far lower: {one}s are {verb} where "
         f"the class is clear.{' To know it, check random points.' * (accuracy.unit != 'cell')}",
     ]

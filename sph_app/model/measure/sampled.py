@@ -83,9 +83,11 @@ class Sampled:
         notes += self._left_out(check, inside) + self._changes(check, mapped, inside, true > 0)
         if rare := [names[n - 1] for n in found.numbers[found.confusion.sum(axis=1) < _FEW_POINTS]]:
             notes.append(
-                f"Under {_FEW_POINTS} points are truly {few(rare, 9)}. Margins from so few are too "
-                "narrow, since the sample may have missed more of the class."
+                f"Under {_FEW_POINTS} points were judged to be {few(rare, 9)}. Margins from so few "
+                "cannot be trusted, since the sample may have missed more of the class."
             )
+        if found.overall_margin < 1e-9:
+            notes.append("A margin of 0 only means that the points so far agree. Judge more.")
         return Verdict(found, names, notes, check)
 
     @cached_property
@@ -176,8 +178,8 @@ class Sampled:
     def _left_out(self, check: Check, inside: np.ndarray) -> list[str]:
         answers = [each for each, counts in zip(check.answers, inside, strict=True) if counts]
         counts = {
-            "are not judged, and do not count.": answers.count(None),
-            "could not be told, and do not count.": answers.count(UNSURE),
+            "had no answer, and did not count.": answers.count(None),
+            "could not be told, and did not count.": answers.count(UNSURE),
             "lie outside what is analysed now. The figures are for that area, and hold if all of "
             "it was analysed when the points were drawn.": len(inside) - len(answers),
         }

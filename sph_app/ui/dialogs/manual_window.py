@@ -19,6 +19,7 @@ from sph_app.ui.controls.keys import respect_focus
 from sph_app.ui.controls.topics import Topic
 
 _ADDRESS = Qt.ItemDataRole.UserRole
+_MARGIN = 18
 
 
 def show_manual(parent: QWidget, topic: Topic) -> None:
@@ -57,7 +58,7 @@ class ManualWindow(QWidget):
         back.setEnabled(False)
         self.page.backwardAvailable.connect(back.setEnabled)
         side = w.boxed(w.column(w.row(back, self.search), self.list))
-        side.setFixedWidth(240)
+        side.setFixedWidth(self.fontMetrics().horizontalAdvance("Masks and outlines as input") + 70)
         self.setLayout(w.row(side, self.page, margin=8))
         keys = QKeySequence.StandardKey
         for key, act in ((keys.Find, self.search.setFocus), (keys.Cancel, self.close)):
@@ -112,9 +113,19 @@ class _Browser(QTextBrowser):
     def __init__(self) -> None:
         super().__init__()
         self.setOpenExternalLinks(True)
-        self.document().setDocumentMargin(18)
+        self.document().setDocumentMargin(_MARGIN)
         (font := self.font()).setPointSizeF(1.15 * font.pointSizeF())
         self.setFont(font)
+        self.sourceChanged.connect(self._make_room)
+
+    def _make_room(self, url: QUrl) -> None:
+        """Below the page, so that even its last section can stand at the top."""
+        frame = self.document().rootFrame()
+        own = frame.frameFormat()
+        own.setBottomMargin(self.viewport().height() - 120 if url.fragment() else _MARGIN)
+        frame.setFrameFormat(own)
+        if url.fragment():
+            self.scrollToAnchor(url.fragment())
 
     def loadResource(self, kind: int, name: QUrl | str) -> object:
         """A picture is made to fit here, since Qt would shrink it without smoothing."""

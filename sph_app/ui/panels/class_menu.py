@@ -3,15 +3,33 @@
 from collections.abc import Callable
 from functools import partial
 
-from PySide6.QtGui import QColor
+from PySide6.QtGui import QAction, QColor
 from PySide6.QtWidgets import QColorDialog, QInputDialog, QMenu
 
 from sph_app.engine.errors import AnalysisError
 from sph_app.io.project.work import codes_of
+from sph_app.model.explore.marks import Marks
 from sph_app.model.explore.state import MOST_CLASSES
 from sph_app.ui.controls import widgets as w
+from sph_app.ui.controls.commands import CLASS_KEYS
 
 MOST_CLUSTERS = 99
+
+
+def list_targets(menu: QMenu, actions: dict[str, QAction], marks: Marks) -> None:
+    """The classes that the selection can join, also those past the last key; and a new one."""
+    menu.clear()
+    numbering, can_join = marks.state.numbering, bool(marks.state.selected_count)
+
+    def join(index: int) -> None:
+        if marks.state.numbering is numbering:
+            marks.add_to_class(index)
+
+    menu.addActions([actions[name] for name in CLASS_KEYS[: len(marks.classes)]])
+    for index in range(len(CLASS_KEYS), len(marks.classes)):
+        name = marks.classes[index].name.replace("&", "&&")
+        menu.addAction(name, partial(join, index)).setEnabled(can_join)
+    menu.addAction(actions["new_class"])
 
 
 class ClassMenu(QMenu):

@@ -42,11 +42,12 @@ class TrailBar(w.Part):
             "Refine also takes what looks like the selection, wherever it lies. "
             "Further right adds more; they are hatched in the image.",
             lambda position: self.session.explorer.configure(gamma=gamma_at(position)),
-            80,
+            124,
         )
         self.added = w.label()
         self.added.setMinimumWidth(self.fontMetrics().horizontalAdvance("0.00089: adds 1,000"))
-        w.explain(self.added, "γ is the least affinity to the selection that is added")
+        tip = "γ, the least affinity to the selection, and the points that it adds to Refine"
+        w.explain(self.added, tip)
         self.context = w.check_box(
             "Keep context",
             "Keep the unselected points in the refinement, subdued, to see where it sits",

@@ -65,11 +65,12 @@ class Advice:
 
     def _lead_with(self, notes: list[str]) -> None:
         if notes and not self._info.isVisible():
-            self.withdraw_notes()
-            text, count = " ".join(notes), len(self._session.notes)
+            text, count, old = " ".join(notes), len(self._session.notes), self._lead
             button = f"All {count} notes" if count > len(notes) else "Details"
             tip = "What was assumed and changed, and the ways back"
             self._lead = text, self._banner.propose(text, button, self._show_info, tip)
+            if old:
+                self._banner.replace(old, self._lead[1])
 
     def _tell_library(self) -> None:
         self._library = self._session.matcher.summary

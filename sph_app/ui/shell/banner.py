@@ -42,14 +42,14 @@ class Banner(QFrame):
 
     def revise(self, old: str, new: str) -> None:
         """If that is still on show."""
-        self.text.setText(self.text.text().replace(old, new).replace("  ", " ").strip())
+        self.text.setText(self.text.text().replace(old, new, 1).replace("  ", " ").strip())
         if not self.text.text():
             self.hide()
 
     def offer(self, text: str, act: Callable[[], object], tip: str = "") -> None:
-        """Add a button to what was just said."""
+        """Add a button to what was just said. Those on show stay where they are."""
         self.offers.append(w.button(text, tip, act))
-        self._buttons.addWidget(self.offers[-1])
+        self._buttons.insertWidget(0, self.offers[-1])
 
     def propose(self, text: str, button: str, act: Callable[[], object], tip: str) -> QPushButton:
         """Add a sentence and its button, which both go once that is pressed."""
@@ -62,6 +62,13 @@ class Banner(QFrame):
         self.offer(button, accept, tip)
         own = self.offers[-1]
         return own
+
+    def replace(self, old: tuple[str, QPushButton], new: QPushButton) -> None:
+        """A proposal gives way to another, whose button takes its place."""
+        if old[1] in self.offers:
+            self._buttons.removeWidget(new)
+            self._buttons.insertWidget(self._buttons.indexOf(old[1]), new)
+            self.withdraw(*old)
 
     def withdraw(self, text: str, button: QPushButton) -> None:
         """A proposal, if it is still on show."""

@@ -126,7 +126,9 @@ class Exports:
 
     def export_labels(self, session: Session) -> None:
         scene, image = session.explorer.scene, session.image
-        if scene and (path := self._choose(session, f"{scene.noun}s", EXPORT_FORMATS)):
+        # A file that is named for cells would be offered in place of the segmenter's mask.
+        what = f"{scene.noun}s" if scene and not scene.objects else "ids"
+        if scene and (path := self._choose(session, what, EXPORT_FORMATS)):
             labels = partial(tables.scope_labels, scene.subject, scene.scope)
             self._write_map(path, image, lambda part: export_labels(path, labels(), image, part))
 

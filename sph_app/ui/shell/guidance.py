@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLabel, QMenu, QPushButton
 
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import widgets as w
-from sph_app.ui.controls.commands import CLASS_KEYS
+from sph_app.ui.panels.class_menu import list_targets
 
 _CORRECTING = "Select a mistake, and press the key of its right {}. D goes to a doubtful place."
 _NAMING = "Click a {} to see what sets it apart, and press F2 to name it."
@@ -22,7 +22,7 @@ class Step(NamedTuple):
 class NextStep(QPushButton):
     def __init__(self, actions: dict[str, QAction], hint: QLabel) -> None:
         super().__init__()
-        self._actions, self._hint, self._command, self._count = actions, hint, "", 0
+        self._actions, self._hint, self._command = actions, hint, ""
         self._exported: object = None
         self._classes = QMenu(self)
         self.setProperty("primary", True)
@@ -38,7 +38,7 @@ class NextStep(QPushButton):
         if self._exported != _map_of(session):
             self._exported = None
         step = _first_step(session) or _step_to_a_map(session, bool(self._exported))
-        self._command, self._count = step.command, len(session.marks.classes)
+        self._command, self._marks = step.command, session.marks
         self.setText(step.text)
         self.setEnabled(bool(step.command))
         w.explain(self, step.hint)
@@ -46,9 +46,7 @@ class NextStep(QPushButton):
 
     def _take(self) -> None:
         if self._command == "correct":
-            self._classes.clear()
-            names = [*CLASS_KEYS[: self._count], "new_class"]
-            self._classes.addActions([self._actions[name] for name in names])
+            list_targets(self._classes, self._actions, self._marks)
             self._classes.popup(self.mapToGlobal(self.rect().bottomLeft()))
         else:
             self._actions[self._command].trigger()

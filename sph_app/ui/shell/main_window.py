@@ -16,12 +16,13 @@ from sph_app.model.jobs import Jobs
 from sph_app.model.session.session import Session
 from sph_app.ui.controls import theme
 from sph_app.ui.controls import widgets as w
-from sph_app.ui.controls.commands import CLASS_KEYS, MENUS, enable_actions, make_actions
+from sph_app.ui.controls.commands import MENUS, enable_actions, make_actions
 from sph_app.ui.controls.handlers import guarded
 from sph_app.ui.controls.keys import respect_focus
 from sph_app.ui.controls.mailbox import Mailbox
 from sph_app.ui.controls.preferences import Preferences
 from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
+from sph_app.ui.panels.class_menu import list_targets
 from sph_app.ui.shell.advice import Advice
 from sph_app.ui.shell.banner import Banner
 from sph_app.ui.shell.bars import Toolbar, fill_menu, one_of
@@ -189,6 +190,7 @@ class MainWindow(QMainWindow):
         for dialog in self.findChildren(AccuracyDialog):  # answers would go to the closed project
             dialog.close()
         self.commands["heatmap"].setChecked(False)
+        self.commands["brush"].trigger()  # the first hint says to drag over an example
         for part in (self.workbench, self.toolbar.trail, self.status):
             part.bind(session)
         session.jobs.failed.connect(self.report)
@@ -253,12 +255,12 @@ class MainWindow(QMainWindow):
     def _show_menu(self, view: View, place: QPointF) -> None:
         menu, session = QMenu(self), view.session
         menu.aboutToHide.connect(menu.deleteLater)
-        entries = [
+        entries: list = [
             "refine",
             "back",
             None,
             "new_class",
-            ("Add selection to", CLASS_KEYS[: len(session.marks.classes) + 1]),
+            ("Add selection to", []),
             "unclassify",
             "similar",
             "invert",
@@ -268,7 +270,8 @@ class MainWindow(QMainWindow):
             "fit",
             "export_image" if view is self.workbench.image_view else "export_embedding",
         ]
-        fill_menu(menu, entries, self.commands)
+        targets = fill_menu(menu, entries, self.commands)["Add selection to"]
+        list_targets(targets, self.commands, session.marks)
         column, row = map(math.floor, view.camera.to_data(place))
         height, width = session.image.shape
         if view is self.workbench.image_view and 0 <= row < height and 0 <= column < width:

@@ -35,7 +35,7 @@ class ColorBar(DisplayPart):
         self.setLayout(layout := w.row(w.label("Colour by"), *choices, self.legend, self.gate))
         layout.setStretchFactor(self.legend, 1)
         self.setContentsMargins(10, 0, 8, 0)
-        self.setMinimumHeight(BAR_HEIGHT)
+        layout.addStrut(BAR_HEIGHT)
 
     def bind(self, session: Session) -> None:
         super().bind(session)

@@ -165,12 +165,16 @@ class EmbeddingBar(DisplayPart):
             if explorer.objects:
                 names = {_CELLS: f"Cells: {len(explorer.objects.ids):,}"} | names
             names[_LOAD_CELLS] = "Cells from a mask…"
+        are_cells = explorer.side == "cells"
+        shown = explorer.current and (_CELLS if are_cells else explorer.current[0])
+        if explorer.current and explorer.current[1] and shown in names and explorer.scene:
+            start, count = names[shown].partition(":")[0], len(explorer.scene.scope)
+            names[shown] = f"{start}, refined: {count_text(count, 'point')}"
         self.level.set_options(names)
         self.level.setMaxVisibleItems(len(names) + 1)
         self.level.view().setMinimumWidth(self.level.view().sizeHintForColumn(0) + 24)
         self.level.setEnabled(bool(names))
-        are_cells = explorer.side == "cells"
-        self.level.show_value(explorer.current and (_CELLS if are_cells else explorer.current[0]))
+        self.level.show_value(shown)
         self.groups.setVisible(not are_cells)
 
     def _show_layout(self) -> None:

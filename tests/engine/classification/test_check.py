@@ -35,6 +35,15 @@ def test_the_worked_example_of_olofsson_et_al_2014():
     assert np.array_equal(found.confusion[:, :-1], counts.T)
 
 
+def test_no_margin_is_wider_than_it_takes_to_span_all_shares():
+    check = Check(("a", "b"), (0.5, 0.5), None, (), (0, 1, 1), ())
+    found = assess(check, np.array([1, 2, 1]), np.array([1, 2, 2]))
+    # By hand: 0.75 ± 1.96 √(0.25 · 0.25 + 0.25 · 0.25), which is within reach.
+    assert (found.overall, found.overall_margin) == pytest.approx((0.75, 0.693), abs=0.001)
+    # Class b is found to 100% from one point, and the formula gives ± 196%.
+    assert (found.recall[1], found.recall_margins[1]) == pytest.approx((1, 1))
+
+
 @pytest.mark.parametrize("case", ["even", "stretched", "map changed", "a part"])
 def test_the_margins_cover_the_truth_95_times_in_100(case):
     random = np.random.default_rng(0)

@@ -72,9 +72,11 @@ def test_a_search_leads_to_its_section_and_a_tutorial_has_its_pictures(user):
     assert window.list.currentItem().text().strip() == heading(window)
     source = re.search(r'<img src="(.*?)"', window.page.toHtml())[1]
     assert 500 < window.page.loadResource(2, source).width() <= window.page.viewport().width()
+    (bar := window.page.verticalScrollBar()).setValue(bar.maximum())
+    assert window.page.cursorForPosition(QPoint(30, 22)).block().next().isValid()  # no blank end
     user.type("empty BACKGROUND")
     assert window.page.source().toString().endswith("preprocessing.html#empty-background")
-    assert window.page.extraSelections()
+    assert heading(window) == "Empty background" and window.page.extraSelections()
     window.search.setText("(no such [words")
     assert window.list.item(0).text() == "Nothing has these words"
 

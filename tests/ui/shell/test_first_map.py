@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 import rasterio
 from PySide6.QtCore import QPoint, Qt
-from PySide6.QtWidgets import QLabel
+from PySide6.QtWidgets import QLabel, QMenu
 
 from sph_app.model.display.composite import RGB
 from sph_app.model.explore import explorer
 from sph_app.model.session import building
+from sph_app.ui.dialogs.accuracy_dialog import AccuracyDialog
 
 # Strokes in the image, and other places that are known to be of the same class.
 AQUILEIA = {
@@ -155,3 +156,72 @@ def test_no_note_is_in_sight_twice(user, fields, tmp_path):
         assert all(text.count(note) <= 1 for note in user.session.notes)
         seen |= {note for note in user.session.notes if note in text}
     assert len(seen) == len(user.session.notes) > 1
+
+
+def test_a_new_image_begins_with_the_brush(analyst, fields_file):
+    analyst.press(Qt.Key.Key_L)
+    analyst.answers.append("Discard")
+    with analyst.hurried():
+        analyst.drop(fields_file)
+    analyst.drag(analyst.image, (4, 4), (20, 4))
+    assert analyst.selection[4, 4:20].all()
+
+
+def test_an_offer_stays_put_while_notes_come_and_change(user, fields_file):
+    with user.hurried():
+        user.drop(fields_file)
+    banner, advice = user.window.banner, user.window._advice
+    for is_note_first in (True, False):
+        banner.say("Opened.")
+        if is_note_first:
+            advice._lead_with(["A note."])
+        offer = banner.propose("Cells were found.", "Load the cells", bool, "")
+        user.wait()
+        place = offer.pos()
+        advice._lead_with(["A graver note."])
+        user.wait()
+        assert offer.pos() == place and len(banner.offers) == 2
+        assert banner.text.text() == "Opened. Cells were found. A graver note."
+
+
+def test_twelve_classes_are_all_offered_and_named(analyst):
+    for number in range(12):
+        analyst.box(5 * number + 1, 2, 5 * number + 2, 3)
+        analyst.session.marks.add_class()
+        analyst.session.marks.edit_class(number, name=f"Rock & soil, kind {number + 1}")
+    analyst.do("complete")
+    analyst.box(40, 40, 44, 44)
+    chosen = analyst.selection
+    analyst.click(analyst.window.next_step)
+    menu = analyst.window.next_step.findChild(QMenu)
+    (last,) = (each for each in menu.actions() if each.text() == "Rock && soil, kind 12")
+    analyst.qtbot.mouseClick(
+        menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(last).center()
+    )
+    analyst.wait()
+    assert (np.asarray(analyst.session.marks.state.class_map)[chosen] == 12).all()
+    analyst.bench.tabs.setCurrentIndex(2)
+    analyst.wait()
+    colors = analyst.bench.colors
+    assert colors.legend.height() > 30 and colors.rect().contains(colors.legend.geometry())
+
+
+def test_the_list_of_levels_counts_the_points_of_a_refinement(analyst):
+    analyst.box(2, 2, 20, 20)
+    with analyst.hurried():
+        analyst.do("refine")
+    count = len(analyst.explorer.layout.positions)
+    assert analyst.bench.embedding_bar.level.currentText() == f"Level 2, refined: {count} points"
+
+
+def test_an_estimate_from_one_class_says_so_and_has_no_kappa(analyst):
+    for key, places in (("1", [(4, 4), (56, 42)]), ("2", [(44, 6)])):
+        for place in places:
+            analyst.drag(analyst.image, place)
+            analyst.press(key)
+    analyst.do("complete")
+    analyst.do("accuracy")
+    dialog = analyst.window.findChild(AccuracyDialog)
+    first = dialog.summary.text().splitlines()[0]
+    assert "strokes of Class 1 alone" in first and "kappa" not in first
+    dialog.close()
