@@ -129,12 +129,12 @@ def test_a_checked_map(user, files, shoot):
     dialog = judging(user, accuracy)
     shoot("map-judging", dialog)
     for judged in range(200):  # the ground truth stands in for the eye
-        if judged == 40:  # a look at the figures, before any error has turned up
+        if judged == 40:  # a look at the figures so far
             user.press(Key.Key_Escape)
-            assert "A margin of 0 only means" in accuracy.summary.text()
+            assert "160 of the 200 points had no answer" in accuracy.summary.text()
             dialog = judging(user, accuracy)
         user.press(str(known) if (known := truth[dialog.judge.place]) else Key.Key_Space)
-    assert "±" in accuracy.summary.text() and "A margin of 0" not in accuracy.summary.text()
+    assert "±" in accuracy.summary.text() and "no answer" not in accuracy.summary.text()
     shoot("map-accuracy", accuracy)
     user.paths.append(files / "report.html")
     user.click(accuracy.report)

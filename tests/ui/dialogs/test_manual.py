@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 from PySide6.QtCore import QPoint, Qt, QTimer
-from PySide6.QtWidgets import QDialog
+from PySide6.QtWidgets import QApplication, QDialog
 
 from sph_app.model.manual import Manual
 from sph_app.ui.controls.topics import Topic
@@ -13,10 +13,15 @@ from sph_app.ui.dialogs.manual_window import ManualWindow, offer_help
 pytestmark = pytest.mark.usefixtures("manual")
 
 
+def wait_for_the_keyboard(user, window):
+    """On Windows, a window counts as active before Qt sends it the keys."""
+    user.qtbot.waitUntil(lambda: QApplication.focusWindow() is window.windowHandle())
+
+
 def ask(user, window=None):
     """Presses F1, and gives the manual."""
     (window := window or user.window).activateWindow()
-    user.qtbot.waitUntil(window.isActiveWindow)
+    wait_for_the_keyboard(user, window)
     user.press(Qt.Key.Key_F1)
     return window.findChild(ManualWindow, "", Qt.FindChildOption.FindDirectChildrenOnly)
 
@@ -54,7 +59,7 @@ def test_a_modal_dialog_does_not_block_its_help(user):
     def read():
         try:
             window = ask(user, dialog)
-            user.qtbot.waitUntil(window.isActiveWindow)
+            wait_for_the_keyboard(user, window)
             user.qtbot.keyClick(window.windowHandle(), "x")
             active.append(window.search.text())
         finally:
@@ -68,7 +73,7 @@ def test_a_modal_dialog_does_not_block_its_help(user):
 def test_a_search_leads_to_its_section_and_a_tutorial_has_its_pictures(user):
     user.do("tutorials")
     window = user.window.findChild(ManualWindow)
-    user.qtbot.waitUntil(window.isActiveWindow)
+    wait_for_the_keyboard(user, window)
     assert window.list.currentItem().text().strip() == heading(window)
     source = re.search(r'<img src="(.*?)"', window.page.toHtml())[1]
     assert 500 < window.page.loadResource(2, source).width() <= window.page.viewport().width()

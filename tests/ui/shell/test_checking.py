@@ -62,6 +62,7 @@ def test_one_key_a_point_gives_a_checked_map_that_is_saved_and_reported(
     assert user.session.appearance.display.overlay
     text = accuracy.summary.text()
     assert "from 29 points" in text and "1 of the 30 points could not be told" in text
+    assert "100.0 ± 0.0%" in text and "A margin of 0 only means" in text
     user.paths.append(tmp_path / "report.html")
     user.click(accuracy.report)
     assert text.splitlines()[0] in (tmp_path / "report.html").read_text("utf-8")
