@@ -98,5 +98,7 @@ def _print_tables(scores: dict[str, Scores]) -> None:
         for first, *rest in rows:
             print(f"{first:13}" + "".join(f"{cell:>13}" for cell in rest))
         print()
-    print("EV is the variation that superpixels keep, and UE how far they leak across classes.")
+    if scores["SPH"].ue:
+        print("UE is how far superpixels leak across classes.")
+    print("EV is the variation that superpixels keep.")
     print("The areas are in %; lower is better.")
