@@ -37,3 +37,10 @@ sklearn_exceptions = _Deferred("sklearn.exceptions")
 sklearn_tree = _Deferred("sklearn.tree")
 
 MODULES = [each._module for each in list(globals().values()) if isinstance(each, _Deferred)]
+
+
+def load_learners() -> None:
+    """For a job that works ahead, since they take longer to import than a map takes to complete."""
+    with _lock:
+        for each in (linear_model, sklearn_tree):
+            import_module(each._module)

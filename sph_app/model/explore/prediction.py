@@ -179,7 +179,7 @@ class Predictor:
         # Ahead, so that no stroke waits for it. A failure is told once the map is completed.
         if is_due and not preparation.is_ready and _PREPARING not in self._jobs.running:
             self._jobs.start(
-                _PREPARING, lambda job: preparation.trainer(job.progress), bool, failed=bool
+                _PREPARING, lambda job: preparation.warm_up(job.progress), bool, failed=bool
             )
         self.changed.emit()
 

@@ -3,6 +3,7 @@
 import threading
 from dataclasses import replace
 
+from sph_app.deferred import load_learners
 from sph_app.engine.classification.accuracy import Accuracy
 from sph_app.engine.classification.cell_types import (
     TooFewTypes,
@@ -38,6 +39,11 @@ class Preparation:
         with self._lock:
             self._trainer = self._trainer or Trainer(self.hierarchy, self._image, progress)
             return self._trainer
+
+    def warm_up(self, progress: Progress) -> None:
+        """All that the first map needs and that does not depend on the examples."""
+        self.trainer(progress)
+        load_learners()
 
 
 class TrainingSet:

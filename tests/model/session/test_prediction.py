@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -80,6 +82,37 @@ def test_a_study_is_compared_by_each_image_s_own_pixels(desk, fields, tmp_path):
     marks = session.marks
     found = Comparison.of(study, session.sampler, marks.whole_map, marks.classes, Progress())
     assert found.shares == pytest.approx(np.array([[1 / 2, 0], [0, 1 / 3]]))
+
+
+FIRST_MAP = """
+import queue, sys
+import numpy as np
+import sph_app as sph
+from sph_app.model.session.opened import Opened
+from sph_app.model.session.session import Session
+
+def wait():
+    while session.jobs.running:
+        mail.get()()
+
+session = Session(Opened.of(sph.read_image(sys.argv[1])), (mail := queue.SimpleQueue()).put, None)
+session.start()
+wait()
+scene = session.explorer.scene
+for place in ((5, 5), (60, 5)):
+    session.marks.select(scene.paint(np.arange(len(scene)) == scene.point_at(place)))
+    session.marks.add_class()
+wait()
+before = set(sys.modules)
+session.predictor.complete()
+wait()
+assert session.marks.inferred.any()
+print(*(name for name in set(sys.modules) - before if name.startswith(("sklearn", "scipy"))))
+"""
+
+
+def test_the_first_map_waits_for_no_slow_import(fields_file):
+    assert not subprocess.check_output([sys.executable, "-c", FIRST_MAP, fields_file]).split()
 
 
 def test_the_trainer_is_ready_before_it_is_asked(desk, session, monkeypatch):
